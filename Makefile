@@ -1,0 +1,57 @@
+# Each target builds the virtual environment it needs, under .venv/.
+PYTHON ?= python3
+OLDEST_PYTHON ?= $(call find_python,3.10)
+NEWEST_PYTHON ?= $(call find_python,3.13)
+
+# pyenv's shims refuse a version that is not selected, so look behind them first.
+find_python = $(firstword \
+    $(wildcard $(shell pyenv root 2>/dev/null)/versions/$(1).*/bin/python) python$(1))
+
+.PHONY: example test lint benchmark test-versions test-oldest test-newest clean
+
+example: .venv/example/ready
+	.venv/example/bin/python examples/prostate.py
+
+test: .venv/dev/ready
+	.venv/dev/bin/python -m pytest
+
+lint: .venv/dev/ready
+	.venv/dev/bin/ruff check .
+	.venv/dev/bin/ruff format --check .
+	.venv/dev/bin/mypy
+
+benchmark: .venv/example/ready
+	.venv/example/bin/python benchmarks/speed.py
+	.venv/example/bin/python benchmarks/wide_formula.py
+
+test-versions: test-oldest test-newest
+
+test-oldest test-newest: test-%: .venv/%/ready
+	.venv/$*/bin/python -m pytest
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+# Arguments: the interpreter, and what pip installs.
+define environment
+	$(1) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet $(2)
+	touch $@
+endef
+
+.venv/example/ready: setup.cfg
+	$(call environment,$(PYTHON),-e .)
+
+.venv/dev/ready: setup.cfg
+	$(call environment,$(PYTHON),-e ".[dev]")
+
+.venv/oldest/ready: setup.cfg .venv/oldest.txt
+	$(call environment,$(OLDEST_PYTHON),-c .venv/oldest.txt -e ".[test]")
+
+.venv/newest/ready: setup.cfg
+	$(call environment,$(NEWEST_PYTHON),-e ".[test]")
+
+# The oldest versions are exactly the declared lower bounds.
+.venv/oldest.txt: setup.cfg
+	mkdir -p .venv
+	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > $@

@@ -1,0 +1,97 @@
+"""The active set: the non-zero coefficients and their small Gram matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fridgestat._core.jit import inner
+from fridgestat._core.linalg import dot
+from fridgestat._core.problem import Problem, gram_entry
+from fridgestat._types import Floats, Ints
+
+# The places in ``Active.state``.
+SIZE = 0
+FACTORED = 1  # Whether the Newton factor belongs to these columns, in this order.
+
+# Room beyond the rank, since variables enter before others have left.
+_SPARE = 16
+
+
+class Active(NamedTuple):
+    """Parallel arrays, of which the first ``state[SIZE]`` places are in use."""
+
+    state: Ints
+    column: Ints
+    coef: Floats
+    factor: Floats
+    score: Floats  # x_j'r
+    gram: Floats
+
+
+def new_active(problem: Problem) -> Active:
+    room = min(len(problem.xy), problem.rank_bound + _SPARE)
+    return Active(
+        state=np.zeros(2, np.int64),
+        column=np.empty(room, np.int64),
+        coef=np.empty(room),
+        factor=np.empty(room),
+        score=np.empty(room),
+        gram=np.empty((room, room)),
+    )
+
+
+@inner
+def stage(problem: Problem, active: Active, j: int) -> float:
+    """Put column j in the first free place, and return its score x_j'r."""
+    size = active.state[SIZE]
+    active.column[size] = j
+    active.factor[size] = problem.factor[j]
+    for a in range(size):
+        entry = gram_entry(problem, j, active.column[a])
+        active.gram[size, a] = active.gram[a, size] = entry
+    active.gram[size, size] = gram_entry(problem, j, j)
+    return problem.xy[j] - dot(active.gram[size], active.coef, size)
+
+
+@inner
+def admit(active: Active, coef: float) -> None:
+    """Make the staged column active. The scores are then out of date."""
+    active.coef[active.state[SIZE]] = coef
+    active.state[SIZE] += 1
+    active.state[FACTORED] = False
+
+
+@inner
+def refresh_scores(problem: Problem, active: Active) -> None:
+    size = active.state[SIZE]
+    for a in range(size):
+        fitted = dot(active.gram[a], active.coef, size)
+        active.score[a] = problem.xy[active.column[a]] - fitted
+
+
+@inner
+def drop_zeros(active: Active) -> None:
+    """Remove each zero coefficient, moving the last one into its place."""
+    for a in range(active.state[SIZE] - 1, -1, -1):
+        if active.coef[a] != 0.0:
+            continue
+        last = active.state[SIZE] - 1
+        active.column[a] = active.column[last]
+        active.coef[a] = active.coef[last]
+        active.factor[a] = active.factor[last]
+        active.score[a] = active.score[last]
+        diagonal = active.gram[last, last]
+        for b in range(last):
+            active.gram[a, b] = active.gram[b, a] = active.gram[last, b]
+        active.gram[a, a] = diagonal
+        active.state[SIZE] = last
+        active.state[FACTORED] = False
+
+
+@inner
+def residual_sum(problem: Problem, active: Active) -> float:
+    """Return the RSS as a share of the total, from up-to-date scores."""
+    total = 1.0
+    for a in range(active.state[SIZE]):
+        total -= active.coef[a] * (problem.xy[active.column[a]] + active.score[a])
+    return total

@@ -1,0 +1,152 @@
+"""Newton steps on the non-zero coefficients, for where coordinate descent crawls."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fridgestat._core import lasso
+from fridgestat._core.active import FACTORED, SIZE, Active
+from fridgestat._core.jit import inner
+from fridgestat._core.linalg import (
+    add_multiple,
+    assign,
+    cholesky,
+    cholesky_solve,
+    clear,
+    dot,
+)
+from fridgestat._core.penalty import Scale, Tables
+from fridgestat._core.symmetric import difference, leave_two_out
+from fridgestat._types import Floats
+
+_FIRST_SHIFT = 1e-12
+_SHIFT_GROWTH = 8.0
+_SUFFICIENT_DECREASE = 1e-4
+_MAX_RESIZES = 50
+
+
+class Newton(NamedTuple):
+    """The Newton step's working arrays."""
+
+    hessian: Floats
+    factor: Floats
+    shift: Floats  # In the present factor, and the last that was not zero.
+    step: Floats
+    gram_step: Floats
+    change: Floats
+    gapped: Floats
+    gap: Floats
+
+
+def new_newton(room: int, tms: int) -> Newton:
+    return Newton(
+        hessian=np.empty((room, room)),
+        factor=np.empty((room, room)),
+        shift=np.zeros(2),
+        step=np.empty(room),
+        gram_step=np.empty(room),
+        change=np.empty(room),
+        gapped=np.empty((tms, room)),
+        gap=np.empty(tms + 2),
+    )
+
+
+@inner
+def _fill_hessian(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
+    """H_ij = x_i'x_j + λ · g_i' · g_j' · e_{m-1}(g without g_i and g_j), for j < i."""
+    size, hessian, slope = active.state[SIZE], newton.hessian, newton.change
+    for a in range(size):
+        clear(hessian[a], a + 1)
+        slope[a] = active.factor[a] * lasso.slope(active.coef[a])
+    degree = tables.tms - 1
+    leave_two_out(
+        tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
+    )
+    for a in range(size):
+        row, gram = hessian[a], active.gram[a]
+        multiple = slope[a] * scale.strength / scale.unit
+        for b in range(a + 1):
+            row[b] = gram[b] + multiple * slope[b] * row[b]
+
+
+@inner
+def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
+    """Factor the Hessian, with its eigenvalues shifted until all are positive."""
+    size = active.state[SIZE]
+    _fill_hessian(active, tables, newton, scale)
+    shift = 0.0
+    while shift < math.inf:
+        for a in range(size):
+            assign(newton.factor[a], 1.0, newton.hessian[a], a + 1)
+            newton.factor[a, a] += shift
+        if cholesky(newton.factor, size):
+            break
+        if shift > 0.0:
+            shift *= _SHIFT_GROWTH
+        else:
+            shift = max(_FIRST_SHIFT, newton.shift[1] / _SHIFT_GROWTH)
+    newton.shift[0] = shift
+    if shift > 0.0:
+        newton.shift[1] = shift
+    active.state[FACTORED] = True
+
+
+@inner
+def _objective_change(
+    active: Active, tables: Tables, newton: Newton, scale: Scale, length: float
+) -> float:
+    """Compute the change from the step, as two objectives differ by rounding alone."""
+    size = active.state[SIZE]
+    for a in range(size):
+        rise = lasso.rise(active.coef[a], length * newton.step[a])
+        newton.change[a] = active.factor[a] * rise / scale.unit
+    penalty = difference(
+        tables.g, newton.change, size, tables.tms + 1, tables.prefix, newton.gap
+    )
+    curvature = dot(newton.step, newton.gram_step, size)
+    loss = length * (0.5 * length * curvature - dot(newton.step, active.score, size))
+    return loss + scale.strength * scale.unit * penalty
+
+
+@inner
+def _step_length(
+    active: Active, tables: Tables, newton: Newton, scale: Scale, limit: float
+) -> float:
+    """Return a length up to ``limit`` that lowers the objective, or 0."""
+    descent = dot(newton.step, tables.imbalance, active.state[SIZE])
+    length, best, lowest = min(1.0, limit), 0.0, 0.0
+    for _ in range(_MAX_RESIZES):
+        change = _objective_change(active, tables, newton, scale, length)
+        if change < min(lowest, -_SUFFICIENT_DECREASE * length * descent):
+            best, lowest = length, change
+            # Only a shifted Hessian makes the full step too short.
+            if newton.shift[0] == 0.0 or length < 1.0 or length == limit:
+                break
+            length = min(2.0 * length, limit)
+        elif best > 0.0:
+            break
+        else:
+            length *= 0.5
+    return best
+
+
+@inner
+def newton_step(active: Active, tables: Tables, newton: Newton, scale: Scale) -> bool:
+    """Step with the present factor, stopping where a coefficient reaches zero."""
+    size, step = active.state[SIZE], newton.step
+    assign(step, 1.0, tables.imbalance, size)
+    cholesky_solve(newton.factor, step, size)
+    limit, first_zero = math.inf, 0
+    for a in range(size):
+        newton.gram_step[a] = dot(active.gram[a], step, size)
+        if step[a] * active.coef[a] < 0.0 and -active.coef[a] / step[a] < limit:
+            limit, first_zero = -active.coef[a] / step[a], a
+    length = _step_length(active, tables, newton, scale, limit)
+    if length == 0.0:
+        return False
+    add_multiple(active.coef, length, step, size)
+    add_multiple(active.score, -length, newton.gram_step, size)
+    if length == limit:
+        active.coef[first_zero] = 0.0
+    return True

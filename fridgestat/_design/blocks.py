@@ -1,0 +1,184 @@
+"""From terms to blocks of columns, with patsy's contrasts, names and order."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import patsy
+from patsy.contrasts import code_contrast_matrix
+from patsy.redundancy import pick_contrasts_for_term
+
+from fridgestat._design.factors import ABSENT, Factor
+from fridgestat._design.terms import Term, Variable, refuse_width
+from fridgestat._design.wording import listing, quoted
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError, FormulaError, TooLargeError
+
+INTERCEPT = "Intercept"
+MAX_LEVELS = 10_000
+
+# A variable, and for a factor whether it takes a column for every level.
+Plan = tuple[tuple[Variable, bool | None], ...]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A factor's contrasts: a row for each level, and a label for each column."""
+
+    matrix: Floats
+    suffixes: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """The columns that are products of one column from each of some factors."""
+
+    factors: tuple[Factor, ...]
+    codings: tuple[Coding | None, ...]
+    width: int
+
+    @property
+    def column(self) -> str | None:
+        """The name of the data's column, if the block is just that."""
+        variable = self.factors[0].variable
+        alone = len(self.factors) == 1 and self.codings[0] is None
+        return variable if alone and isinstance(variable, str) else None
+
+    def labels(self, quote: bool = False) -> list[str]:
+        pieces = []
+        for factor, coding in zip(self.factors, self.codings, strict=True):
+            name = factor.name
+            odd = name == INTERCEPT or not name.isidentifier()
+            if quote and odd and isinstance(factor.variable, str):
+                name = quoted(name)
+            if coding is not None:
+                pieces.append([name + suffix for suffix in coding.suffixes])
+            elif factor.indexed:
+                pieces.append([f"{name}[{k}]" for k in range(factor.width)])
+            else:
+                pieces.append([name])
+        # As in patsy and R, the first factor changes fastest.
+        return [":".join(c[::-1]) for c in itertools.product(*pieces[::-1])]
+
+    def multiply(self, values: Mapping[Variable, Any]) -> Floats:
+        """Build the columns from the factors' numbers and level codes."""
+        product = None
+        for factor, coding in zip(self.factors, self.codings, strict=True):
+            part = values[factor.variable]
+            if coding is not None:
+                part = np.where((part == ABSENT)[:, None], np.nan, coding.matrix[part])
+            if product is not None:
+                with np.errstate(all="ignore"):
+                    part = part[:, :, None] * product[:, None, :]
+                part = part.reshape(len(part), part.shape[1] * part.shape[2])
+            product = part
+        return np.asarray(product)
+
+
+def make_blocks(
+    terms: list[Term],
+    intercept: bool,
+    factors: Mapping[Variable, Factor],
+    contrasts: Mapping[Variable, Any],
+) -> tuple[Block, ...]:
+    """Choose each term's columns so that none is redundant by construction."""
+    categorical = {v for v, factor in factors.items() if factor.levels is not None}
+    buckets: dict[frozenset[Variable], list[Term]] = {frozenset(): []}
+    for term in terms:
+        buckets.setdefault(frozenset(term) - categorical, []).append(term)
+    codings: dict[tuple[Variable, bool | None], Coding | None] = {}
+    layout: list[Block | Plan] = []
+    generated = 0
+    for numeric, bucket in buckets.items():
+        if len(numeric) == len(bucket) == 1 and len(bucket[0]) == 1:
+            factor = factors[bucket[0][0]]
+            layout.append(Block((factor,), (None,), factor.width))
+            continue
+        for plan in _plans(bucket, numeric, intercept and not numeric):
+            generated += _width(plan, factors)
+            names = ":".join(factors[variable].name for variable, _ in plan)
+            refuse_width(generated, f"With `{names}`, the formula")
+            layout.append(plan)
+
+    def coded(plan: Plan) -> Block:
+        for variable, full in plan:
+            if (variable, full) not in codings:
+                contrast = contrasts.get(variable)
+                codings[variable, full] = _code(factors[variable], contrast, full)
+        members = tuple(factors[variable] for variable, _ in plan)
+        own = tuple(codings[part] for part in plan)
+        pairs = zip(members, own, strict=True)
+        width = math.prod(len(c.suffixes) if c else f.width for f, c in pairs)
+        return Block(members, own, width)
+
+    return tuple(item if isinstance(item, Block) else coded(item) for item in layout)
+
+
+def _plans(
+    bucket: list[Term], numeric: frozenset[Variable], intercept: bool
+) -> Iterator[Plan]:
+    used: set[Any] = set()
+    for term in sorted([()] * intercept + bucket, key=len):
+        # Each factor at least doubles the columns, and patsy's work here.
+        refuse_width(2 ** (len(term) - len(numeric)), "An interaction of factors")
+        shim = SimpleNamespace(factors=term)
+        for choice in pick_contrasts_for_term(shim, numeric, used):
+            if term:
+                yield tuple(
+                    (v, choice.get(v)) for v in term if v in numeric or v in choice
+                )
+
+
+def _width(plan: Plan, factors: Mapping[Variable, Factor]) -> int:
+    width = 1
+    for variable, full in plan:
+        levels = factors[variable].levels
+        width *= len(levels) - (not full) if levels else factors[variable].width
+    return width
+
+
+def _code(factor: Factor, contrast: Any, full: bool | None) -> Coding | None:
+    if factor.levels is None:
+        return None
+    if len(factor.levels) > MAX_LEVELS:
+        raise TooLargeError(
+            f"`{factor.name}` has {len(factor.levels):,} levels, and a factor may have "
+            f"{MAX_LEVELS:,}. Merge the rare ones, or leave it out."
+        )
+    if len(factor.levels) == 1 and not full:
+        # No contrast exists, so it is listed like any other constant column.
+        return Coding(np.zeros((1, 1)), (f"[{factor.levels[0]}]",))
+    try:
+        coded = code_contrast_matrix(full, factor.levels, contrast, patsy.Treatment)
+        if len(coded.matrix) != len(factor.levels):
+            raise ValueError("the matrix needs a row for each level")
+    except (patsy.PatsyError, ValueError, TypeError, IndexError) as error:
+        raise FormulaError(
+            f"The contrast of `{factor.name}` does not fit its levels "
+            f"{listing(factor.levels)}: {error}."
+        ) from None
+    return Coding(np.asarray(coded.matrix, float), tuple(coded.column_suffixes))
+
+
+def unique_labels(blocks: tuple[Block, ...], intercept: bool) -> list[str]:
+    """Label the columns, with Q("...") around a name only where two would clash."""
+    labels = [[b.column] if b.column is not None else b.labels() for b in blocks]
+    for quote in (True, False):
+        flat = list(itertools.chain.from_iterable(labels))
+        counts = Counter([INTERCEPT] * intercept + flat)
+        clashes = {label for label, count in counts.items() if count > 1}
+        if not clashes:
+            return flat
+        labels = [
+            own if clashes.isdisjoint(own) else block.labels(quote)
+            for own, block in zip(labels, blocks, strict=True)
+        ]
+    raise DataError(
+        f"Two columns of the design would both be called {listing(sorted(clashes))}. "
+        "Rename a column or a level."
+    )

@@ -1,0 +1,225 @@
+"""Building a design and its table of numbers, for formulas and arrays alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design import kinds
+from fridgestat._design.blocks import INTERCEPT, Block, make_blocks, unique_labels
+from fridgestat._design.context import Context
+from fridgestat._design.design import Design, fill_matrix, refuse_infinite
+from fridgestat._design.factors import (
+    Factor,
+    Reading,
+    encode,
+    input_gaps,
+    name_of,
+    read,
+)
+from fridgestat._design.probes import examine
+from fridgestat._design.rows import Rows, complete_rows
+from fridgestat._design.table import Table
+from fridgestat._design.terms import Terms, Variable, inputs_of
+from fridgestat._design.wording import in_formula, listing
+from fridgestat._limits import require_memory
+from fridgestat._types import Bools, Floats, Ints
+from fridgestat.exceptions import DataError, DataWarning, FormulaError, _warn
+
+# Squares and products of values within these sizes neither overflow nor vanish.
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the user gave. ``table`` holds the rows ``chosen`` from ``labels``."""
+
+    table: Table
+    labels: pd.Index
+    chosen: Ints
+    terms: Terms
+    context: Context
+    formula: str | None = None
+    endog: pd.Series | None = None  # The response, if it is not in the table.
+    named: bool = True
+
+
+def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
+    """Return the design, the rows in use, and their predictors and response."""
+    table, terms = source.table, source.terms
+    if not terms.terms:
+        raise FormulaError("The model has no predictors. It needs at least one.")
+    variables = list(dict.fromkeys(v for term in terms.terms for v in term))
+    crossed = {v for term in terms.terms if len(term) > 1 for v in term}
+    bulk: set[Variable] = {v for v in variables if v in table.numeric}
+    bulk -= crossed
+    response, readings, complete = _read_all(source, variables, bulk, missing)
+    used = np.flatnonzero(complete)
+    if len(used) < 2:
+        raise DataError(f"A fit needs at least 2 complete rows, and has {len(used)}.")
+
+    factors: dict[Variable, Factor] = {v: Factor(v) for v in variables if v in bulk}
+    values = {}
+    for variable, reading in readings.items():
+        factors[variable], values[variable] = _learn(source, variable, reading, used)
+    contrasts = {v: r.coded.contrast for v, r in readings.items() if r.coded}
+    blocks = make_blocks(terms.terms, terms.intercept, factors, contrasts)
+    rows = used if len(used) < len(table) else slice(None)
+    blocks, intercept, place = _find_intercept(source, blocks, rows)
+    slopes = unique_labels(blocks, intercept == INTERCEPT)
+    require_memory(
+        3 * len(used) * len(slopes),
+        f"A design of {len(used):,} rows by {len(slopes):,} columns",
+        "Use fewer rows, terms or levels.",
+    )
+    numbers = np.empty((len(used), len(slopes) + 1))
+    fill_matrix(numbers, blocks, table, rows, values)
+    outcome, y = _learn(source, terms.response, response, used)
+    numbers[:, -1:] = y
+    _check_sizes(numbers, [*slopes, outcome.name], table.frame.index[rows])
+    numbers.flags.writeable = False
+    design = Design(
+        formula=source.formula,
+        response=outcome,
+        blocks=blocks,
+        slopes=tuple(slopes),
+        intercept=intercept,
+        intercept_place=place,
+        context=source.context,
+        given=() if source.formula else tuple(table.names),
+        named=source.named,
+        nobs=len(used),
+        n_dropped=len(table) - len(used),
+    )
+    return design, Rows(source.labels.copy(deep=True), source.chosen[used]), numbers
+
+
+def _read_all(
+    source: Source, variables: list[Variable], bulk: set[Variable], missing: str
+) -> tuple[Reading, dict[Variable, Reading], Bools]:
+    """Evaluate the response and the variables, and find the complete rows."""
+    table, outcome = source.table, source.terms.response
+    others = [v for v in variables if v not in bulk]
+    names = [v for v in variables if v in bulk and isinstance(v, str)]
+    absent = np.isnan(table.numbers(names))
+    gaps = {names[j]: absent[:, j] for j in np.flatnonzero(absent.any(axis=0))}
+    for variable in [outcome] * (source.endog is None) + others:
+        gaps |= input_gaps(variable, table)
+    usable = np.ones(len(table), bool)
+    for gap in gaps.values():
+        usable &= ~gap
+    if source.endog is None:
+        response = read(outcome, table, source.context, usable)
+    else:
+        response = Reading(source.endog, source.endog.isna().to_numpy())
+    response = _as_response(response, name_of(outcome))
+    readings = {v: read(v, table, source.context, usable) for v in others}
+    for variable, reading in readings.items():
+        _check_kind(source, variable, reading)
+    if source.formula:
+        _check_dot(source, names)
+    for variable, reading in [(outcome, response), *readings.items()]:
+        made = reading.gaps & usable
+        if made.any():
+            gaps[name_of(variable)] = made | gaps.get(name_of(variable), False)
+            if not isinstance(variable, str) and missing == "drop":
+                _warn(
+                    f"`{variable.code}` is NaN in {made.sum():,} rows that have data, "
+                    f"first in row {table.label(int(made.argmax()))}. Those rows are "
+                    "dropped.",
+                    DataWarning,
+                )
+    return response, readings, complete_rows(gaps, table, missing, bool(source.formula))
+
+
+def _as_response(reading: Reading, name: str) -> Reading:
+    values = reading.values
+    if reading.coded or values.shape[1:] not in ((), (1,)):
+        raise DataError(f"The response `{name}` must be one numeric column.")
+    if isinstance(values, pd.Series):
+        values = pd.Series(kinds.to_numbers(values, "The response"))
+    return Reading(values, reading.gaps, reading.states)
+
+
+def _check_kind(source: Source, variable: Variable, reading: Reading) -> None:
+    column = reading.values
+    if not isinstance(column, pd.Series) or reading.coded or kinds.is_numeric(column):
+        return
+    if source.formula is None:
+        advice = "Convert it, or use Fridge.from_formula, which codes factors."
+        kinds.to_numbers(column, "The predictor", advice)
+    else:
+        code = None if isinstance(variable, str) else variable.code
+        kinds.check_factor(column, variable not in source.terms.named, code)
+
+
+def _check_dot(source: Source, names: list[str]) -> None:
+    """Warn of the row numbers that ``to_csv`` writes, if the dot has taken them."""
+    first = names[0] if names else ""
+    if first == "Unnamed: 0" and first not in source.terms.named:
+        _warn(
+            f"The predictor {first!r} looks like a file's row numbers. Read the file "
+            f"with read_csv(..., index_col=0), or add `- {in_formula(first)}`.",
+            DataWarning,
+        )
+
+
+def _learn(
+    source: Source, variable: Variable, reading: Reading, used: Ints
+) -> tuple[Factor, Any]:
+    """Settle a variable's levels or width, and encode the rows in use."""
+    values, coded = reading.values, reading.coded
+    if not isinstance(values, pd.Series):
+        values = values[used]
+        factor = Factor(variable, None, values.shape[1], True, reading.states)
+    elif source.formula is None or (kinds.is_numeric(values) and not coded):
+        values = values.iloc[used]
+        factor = Factor(variable, states=reading.states)
+    else:
+        values = values.iloc[used]
+        factor = Factor(variable, _levels(values, coded), states=reading.states)
+    encoded = encode(factor, Reading(values, np.zeros(len(used), bool)), "raise")
+    if not isinstance(variable, str):
+        inputs = {n: source.table.column(n).iloc[used] for n in inputs_of(variable)}
+        factor = examine(factor, Table(pd.DataFrame(inputs)), source.context, encoded)
+    return factor, encoded
+
+
+def _levels(column: pd.Series, coded: Any) -> tuple[kinds.Level, ...]:
+    found = kinds.find_levels(column)
+    if coded is None or coded.levels is None:
+        return found
+    listed = tuple(dict.fromkeys(map(kinds.as_level, coded.levels)))
+    unlisted = [v for v in map(kinds.as_level, column.unique()) if v not in listed]
+    if unlisted:
+        raise DataError(f"The levels of `{column.name}` leave out {listing(unlisted)}.")
+    return listed
+
+
+def _find_intercept(
+    source: Source, blocks: tuple[Block, ...], rows: slice | Ints
+) -> tuple[tuple[Block, ...], str | None, int]:
+    """Take a column of ones as the intercept, unless a formula has its own."""
+    table, wanted = source.table, source.terms.intercept
+    if not (source.formula and wanted):
+        names = [name for b in blocks if (name := b.column) and name in table.numeric]
+        first = np.arange(len(table))[rows][0]
+        for j in np.flatnonzero(table.numbers(names)[first] == 1):
+            if len(blocks) > 1 and (table.numbers([names[j]])[rows] == 1).all():
+                at = [block.column for block in blocks].index(names[j])
+                place = sum(block.width for block in blocks[:at])
+                return blocks[:at] + blocks[at + 1 :], names[j], place
+    return blocks, INTERCEPT if wanted else None, 0
+
+
+def _check_sizes(numbers: Floats, names: list[str], index: pd.Index) -> None:
+    size = np.maximum(numbers.max(axis=0), -numbers.min(axis=0))
+    bad = np.flatnonzero(~(size <= _LARGEST) | ((size > 0) & (size < _SMALLEST)))
+    if len(bad):
+        refuse_infinite(numbers[:, bad], [names[j] for j in bad], index)
+        raise DataError(
+            f"The largest value of {names[bad[0]]!r} has size {size[bad[0]]:.3g}, and "
+            f"must lie between {_SMALLEST} and {_LARGEST} for its square to be "
+            "computed. Change its units."
+        )

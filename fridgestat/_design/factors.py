@@ -1,0 +1,137 @@
+"""A formula's variables: what is learnt about each, and its values on any table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design import kinds
+from fridgestat._design.context import Context
+from fridgestat._design.expressions import Coded, Expression, State, evaluate
+from fridgestat._design.kinds import Level
+from fridgestat._design.names import refuse_name
+from fridgestat._design.table import Table
+from fridgestat._design.terms import Variable, inputs_of
+from fridgestat._types import Bools, Floats, Ints
+from fridgestat.exceptions import FormulaError
+
+ABSENT = -1
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Made-up inputs and the values they gave, to tell if a function has changed."""
+
+    inputs: dict[str, list[Any]]
+    values: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    """A variable as it was fitted: one or more numbers for each row, or a level."""
+
+    variable: Variable
+    levels: tuple[Level, ...] | None = None
+    width: int = 1
+    indexed: bool = False  # Whether its columns are labelled [0], [1], ...
+    states: tuple[State, ...] = ()
+    pooled: bool = False  # Whether a row's value depends on the other rows.
+    probe: Probe | None = None
+
+    @property
+    def name(self) -> str:
+        return name_of(self.variable)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A variable's values on one table: a plain column, or a matrix of numbers."""
+
+    values: pd.Series | Floats
+    gaps: Bools
+    states: tuple[State, ...] = ()
+    coded: Coded | None = None
+
+
+def name_of(variable: Variable) -> str:
+    return variable if isinstance(variable, str) else variable.code
+
+
+def input_gaps(variable: Variable, table: Table) -> dict[str, Bools]:
+    """Find where the columns behind a variable leave it without a value."""
+    if isinstance(variable, Expression) and variable.fills_gaps:
+        return {}
+    return {name: table.column(name).isna().to_numpy() for name in inputs_of(variable)}
+
+
+def read(
+    variable: Variable,
+    table: Table,
+    context: Context,
+    usable: Bools,
+    states: tuple[State, ...] | None = None,
+) -> Reading:
+    """Evaluate a variable. Stateful transforms see the ``usable`` rows alone."""
+    if isinstance(variable, str):
+        column = table.column(variable)
+        return Reading(column, column.isna().to_numpy())
+    value, states = evaluate(variable, table, context, usable, states)
+    coded = value if isinstance(value, Coded) else None
+    values = _by_row(value.data if coded else value, variable.code, len(table))
+    if coded and values.ndim != 1:
+        raise FormulaError(f"`{variable.code}` must give one level for each row.")
+    gaps = pd.DataFrame(values).isna().any(axis=1).to_numpy()
+    # A comparison such as x > 0 would turn a missing x into False.
+    for gap in input_gaps(variable, table).values():
+        gaps = gaps | gap
+    return Reading(values, gaps, states, coded)
+
+
+def _by_row(value: Any, code: str, n_rows: int) -> pd.Series | Floats:
+    try:
+        shape = np.shape(value)
+        if shape[:1] == (n_rows,) and len(shape) == 2:
+            return np.asarray(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise FormulaError(f"`{code}` gives no table of numbers: {error}.") from None
+    if shape != (n_rows,):
+        raise FormulaError(
+            f"`{code}` must give a value for each of the {n_rows:,} rows, but gives "
+            f"a {type(value).__name__} of shape {shape}."
+        )
+    return kinds.plain(pd.Series(value), code)
+
+
+def encode(factor: Factor, reading: Reading, unseen: str) -> Floats | Ints:
+    """Return a matrix of numbers with NaN for gaps, or level codes with `ABSENT`."""
+    values = reading.values
+    if factor.levels is None:
+        if isinstance(values, pd.Series):
+            values = kinds.to_numbers(values, "The predictor")[:, None]
+        if values.shape[1] != factor.width:
+            raise FormulaError(
+                f"`{factor.name}` gives {values.shape[1]} columns, and gave "
+                f"{factor.width} when the model was built."
+            )
+        return np.where(reading.gaps[:, None], np.nan, values)
+    places = {level: place for place, level in enumerate(factor.levels)}
+    codes, found = pd.factorize(pd.Series(values).astype(object).mask(reading.gaps))
+    levels = [kinds.as_level(level) for level in found]
+    unknown = [level for level in levels if level not in places]
+    if unknown and unseen == "raise":
+        kinds.refuse_unseen(factor.name, unknown, factor.levels)
+    # factorize gives a gap the code -1, which picks the last entry.
+    return np.array([*(places.get(v, ABSENT) for v in levels), ABSENT], np.int64)[codes]
+
+
+def values_on(
+    factor: Factor, table: Table, context: Context, unseen: str
+) -> Floats | Ints:
+    """Evaluate a fitted factor on new data."""
+    for name in inputs_of(factor.variable):
+        if name not in table:
+            refuse_name(name, table, ", which the model needs")
+    usable = np.ones(len(table), bool)
+    reading = read(factor.variable, table, context, usable, factor.states)
+    return encode(factor, reading, unseen)

@@ -1,0 +1,200 @@
+"""The one place that decides what kind a column is: numbers, levels, or neither."""
+
+import datetime
+import decimal
+import numbers
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.wording import in_formula, listing, shown
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError, DataWarning, _warn
+
+Level = str | bool | int | float
+
+_DIGITS = r"(?:\d[\d.,'\s]*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"\s*[(<>]?[-+\u2212]?[$€£¥]?\s*{_DIGITS}\s*[%$€£¥]?[-)]?\s*")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+(?:[eE][-+]?\d+)?\s*")
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?\s*")
+_DATE = re.compile(
+    r"\s*(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}"
+    r"|[A-Za-z]{3,9} \d\d?, \d{4})(?:[T ]\d\d?:\d\d.*)?\s*"
+)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
+# Text is an identifier if it never repeats, or has this many levels that seldom do.
+_MANY_LEVELS = 20
+_FEW_ROWS = 5
+
+
+def plain(column: pd.Series, name: str) -> pd.Series:
+    """Convert to int64, float64, bool, object, a category or a time, by position."""
+    column = column.reset_index(drop=True).rename(name)
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mM":
+        return column.copy()
+    if dtype.kind == "c":
+        raise DataError(f"{name!r} holds complex numbers. Use its real part or size.")
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        fits = dtype.kind in "iu" and np.can_cast(dtype, np.int64)
+        return column.astype(bool if dtype.kind == "b" else np.int64 if fits else float)
+    values = np.array(column.astype(object), dtype=object)
+    absent = pd.isna(values)
+    values[absent] = np.nan
+    types = set(map(type, values[~absent]))
+    if types and types <= {bool, np.bool_}:
+        return pd.Series(values, dtype=object if absent.any() else bool, name=name)
+    if all(issubclass(t, numbers.Real | decimal.Decimal) for t in types):
+        floats = values.astype(float)
+        whole = all(issubclass(t, numbers.Integral) for t in types)
+        exact = whole and bool((np.abs(floats) < 2.0**63).all())
+        return pd.Series(values.astype(np.int64) if exact else floats, name=name)
+    for kind in types:
+        if kind.__hash__ is None:
+            raise DataError(
+                f"{name!r} holds values of type {kind.__name__}, and each cell must be "
+                "one number or one label. Split it into columns, or leave it out."
+            )
+    return pd.Series(values, dtype=object, name=name)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu"
+
+
+def is_boolean(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return pd.api.types.infer_dtype(column) == "boolean"
+
+
+def to_numbers(column: pd.Series, role: str, advice: str = "") -> Floats:
+    """Return a plain column that has to be numbers, with True as 1."""
+    if is_numeric(column) or is_boolean(column) or column.isna().all():
+        return column.astype(object if column.dtype.kind in "mM" else float).to_numpy(
+            dtype=float, na_value=np.nan
+        )
+    values = column.dropna().astype(object).unique()
+    if _mostly(_NUMBER, column) and not isinstance(column.dtype, pd.CategoricalDtype):
+        raise DataError(f"{role} {_describe_numeric_text(column)}")
+    kind = "text" if column.dtype == object else f"{column.dtype} values"
+    raise DataError(
+        f"{role} {column.name!r} must be numeric, but holds {kind} such as "
+        f"{shown(values[0])}. {advice or 'Convert it to numbers.'}"
+    )
+
+
+def check_factor(column: pd.Series, by_dot: bool, code: str | None = None) -> None:
+    """Refuse text that would make a senseless factor. ``code`` is its expression."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or is_boolean(column):
+        return
+    written = code or in_formula(str(column.name))
+    drop = f"add `- {written}` to the formula" if by_dot else "leave it out"
+    force = f"- {written} + C({written})" if by_dot else f"C({written})"
+    present = column.dropna()
+    if len(present) == 0:
+        return
+    example = shown(present.iloc[0])
+    if isinstance(present.iloc[0], _TIMES) or _mostly(_DATE, column):
+        raise DataError(
+            f"{column.name!r} holds dates or times, such as {example}. Convert it to "
+            f"a number (days since a start, say), or {drop}."
+        )
+    if _mostly(_NUMBER, column):
+        raise DataError(
+            f"The column {_describe_numeric_text(column)} If these are labels and not "
+            f"amounts, write `{force}`."
+        )
+    distinct, rows = present.nunique(), len(present)
+    unrepeated = distinct == rows >= _FEW_ROWS
+    if by_dot and (unrepeated or distinct > max(_MANY_LEVELS, rows / 2)):
+        raise DataError(
+            f"{column.name!r} looks like a name or an identifier: it has {distinct:,} "
+            f"different values in {rows:,} rows, such as {example}. To leave it out, "
+            f"{drop}; to make it a factor, write `{force}`."
+        )
+
+
+def blame_text(columns: Sequence[pd.Series]) -> None:
+    """After an expression has failed, say so if numbers held as text are the cause."""
+    for column in columns:
+        if column.dtype == object and _mostly(_NUMBER, column):
+            raise DataError(f"The column {_describe_numeric_text(column)}") from None
+
+
+def as_level(value: Any) -> Level:
+    """Return the plain Python value that stands for a level, also in a saved file."""
+    if isinstance(value, np.generic) and value.dtype.kind in "fiubU":
+        value = value.item()
+    return value if type(value) in (str, bool, int, float) else str(value)
+
+
+def find_levels(column: pd.Series) -> tuple[Level, ...]:
+    """List the levels in use: in a category's own order, or else sorted."""
+    if is_boolean(column):
+        return (False, True)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories().cat.categories
+        levels = list(dict.fromkeys(map(as_level, used)))
+    else:
+        found = set(map(as_level, column.dropna().astype(object).unique()))
+        levels = sorted(found, key=lambda level: (isinstance(level, str), level))
+    spellings = defaultdict(list)
+    for level in levels:
+        spellings[" ".join(str(level).casefold().split())].append(level)
+    alike = [listing(group) for group in spellings.values() if len(group) > 1]
+    if alike:
+        _warn(
+            f"{column.name!r} has levels that differ only in case or spaces: "
+            f"{'; '.join(alike[:5])}. They are fitted as separate levels; merge them "
+            "with .str.strip().str.lower() if they are the same.",
+            DataWarning,
+        )
+    return tuple(levels)
+
+
+def refuse_unseen(name: str, unseen: Sequence[Any], known: Sequence[Level]) -> NoReturn:
+    raise DataError(
+        f"{name!r} has levels that the model was not fitted with: {listing(unseen)}. "
+        f"The known levels are {listing(known, 30)}. Recode those rows, or predict "
+        'with unseen="nan" to get NaN for them.'
+    )
+
+
+def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:
+    """Say whether most rows, or most distinct values, match a pattern."""
+    counts = column.astype(object).value_counts()
+    matches = np.array([bool(pattern.fullmatch(str(v))) for v in counts.index], bool)
+    by_row = 2 * counts.to_numpy()[matches].sum() > counts.sum()
+    return bool(by_row or 2 * matches.sum() > len(matches))
+
+
+def _describe_numeric_text(column: pd.Series) -> str:
+    """Show what stops a column from being numbers, and how to convert it."""
+    texts = pd.Series(column.dropna().astype(str).unique(), dtype=object)
+    odd = texts[pd.to_numeric(texts, errors="coerce").isna()].tolist()
+    words = [text for text in odd if not _NUMBER.fullmatch(text)]
+    commas = [text for text in odd if "," in text]
+    options = []
+    if commas and all(map(_THOUSANDS.fullmatch, commas)):
+        options.append('thousands="," (or decimal="," if the comma marks decimals)')
+    elif commas and all(map(_DECIMAL_COMMA.fullmatch, commas)):
+        options.append('decimal=","')
+    elif any(re.fullmatch(r"\d+(?: \d{3})+(?:\.\d+)?", text) for text in odd):
+        options.append('thousands=" "')
+    if str(column.name) in words:
+        options.append("skiprows= for the rows that repeat the header")
+    elif words:
+        options.append(f"na_values=[{listing(words, len(words[:8]))}]")
+    cure = "Convert it with pandas.to_numeric, after removing any symbols"
+    if options:
+        cure = (
+            f"Convert it with pandas.to_numeric, or read the file with "
+            f"read_csv(..., {', '.join(options)})"
+        )
+    examples = listing((odd or texts.tolist())[:3])
+    return f"{column.name!r} holds numbers as text, such as {examples}. {cure}."

@@ -1,0 +1,116 @@
+"""Any table a user brings, behind one interface with text names."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.kinds import plain
+from fridgestat._design.wording import listing
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError
+
+
+class Table:
+    """A frame whose columns are found by their names as text. It is never written."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self.names = [str(label) for label in frame.columns.tolist()]
+        self._places = {name: place for place, name in enumerate(self.names)}
+        if len(self._places) < len(self.names):
+            twice = [name for name, count in Counter(self.names).items() if count > 1]
+            raise DataError(
+                f"The data have duplicate column names: {listing(twice)}. Rename or "
+                "drop the copies, so that each name means one column."
+            )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._places
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @cached_property
+    def numeric(self) -> frozenset[str]:
+        """The columns that need no conversion, and so can be copied in bulk."""
+        dtypes = self.frame.dtypes.tolist()
+        return frozenset(
+            name
+            for name, dtype in zip(self.names, dtypes, strict=True)
+            if isinstance(dtype, np.dtype) and dtype.kind in "fiu"
+        )
+
+    def column(self, name: str) -> pd.Series:
+        """Return a copy of one column in its plain type, indexed by position."""
+        return plain(self.frame.iloc[:, self._places[name]], name)
+
+    def numbers(self, names: Sequence[str]) -> Floats:
+        """Return some of the `numeric` columns, as a view where that is possible."""
+        places = as_slice([self._places[name] for name in names])
+        return self.frame.iloc[:, places].to_numpy(dtype=float)
+
+    def label(self, row: int) -> str:
+        """Name a row as the user's index does."""
+        return repr(self.frame.index[row : row + 1].tolist()[0])
+
+
+def as_slice(places: list[int]) -> slice | list[int]:
+    """Turn a run of places into a slice, which is much faster to copy through."""
+    if places and places == list(range(places[0], places[0] + len(places))):
+        return slice(places[0], places[0] + len(places))
+    return places
+
+
+def is_polars(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] == "polars"
+
+
+def refuse_sparse(data: Any, role: str) -> None:
+    if type(data).__module__.startswith("scipy.sparse"):
+        raise TypeError(
+            f"{role} is a sparse matrix, and centring would make it dense. "
+            f"Pass {role}.toarray()."
+        )
+
+
+def as_frame(data: Any, role: str) -> pd.DataFrame:
+    """Read a pandas or Polars frame, a mapping of columns, records, or one row."""
+    refuse_sparse(data, role)
+    if isinstance(data, pd.DataFrame):
+        return data
+    if is_polars(data) and hasattr(data, "get_columns"):
+        return pd.DataFrame({c.name: from_polars(c) for c in data.get_columns()})
+    if isinstance(data, pd.Series):
+        data = data.to_dict()
+    if isinstance(data, Mapping):
+        one_row = len(data) > 0 and all(np.ndim(v) == 0 for v in data.values())
+        try:
+            return pd.DataFrame([dict(data)] if one_row else dict(data))
+        except ValueError as error:
+            raise DataError(f"The columns of {role} make no table: {error}") from None
+    if is_records(data):
+        return pd.DataFrame(data)
+    raise TypeError(
+        f"{role} must be a data frame or a dict of columns, but is of type "
+        f"{type(data).__name__}."
+    )
+
+
+def is_records(data: Any) -> bool:
+    if isinstance(data, np.ndarray):
+        return data.dtype.names is not None
+    return isinstance(data, list) and len(data) > 0 and isinstance(data[0], Mapping)
+
+
+def from_polars(column: Any) -> Any:
+    """Convert a Polars column by hand, since its own way needs pyarrow."""
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
+    if kind == "Categorical":
+        return pd.Categorical(column.to_list())
+    return column.to_numpy()

@@ -1,0 +1,207 @@
+"""From a formula's text to its terms, with R's dot.
+
+patsy parses the text. The tree is expanded here, because patsy has no dot and
+recurses once for each term.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import patsy
+from patsy.parse_formula import parse_formula
+
+from fridgestat._design.expressions import Expression
+from fridgestat._limits import approximate
+from fridgestat.exceptions import FormulaError, FormulaWarning, TooLargeError, _warn
+
+# A column's name, or an expression.
+Variable = str | Expression
+Term = tuple[Variable, ...]
+
+MAX_GENERATED = 250_000
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A formula, expanded. ``named`` holds the variables that it spells out."""
+
+    response: Variable
+    terms: list[Term]
+    intercept: bool
+    named: frozenset[Variable]
+
+
+@dataclass
+class _Sum:
+    """Terms in order, each under a key that ignores the order of its variables."""
+
+    terms: dict[Any, Term] = field(default_factory=dict)
+    intercept: bool | None = None  # None until a 0 or a 1 says.
+
+
+def _key(term: Term) -> Any:
+    return term[0] if len(term) == 1 else frozenset(term)
+
+
+def inputs_of(variable: Variable) -> tuple[str, ...]:
+    return (variable,) if isinstance(variable, str) else variable.inputs
+
+
+def refuse_width(count: int, what: str) -> None:
+    if count > MAX_GENERATED:
+        raise TooLargeError(
+            f"{what} would make {approximate(count)} columns, and a formula may "
+            f"generate {MAX_GENERATED:,}. Use fewer interactions, or merge levels."
+        )
+
+
+def expand(
+    formula: str, columns: list[str], resolve: Callable[[str, str], Variable]
+) -> Terms:
+    """Expand a formula. ``resolve`` takes a leaf's text, as typed and as tidied."""
+    if not isinstance(formula, str):
+        raise TypeError(
+            'formula must be text such as "y ~ .", but is of type '
+            f"{type(formula).__name__}. The formula comes first, then the data."
+        )
+    try:
+        tree = parse_formula(formula)
+    except Exception as error:  # Python's tokenizer raises several kinds.
+        reason = error.message if isinstance(error, patsy.PatsyError) else error
+        raise FormulaError(
+            f"The formula {formula[:200]!r} cannot be read: {reason}. A name that is "
+            'not a Python name goes in Q("...").'
+        ) from None
+    if len(tree.args) != 2:
+        raise FormulaError(f'The formula needs a response, as in "y ~ .": {formula!r}.')
+    left, right = tree.args
+    if left.type != "PYTHON_EXPR" or left.token.extra == ".":
+        text = left.origin.relevant_code()
+        if text not in columns:
+            raise FormulaError(
+                f"The response must be one column or expression, but is `{text}`. "
+                "Put arithmetic inside I(...)."
+            )
+    text = left.origin.relevant_code()
+    response = resolve(text, text if text in columns else left.token.extra)
+    taken = set(inputs_of(response))
+    expander = _Expander([name for name in columns if name not in taken], resolve)
+    try:
+        total = expander.visit(right)
+    except RecursionError:
+        raise FormulaError("The formula's brackets are nested too deeply.") from None
+    if response in total.terms:
+        raise FormulaError(f"The response `{text}` is also among the predictors.")
+    terms, named = list(total.terms.values()), frozenset(expander.named)
+    return Terms(response, terms, total.intercept is not False, named)
+
+
+class _Expander:
+    def __init__(self, dot: list[str], resolve: Callable[[str, str], Variable]) -> None:
+        self._dot, self._resolve = dot, resolve
+        self.named: set[Variable] = set()
+
+    def visit(self, node: Any) -> _Sum:
+        match node.type:
+            case "ZERO" | "ONE":
+                return _Sum(intercept=node.type == "ONE")
+            case "+" | "-":
+                return self._sum(node)
+            case "**":
+                return self._power(node)
+            case ":" | "*" | "/":
+                return self._product(node)
+            case "PYTHON_EXPR":
+                return self._leaf(node)
+        raise FormulaError(
+            f"`{node.origin.relevant_code()}` is not a term. A formula has one ~, a "
+            'number goes inside I(...), and a column named by a number in Q("...").'
+        )
+
+    def _leaf(self, node: Any) -> _Sum:
+        if node.token.extra == ".":
+            return _Sum({name: (name,) for name in self._dot})
+        variable = self._resolve(node.origin.relevant_code(), node.token.extra)
+        self.named.add(variable)
+        return _Sum({variable: (variable,)})
+
+    def _sum(self, node: Any) -> _Sum:
+        signed = []
+        while node is not None and node.type in ("+", "-"):
+            signed.append((node.type, node.args[-1]))
+            node = node.args[0] if len(node.args) == 2 else None
+        total = _Sum() if node is None else self.visit(node)
+        for sign, operand in reversed(signed):
+            part = self.visit(operand)
+            if part.intercept is not None:
+                total.intercept = part.intercept == (sign == "+")
+            for key, term in part.terms.items():
+                if sign == "+":
+                    total.terms.setdefault(key, term)
+                else:
+                    total.terms.pop(key, None)
+        return total
+
+    def _operand(self, node: Any) -> dict[Any, Term]:
+        part = self.visit(node)
+        if part.intercept:
+            raise FormulaError(
+                f"The intercept in `{node.origin.relevant_code()}` cannot be part of "
+                "an interaction. Put arithmetic inside I(...)."
+            )
+        return part.terms
+
+    def _product(self, node: Any) -> _Sum:
+        left, right = map(self._operand, node.args)
+        text = f"`{node.origin.relevant_code()[:80]}`"
+        if node.type == "/":
+            every = tuple(dict.fromkeys(v for term in left.values() for v in term))
+            return _Sum(left | _cross({None: every}, right))
+        refuse_width(len(left) * len(right), text)
+        crossed = _cross(left, right)
+        return _Sum(crossed if node.type == ":" else _union(left, right, crossed))
+
+    def _power(self, node: Any) -> _Sum:
+        text, exponent = (
+            node.origin.relevant_code(),
+            node.args[1].origin.relevant_code(),
+        )
+        base = self._operand(node.args[0])
+        if not exponent.isdecimal() or int(exponent) < 1:
+            raise FormulaError(
+                f"In `{text}`, ** means interactions up to a whole order of 1 or more. "
+                f"For a power, write I({text})."
+            )
+        if len(base) == 1 and int(exponent) > 1:
+            _warn(
+                f"In a formula `{text}` is just `{node.args[0].origin.relevant_code()}`"
+                f", since ** means interactions. For a power, write I({text}).",
+                FormulaWarning,
+            )
+        order = min(int(exponent), len(base))
+        count = sum(math.comb(len(base), k) for k in range(2, min(order, 30) + 1))
+        refuse_width(count, f"`{text[:80]}`")
+        terms = newest = base
+        for _ in range(order - 1):
+            newest = {k: t for k, t in _cross(newest, base).items() if k not in terms}
+            terms = terms | newest
+        return _Sum(terms)
+
+
+def _cross(left: dict[Any, Term], right: dict[Any, Term]) -> dict[Any, Term]:
+    terms: dict[Any, Term] = {}
+    for a in left.values():
+        for b in right.values():
+            term = tuple(dict.fromkeys(a + b))
+            terms.setdefault(_key(term), term)
+    return terms
+
+
+def _union(*parts: dict[Any, Term]) -> dict[Any, Term]:
+    terms: dict[Any, Term] = {}
+    for part in parts:
+        for key, term in part.items():
+            terms.setdefault(key, term)
+    return terms

@@ -1,0 +1,29 @@
+"""Small pieces of the messages about a user's data."""
+
+import json
+import keyword
+from collections.abc import Iterable
+from typing import Any
+
+_LONGEST_VALUE = 60
+
+
+def shown(value: Any) -> str:
+    """Show a value so that stray spaces can be seen, and at a readable length."""
+    text = repr(value.item() if hasattr(value, "item") else value)
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    items = list(values)
+    text = ", ".join(map(shown, items[:most]))
+    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
+
+
+def quoted(name: str) -> str:
+    return f"Q({json.dumps(name, ensure_ascii=False)})"
+
+
+def in_formula(name: str) -> str:
+    """Write a column's name as a formula has to."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else quoted(name)

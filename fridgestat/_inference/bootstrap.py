@@ -1,0 +1,80 @@
+"""The pairs bootstrap: draw rows, and follow the fit's recipe on them."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from fridgestat._core.sample import Sample, standardize
+from fridgestat._limits import require_memory
+from fridgestat._parallel import Runner
+from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
+from fridgestat._tuning.splits import Purpose, Stream
+from fridgestat._tuning.tms import TMSPlan
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError
+
+Retune = bool | Literal["all"]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The replicates that succeeded, each under its own number."""
+
+    recipe: Recipe
+    seed: int
+    reps: int
+    numbers: Ints
+    params: Floats
+    tms: Ints
+
+
+def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
+    """Fix what a replicate is not to choose again."""
+    plan = recipe.log_lam if isinstance(recipe.log_lam, LamPlan) else LamPlan()
+    if retune == "all":
+        tms = recipe.tms if isinstance(recipe.tms, TMSPlan) else TMSPlan()
+        # A grid that was given for one TMS is in the wrong units for another.
+        log_lam = fit.log_lam if recipe.is_extreme else replace(plan, log_lams=None)
+        return replace(recipe, tms=tms, log_lam=log_lam)
+    if retune is None:
+        retune = isinstance(recipe.log_lam, LamPlan)
+    if retune and recipe.is_extreme:
+        raise ValueError(
+            "retune=True tunes lam again, but an extreme fit has no lam to tune. Each "
+            'replicate searches for its own subset anyway; retune="all" also chooses '
+            "the TMS again."
+        )
+    return replace(recipe, tms=fit.tms, log_lam=plan if retune else fit.log_lam)
+
+
+def bootstrap(
+    sample: Sample, recipe: Recipe, reps: int, stream: Stream, runner: Runner
+) -> Draws:
+    """Fit ``reps`` resamples. One that cannot be fitted is left out of the draws."""
+    n, width = sample.n_rows, sample.n_columns + 1
+    require_memory(
+        3 * reps * width,
+        f"A table of {reps:,} replicates by {width:,} coefficients",
+        "Use fewer replicates.",
+    )
+
+    def replicate(number: int) -> Estimate | None:
+        own = stream.child(Purpose.REPLICATE, number)
+        counts = np.bincount(own.generator().integers(n, size=n), minlength=n)
+        try:
+            return estimate(standardize(sample, counts.astype(float)), recipe, own)
+        except DataError:  # Too few distinct rows to split.
+            return None
+
+    params, tms = np.empty((reps, width)), np.full(reps, -1, np.int64)
+    for number, fit in enumerate(runner.map(replicate, range(reps), reps, "Bootstrap")):
+        if fit is not None and fit.converged:
+            params[number], tms[number] = fit.params, fit.tms
+    numbers = np.flatnonzero(tms >= 0)
+    if len(numbers) < 2:
+        raise DataError(
+            f"Only {len(numbers)} of {reps} bootstrap replicates could be fitted, "
+            "which gives no standard error. Use more rows or more replicates."
+        )
+    return Draws(recipe, stream.seed, reps, numbers, params[numbers], tms[numbers])

@@ -1,0 +1,130 @@
+"""Checking a user's options, before any work is done."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.rows import Rows
+from fridgestat._limits import require_memory
+from fridgestat._parallel import Runner
+from fridgestat._tuning.splits import Stream
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError, TooLargeError
+
+
+def choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
+    given = bool(value) if isinstance(value, np.bool_) else value
+    if not any(isinstance(given, type(one)) and given == one for one in allowed):
+        *most, last = map(repr, allowed)
+        options = f"{', '.join(most)} or {last}" if most else last
+        raise ValueError(f"{name} must be {options}, but is {value!r}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    choice(name, value, (True, False))
+    return bool(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole(
+    name: str, value: Any, least: int, most: float = math.inf, reason: str = ""
+) -> int:
+    if _is_number(value) and least <= value <= most and value % 1 == 0:
+        return int(value)
+    bounds = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+    error = ValueError if isinstance(value, numbers.Real) else TypeError
+    raise error(f"{name} must be a whole number {bounds}{reason}, but is {value!r}.")
+
+
+def count(name: str, value: Any, least: int, limit: int) -> int:
+    """Check a number of repetitions against the limit of what can be run."""
+    if (number := whole(name, value, least)) > limit:
+        raise TooLargeError(
+            f"{name}={number:,} is above the limit of {limit:,}. A few thousand are "
+            "enough for any result to settle."
+        )
+    return number
+
+
+def fraction(name: str, value: Any) -> float:
+    if not (_is_number(value) and 0 < value < 1):
+        raise ValueError(f"{name} must lie between 0 and 1, but is {value!r}.")
+    return float(value)
+
+
+def tms(
+    name: str, value: Any, largest: int, n_rows: int, n_columns: int, rows: str = "rows"
+) -> int:
+    reason = (
+        "the number of columns"
+        if largest == n_columns
+        else f"the most that {n_rows:,} {rows} can carry"
+    )
+    return whole(name, value, 0, largest, f" ({reason})")
+
+
+def log_lams(lam: Any, log_lam: Any, name: str, n_columns: int) -> Floats | None:
+    """Return log λ from either form: a 0-d array for a number, 1-d for a sequence."""
+    if lam is not None and log_lam is not None:
+        raise ValueError(f"Give {name} or log_{name}, not both.")
+    if lam is None and log_lam is None:
+        return None
+    name, given = (name, lam) if log_lam is None else (f"log_{name}", log_lam)
+    values = np.array(given)
+    if values.dtype.kind not in "fiu" or values.ndim > 1 or values.size == 0:
+        raise TypeError(
+            f"{name} must be a number or a sequence of numbers, but is {given!r}."
+        )
+    values = values.astype(float)
+    bad = np.isnan(values) | ((values < 0) & (log_lam is None))
+    if bad.any():
+        needed = "0 or more" if log_lam is None else "a number"
+        raise ValueError(f"{name} must be {needed}, but has {values[bad][0]}.")
+    require_memory(
+        4 * values.size * n_columns,
+        f"A path of {values.size:,} fits by {n_columns:,} columns",
+        f"Give fewer values of {name}.",
+    )
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(values)) if log_lam is None else values
+
+
+def folds(value: Any, rows: Rows) -> int | Ints:
+    """Return a number of folds, or a code for each row in use."""
+    if np.ndim(value) == 0:
+        return whole("folds", value, 2, reason=", or a label for each row")
+    labels = rows.take(value, "folds")
+    codes, distinct = pd.factorize(labels.to_numpy())
+    if (codes < 0).any():
+        row = rows.index[codes < 0].tolist()[0]
+        raise DataError(
+            f"folds has no label for row {row!r}, which the model uses. Label it, or "
+            "leave the row out when building the model."
+        )
+    if len(distinct) < 2:
+        raise DataError("folds must have at least two different labels, and has one.")
+    return codes.astype(np.int64)
+
+
+def stream(seed: Any) -> Stream:
+    """Turn any seed into a whole number, which a summary can print."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return Stream(int(np.random.default_rng(seed).integers(2**63)))
+    return Stream(whole("seed", seed, 0, reason=", a numpy Generator or None"))
+
+
+def runner(n_jobs: Any, progress: Any) -> Runner:
+    choice("progress", progress, (None, True, False))
+    counted = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (counted and n_jobs != 0):
+        raise ValueError(
+            f"n_jobs must be a count of workers or -1 for all, but is {n_jobs!r}."
+        )
+    return Runner(None if n_jobs is None else int(n_jobs), progress)

@@ -1,0 +1,1 @@
+"""Tables and their wording, from finished values."""

@@ -1,0 +1,136 @@
+"""The summary of each kind of result."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.design import Design
+from fridgestat._inference.bootstrap import Draws
+from fridgestat._report import notes
+from fridgestat._report.formats import counted, digits, from_log, number
+from fridgestat._report.summary import Body, Fact, Summary
+from fridgestat._tuning.recipe import LamPlan
+from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.tms import TMSCurve
+
+# With more columns than this, only the selected ones are listed.
+_MOST_LISTED = 40
+_FORMATS: Mapping[str, Callable[[float], str]] = {
+    "penalty share": lambda share: "" if math.isnan(share) else f"{share:.3f}",
+    "selected": lambda share: "" if math.isnan(share) else f"{share:.0%}",
+}
+
+
+def fit_summary(
+    design: Design,
+    record: FitRecord,
+    frame: pd.DataFrame,
+    standardized: bool,
+    draws: Draws | None = None,
+) -> Summary:
+    """Summarise a fit, or its bootstrap. ``frame`` has a row for each parameter."""
+    fit = record.estimate
+    listed = (fit.params != 0) | (len(design.slopes) <= _MOST_LISTED)
+    listed[0] = True
+    listed = listed[design.order]
+    formats = [_FORMATS.get(heading, number) for heading in frame.columns]
+    rows = [
+        (str(name), [write(cell) for write, cell in zip(formats, cells, strict=True)])
+        for name, cells in zip(
+            frame.index[listed], frame.to_numpy()[listed], strict=True
+        )
+    ]
+    hidden = int(np.count_nonzero(~listed))
+    footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0." * (
+        hidden > 0
+    )
+    lines = notes.fit_notes(design, record)
+    if standardized:
+        lines.append(
+            "Coefficients are per standard deviation of their column"
+            + ", and the intercept is the prediction at the means"
+            * bool(design.intercept)
+            + "."
+        )
+    if draws is not None:
+        lines += notes.bootstrap_notes(draws)
+    elif "penalty share" in frame:
+        lines.append(
+            "'penalty share' is the part of the full penalty that a column bears. "
+            "For standard errors, use bootstrap()."
+        )
+    else:
+        lines.append("For standard errors, use bootstrap().")
+    title = "Extreme " * record.recipe.is_extreme + "Fridge Regression Results"
+    body = Body("", list(frame.columns), rows, footer=footer)
+    return Summary(title, _fit_facts(design, record, draws), body, lines, frame)
+
+
+def _fit_facts(
+    design: Design, record: FitRecord, draws: Draws | None
+) -> tuple[list[Fact], list[Fact]]:
+    fit, plan = record.estimate, record.recipe.log_lam
+    tms_by = "given" if fit.tms_curve is None else "split-sample"
+    left = [
+        ("Dep. Variable", design.response.name),
+        ("Model", f"{fit.tms}-Fridge" if fit.tms else "0-Fridge (Lasso)"),
+        ("Target size (TMS)", f"{fit.tms} ({tms_by})"),
+    ]
+    if record.recipe.is_extreme:
+        left[1] = ("Model", f"Extreme {fit.tms}-Fridge")
+        left.append(("Lambda", "inf"))
+    else:
+        lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
+        left.append(("Lambda", f"{from_log(fit.log_lam)} ({lam_by})"))
+    left.append(("Best subset", "proved" if fit.certified else "not proved"))
+    selected = np.count_nonzero(fit.params[1:])
+    right = [
+        ("No. Observations", f"{design.nobs:,}"),
+        ("Selected", f"{selected:,} of {len(design.slopes):,}"),
+        (
+            "R-squared" + " (uncentered)" * (design.intercept is None),
+            f"{record.measures.rsquared:.3f}",
+        ),
+        ("Residual SS", digits(record.measures.ssr)),
+    ]
+    if fit.cv is not None and isinstance(plan, LamPlan):
+        place = fit.cv.choose(plan.rule)
+        right.append(
+            ("CV MSE", f"{fit.cv.mean[place]:.4g} (SE {fit.cv.se[place]:.2g})")
+        )
+    if draws is not None:
+        left.append(("Covariance Type", "pairs bootstrap"))
+        right.append(("Replicates", f"{len(draws.numbers):,}"))
+    right.append(("Converged", "yes" if fit.converged else "NO"))
+    return left, right
+
+
+def tms_summary(design: Design, curve: TMSCurve, frame: pd.DataFrame) -> Summary:
+    rows = []
+    for k, size in enumerate(curve.candidates):
+        subset = ", ".join(design.slopes[j] for j in curve.subsets[k]) or "(none)"
+        cells = [number(curve.mean[k]), number(curve.se[k])]
+        label = f"{size:>3}" + " *" * (size == curve.tms)
+        rows.append((label, [*cells, subset + " (?)" * (not curve.certified[k])]))
+    left = [
+        ("Dep. Variable", design.response.name),
+        ("Chosen TMS", str(curve.tms)),
+        ("Rule", curve.plan.rule),
+    ]
+    right = [
+        ("No. Observations", f"{design.nobs:,}"),
+        ("Random splits", f"{curve.plan.repeats:,}"),
+        ("Rows fitted, scored", f"{curve.n_train:,}, {design.nobs - curve.n_train:,}"),
+    ]
+    lines = [
+        notes.tms_note(curve),
+        "MSE is the extreme fit's mean held-out error. Its standard error covers the "
+        "splitting alone, not the sampling of the rows, so close sizes are ties.",
+        "Each subset is fitted to all the rows, and is proved best"
+        + ("." if all(curve.certified) else " unless marked (?)."),
+        *notes.dropped_notes(design),
+    ]
+    body = Body("TMS", ["MSE", "std err", "best subset"], rows, last_is_text=True)
+    return Summary("Target Model Size Selection", (left, right), body, lines, frame)

@@ -1,0 +1,1 @@
+"""Saved files: a zip of JSON and arrays, with no pickle."""

@@ -1,0 +1,73 @@
+"""A pandas index as plain values, and back."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.kinds import as_level
+
+
+def index_to_parts(index: pd.Index) -> dict[str, Any]:
+    """Take an index apart. A label of an unusual type is kept as its text."""
+    names = tuple(map(_label, index.names))
+    return {"names": names, **_take_apart(index)}
+
+
+def index_from_parts(parts: dict[str, Any]) -> pd.Index:
+    return _put_together(parts).set_names(list(parts["names"]))
+
+
+def _label(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_label, value))
+    return None if value is None or value is pd.NA else as_level(value)
+
+
+def _take_apart(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.RangeIndex):
+        return {"kind": "range", "range": (index.start, index.stop, index.step)}
+    if isinstance(index, pd.MultiIndex):
+        levels = (index.get_level_values(k) for k in range(index.nlevels))
+        return {"kind": "multi", "levels": tuple(levels)}
+    if isinstance(index, pd.CategoricalIndex):
+        parts = index.codes, index.categories, bool(index.dtype.ordered)
+        return {"kind": "category", "parts": parts}
+    if isinstance(index, pd.IntervalIndex):
+        return {"kind": "interval", "parts": (index.left, index.right, index.closed)}
+    if isinstance(index, pd.PeriodIndex):
+        return {"kind": "period", "starts": index.to_timestamp(), "freq": index.freqstr}
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        return {"kind": "zoned", "utc": index.tz_convert(None), "zone": str(index.tz)}
+    if isinstance(index.dtype, np.dtype) and not index.dtype.hasobject:
+        return {"kind": "array", "values": index.to_numpy()}
+    if len(index) and all(type(label) is datetime.date for label in index):
+        return {"kind": "dates", "values": np.array(index, "datetime64[D]")}
+    nullable = index.dtype.kind in "fiub" and not isinstance(index.dtype, pd.ArrowDtype)
+    dtype = str(index.dtype) if nullable or index.dtype == "string" else None
+    return {"kind": "labels", "values": tuple(map(_label, index)), "dtype": dtype}
+
+
+def _put_together(parts: dict[str, Any]) -> pd.Index:
+    match parts["kind"]:
+        case "range":
+            return pd.RangeIndex(*parts["range"])
+        case "multi":
+            return pd.MultiIndex.from_arrays(parts["levels"])
+        case "category":
+            return pd.CategoricalIndex(pd.Categorical.from_codes(*parts["parts"]))
+        case "interval":
+            return pd.IntervalIndex.from_arrays(*parts["parts"])
+        case "period":
+            return pd.DatetimeIndex(parts["starts"]).to_period(parts["freq"])
+        case "zoned":
+            utc = pd.DatetimeIndex(parts["utc"]).tz_localize("UTC")
+            return utc.tz_convert(parts["zone"])
+        case "array":
+            return pd.Index(parts["values"])
+        case "dates":
+            return pd.Index(parts["values"].astype(object), dtype=object)
+        case _:
+            values = list(parts["values"])
+            return pd.Index(values, dtype=parts["dtype"], tupleize_cols=False)

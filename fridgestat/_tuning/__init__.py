@@ -1,0 +1,1 @@
+"""Choosing λ and the TMS from the data."""

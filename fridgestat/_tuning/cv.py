@@ -1,0 +1,80 @@
+"""Cross-validating λ, with the mean, standard error and rules of cv.glmnet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fridgestat._core.path import Path
+from fridgestat._core.sample import Standardized, mean_squared_errors
+from fridgestat._parallel import Runner
+from fridgestat._types import Floats, Ints
+
+LamRule = Literal["min", "1se"]
+
+# With fewer rows than this in a fold, the standard error is taken over rows.
+_ROWS_PER_FOLD = 3
+
+
+@dataclass(frozen=True)
+class CVCurve:
+    """The held-out mean squared error at each λ, largest λ first."""
+
+    log_lams: Floats
+    mean: Floats
+    se: Floats
+    n_selected: Ints
+    n_folds: int
+    n_unconverged: int
+
+    def choose(self, rule: LamRule) -> int:
+        """Return the place of the largest λ whose error is low enough."""
+        best = int(np.argmin(self.mean))
+        allowance = self.se[best] if rule == "1se" else 0.0
+        return int(np.argmax(self.mean <= self.mean[best] + allowance))
+
+
+def cross_validate(
+    data: Standardized,
+    path: Path,
+    fit_fold: Callable[[Standardized], Path],
+    folds: list[Ints],
+    runner: Runner,
+) -> CVCurve:
+    """Score ``path``'s grid by fitting it without each fold in turn."""
+    by_row = sum(map(len, folds)) < _ROWS_PER_FOLD * len(folds)
+
+    def score(rows: Ints) -> tuple[list[Floats], list[float], int]:
+        training = data.without(rows)
+        fits = fit_fold(training)
+        params = training.to_params(fits.coef)
+        units = list(rows[:, None]) if by_row else [rows]
+        return (
+            [mean_squared_errors(data.sample, data.weights, u, params) for u in units],
+            [data.weights[unit].sum() for unit in units],
+            int(np.count_nonzero(~fits.converged)),
+        )
+
+    scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
+    weights = np.concatenate([fold[1] for fold in scored])
+    mean, se = mean_and_se(np.concatenate([fold[0] for fold in scored]), weights)
+    return CVCurve(
+        log_lams=path.log_lams,
+        mean=mean,
+        se=se,
+        n_selected=np.count_nonzero(path.coef, axis=1),
+        n_folds=len(folds),
+        n_unconverged=sum(fold[2] for fold in scored) + int((~path.converged).sum()),
+    )
+
+
+def mean_and_se(errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the weighted mean of the rows of ``errors``, and its standard error."""
+    share = (weights / weights.sum())[:, None]
+    # Not a matrix product, so that equal columns give exactly equal means.
+    mean = (share * errors).sum(axis=0)
+    if len(errors) == 1:
+        return mean, np.full_like(mean, np.nan)
+    spread = np.hypot.reduce(np.sqrt(share) * (errors - mean), axis=0)
+    return mean, spread / np.sqrt(len(errors) - 1)

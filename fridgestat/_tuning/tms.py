@@ -1,0 +1,101 @@
+"""Choosing the TMS by repeated split-sample validation of the extreme fit."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from fridgestat._core.extreme import best_subset
+from fridgestat._core.sample import Standardized, mean_squared_errors
+from fridgestat._parallel import Runner
+from fridgestat._tuning.cv import mean_and_se
+from fridgestat._tuning.splits import Purpose, Stream, held_out_rows, training_size
+from fridgestat._types import Floats
+
+TMSRule = Literal["elbow", "min"]
+
+LARGEST_DEFAULT = 15
+_WORTHWHILE = 0.99
+_LOOK_AHEAD = 2
+
+
+@dataclass(frozen=True)
+class TMSPlan:
+    """How to choose. With no candidates: 0 to 15, or as many as the rows allow."""
+
+    candidates: tuple[int, ...] | None = None
+    repeats: int = 50
+    train_fraction: float = 0.5
+    rule: TMSRule = "elbow"
+
+
+@dataclass(frozen=True)
+class TMSCurve:
+    """Each candidate's held-out error, and its best subset of all the rows."""
+
+    plan: TMSPlan
+    seed: int
+    n_train: int
+    candidates: tuple[int, ...]
+    mean: Floats
+    se: Floats
+    tms: int
+    subsets: tuple[tuple[int, ...], ...] = ()
+    certified: tuple[bool, ...] = ()
+
+
+def largest_tms(n_rows: int, n_columns: int, intercept: bool) -> int:
+    """Return the largest size that leaves a residual degree of freedom."""
+    return max(min(n_columns, n_rows - intercept - 1), 0)
+
+
+def choose_tms(
+    data: Standardized, plan: TMSPlan, stream: Stream, runner: Runner
+) -> TMSCurve:
+    """Fit each size on a part of the rows, score it on the rest, and repeat."""
+    sample, weights = data.sample, data.weights
+    n_train = training_size(int(np.count_nonzero(weights)), plan.train_fraction)
+    largest = largest_tms(n_train, sample.n_columns, sample.intercept)
+    candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
+
+    def score(repeat: int) -> Floats:
+        rows = held_out_rows(weights, n_train, stream.child(Purpose.SPLITS, repeat))
+        training = data.without(rows)
+        coef = [best_subset(training.problem, m, "quick").coef for m in candidates]
+        params = training.to_params(np.array(coef))
+        return mean_squared_errors(sample, weights, rows, params)
+
+    errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
+    mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))
+    chosen = elbow(mean) if plan.rule == "elbow" else int(np.argmin(mean))
+    return TMSCurve(
+        plan, stream.seed, n_train, candidates, mean, se, candidates[chosen]
+    )
+
+
+def with_subsets(data: Standardized, curve: TMSCurve, runner: Runner) -> TMSCurve:
+    """Add the best subsets, which a report needs and a replicate does not."""
+    fits = list(
+        runner.map(
+            lambda size: best_subset(data.problem, size, "auto"),
+            curve.candidates,
+            len(curve.candidates),
+            "Best subsets",
+        )
+    )
+    return replace(
+        curve,
+        subsets=tuple(tuple(np.flatnonzero(fit.coef).tolist()) for fit in fits),
+        certified=tuple(fit.certified for fit in fits),
+    )
+
+
+def elbow(errors: Floats) -> int:
+    """Walk up while one of the next two candidates cuts the error by 1% or more."""
+    place = 0
+    for other in range(1, len(errors)):
+        if other - place > _LOOK_AHEAD or errors[place] == 0:
+            break
+        if errors[other] <= _WORTHWHILE * errors[place]:
+            place = other
+    return place

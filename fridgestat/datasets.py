@@ -1,0 +1,69 @@
+"""The data sets that come with the package."""
+
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from fridgestat import _options as check
+
+__all__ = ["load_diabetes", "load_prostate"]
+
+
+def _read(name: str) -> pd.DataFrame:
+    package = Path(__file__).parent
+    installed = package / "_data"
+    folder = installed if installed.is_dir() else package.parent / "datasets"
+    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+
+
+def load_prostate(part: Literal["all", "train", "test"] = "all") -> pd.DataFrame:
+    """Load the prostate cancer data of Stamey et al. (1989).
+
+    Parameters
+    ----------
+    part : {"all", "train", "test"}
+        All 97 men, or the 67 training or 30 test rows of *The Elements of
+        Statistical Learning*. A row has the same index label in each.
+
+    Returns
+    -------
+    DataFrame
+        The response ``lpsa`` (log prostate-specific antigen), after ``lcavol`` (log
+        cancer volume), ``lweight`` (log prostate weight), ``age``, ``lbph`` (log
+        benign hyperplasia), ``svi`` (seminal vesicle invasion), ``lcp`` (log capsular
+        penetration), ``gleason`` and ``pgg45`` (percentage of Gleason scores 4 or 5).
+
+    Notes
+    -----
+    Source: Stamey et al. (1989), Journal of Urology 141, 1076-1083, by way of the R
+    package lasso2, with subject 32's mistyped ``lweight`` corrected.
+
+    Terms: lasso2 is distributed under the GPL, version 2 or later, and states no
+    separate terms for these published measurements.
+    """
+    check.choice("part", part, ("all", "train", "test"))
+    data = _read("prostate")
+    parts = data.pop("part")
+    return data if part == "all" else data[parts == part].copy()
+
+
+def load_diabetes() -> pd.DataFrame:
+    """Load the diabetes data of Efron et al. (2004), in their original units.
+
+    Returns
+    -------
+    DataFrame
+        For 442 patients: ``age``, ``sex``, ``bmi``, ``map`` (mean blood pressure),
+        the serum measurements ``tc``, ``ldl``, ``hdl``, ``tch``, ``ltg`` and ``glu``,
+        and the response ``y``, the progression of the disease after one year.
+
+    Notes
+    -----
+    Source: Efron, Hastie, Johnstone and Tibshirani (2004), "Least Angle Regression",
+    Annals of Statistics 32, 407-499, by way of scikit-learn.
+
+    Terms: scikit-learn is distributed under the BSD-3-Clause licence, and states no
+    separate terms for these data.
+    """
+    return _read("diabetes")

@@ -1,0 +1,1 @@
+"""The results classes, one to a file."""

@@ -1,0 +1,93 @@
+"""What all results share: their model, saving, predicting and reading λ."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fridgestat import _options as check
+from fridgestat._design.sources import new_table
+from fridgestat._design.table import Table
+from fridgestat._storage import archive
+from fridgestat._types import Floats
+from fridgestat.exceptions import RangeWarning, _warn
+
+if TYPE_CHECKING:
+    from fridgestat.model import Fridge
+
+
+class Results:
+    """A read-only view of finished values. Each attribute returns a fresh copy."""
+
+    __slots__ = ("_model", "_values")
+    _KIND: str
+
+    def __init__(self, model: "Fridge", *values: Any) -> None:
+        self._model, self._values = model, values
+
+    @property
+    def model(self) -> "Fridge":
+        """The model that was fitted."""
+        return self._model
+
+    def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
+        """Write these results to a file that `fridgestat.load` reads.
+
+        The file is replaced in one step, so a failed save leaves the old one whole.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write, by convention ending in ``.fridge``.
+        data : bool, default True
+            Whether to include the training rows. Without them the loaded results
+            predict and print, but cannot bootstrap or refit.
+        """
+        model, keep = self._model, check.flag("data", data)
+        rows, numbers = (model._rows, model._numbers) if keep else (None, None)
+        contents = archive.Contents(
+            self._KIND, model._design, rows, numbers, self._values
+        )
+        archive.write(path, contents)
+
+    def _predict(
+        self, params: Floats, data: Any, unseen: str
+    ) -> tuple[Floats, pd.Index]:
+        """Predict with each row of ``params``: the result has a column for each."""
+        check.choice("unseen", unseen, ("raise", "nan"))
+        design = self._model._design
+        used = np.flatnonzero(params[:, 1:].any(axis=0))
+        if data is None:
+            matrix, index = self._model._held()[1][:, used], self._model._index
+        else:
+            table = data if isinstance(data, Table) else new_table(design, data)
+            matrix, index = design.matrix(table, used, unseen), table.frame.index
+        slopes, gaps = params[:, used + 1].T, np.isnan(matrix)
+        values = np.where(gaps, 0.0, matrix) @ slopes + params[:, 0]
+        # A gap spoils only the fits that have selected its column.
+        spoilt = np.flatnonzero(gaps.any(axis=1))
+        values[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, values[spoilt])
+        return values, index
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._model, *self._values)
+
+
+def lams_from_logs(log_lams: ArrayLike, instead: str) -> Floats:
+    """Return λ, and warn if one has left the range of a float."""
+    logs = np.asarray(log_lams, float)
+    with np.errstate(all="ignore"):
+        lams = np.exp(logs)
+        # exp(log(0.085)) is not quite 0.085, so undo the rounding of a typed number.
+        typed = np.reshape([float(f"{lam:.12g}") for lam in lams.flat], lams.shape)
+        lams = np.where(np.log(typed) == logs, typed, lams)
+    lost = np.isfinite(logs) & (np.isinf(lams) | (lams < np.finfo(float).tiny))
+    if lost.any():
+        _warn(
+            f"Lambda is exp({logs[lost][0]:.6g}), beyond the range of a float. "
+            f"Use {instead} instead.",
+            RangeWarning,
+        )
+    return lams

@@ -1,0 +1,270 @@
+"""One fit, at one target model size and one λ."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fridgestat import _options as check
+from fridgestat._report.summary import Summary
+from fridgestat._report.tables import fit_summary
+from fridgestat._tuning.record import FitRecord
+from fridgestat._types import Floats, Seed
+from fridgestat.results._base import Results, lams_from_logs
+from fridgestat.results._refit import ordinary_least_squares
+from fridgestat.results.tms import TMSSelection
+
+if TYPE_CHECKING:
+    from fridgestat.results.bootstrap import BootstrapResults
+
+_NEED_BOOTSTRAP = ("bse", "conf_int", "cov_params", "tvalues", "pvalues")
+
+
+class FridgeResults(Results):
+    """The result of `Fridge.fit` or `Fridge.fit_extreme`.
+
+    It has no standard errors of its own: `bootstrap` gives them.
+    """
+
+    __slots__ = ()
+    _KIND = "fit"
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients in the data's own units."""
+        return self._labelled(self._record.estimate.params)
+
+    @property
+    def params_standardized(self) -> pd.Series:
+        """The prediction at the column means, then each slope times its sample SD."""
+        return self._labelled(self._standardize(self._record.estimate.params))
+
+    @property
+    def selected(self) -> list[str]:
+        """The names of the non-zero slopes."""
+        names = self._model._design.slopes
+        return [names[j] for j in np.flatnonzero(self._record.estimate.params[1:])]
+
+    @property
+    def tms(self) -> int:
+        """The target model size."""
+        return self._record.estimate.tms
+
+    @property
+    def lam(self) -> float:
+        """λ, infinite for an extreme fit. It warns if only `log_lam` can hold it."""
+        return float(lams_from_logs(self.log_lam, "log_lam"))
+
+    @property
+    def log_lam(self) -> float:
+        """The natural logarithm of λ."""
+        return self._record.estimate.log_lam
+
+    @property
+    def objective(self) -> float:
+        """RSS / (2n) plus the penalty."""
+        return self._record.measures.objective
+
+    @property
+    def converged(self) -> bool:
+        """Whether the stationarity conditions hold for every coefficient."""
+        return self._record.estimate.converged
+
+    @property
+    def certified(self) -> bool:
+        """Whether the subset that the fit shrinks towards is proved best."""
+        return self._record.estimate.certified
+
+    @property
+    def entry_threshold(self) -> float:
+        """What ``|x'r| / n`` must exceed for a standardised column to enter."""
+        return self._record.measures.entry_threshold
+
+    @property
+    def penalty_weights(self) -> pd.Series:
+        """The share of the full penalty that each slope bears, from 0 to 1."""
+        names = list(self._model._design.slopes)
+        return pd.Series(self._record.measures.shares, names, copy=True)
+
+    @property
+    def cv(self) -> pd.DataFrame | None:
+        """The cross-validation curve, or None if λ was given.
+
+        It has a row for each λ, largest first, and the columns ``lam``, ``log_lam``,
+        ``mean`` (squared error), ``se`` and ``n_selected``.
+        """
+        if (cv := self._record.estimate.cv) is None:
+            return None
+        return pd.DataFrame(
+            {
+                "lam": lams_from_logs(cv.log_lams, "the column log_lam"),
+                "log_lam": cv.log_lams,
+                "mean": cv.mean,
+                "se": cv.se,
+                "n_selected": cv.n_selected,
+            }
+        )
+
+    @property
+    def tms_selection(self) -> TMSSelection | None:
+        """How the target model size was chosen, or None if it was given."""
+        curve = self._record.estimate.tms_curve
+        return None if curve is None else TMSSelection(self._model, curve)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The predictions for the rows in use, under their own index."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response minus the fitted values."""
+        return -self.fittedvalues + self._model.endog
+
+    @property
+    def ssr(self) -> float:
+        """The residual sum of squares."""
+        return self._record.measures.ssr
+
+    @property
+    def deviance(self) -> float:
+        """The deviance, which for the Gaussian family is `ssr`."""
+        return self.ssr
+
+    @property
+    def rsquared(self) -> float:
+        """1 - RSS / TSS, with the TSS about zero if there is no intercept."""
+        return self._record.measures.rsquared
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in use."""
+        return self._model.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of non-zero slopes, with no allowance for selecting them."""
+        return len(self.selected)
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs` minus `df_model`, and minus 1 for an intercept."""
+        return self.nobs - self.df_model - (self._model._design.intercept is not None)
+
+    def predict(
+        self, data: Any = None, *, unseen: Literal["raise", "nan"] = "raise"
+    ) -> pd.Series:
+        """Predict the response.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            New rows, which need only the columns behind `selected`. A missing value
+            there gives NaN for its row. By default, the training rows.
+        unseen : {"raise", "nan"}
+            What to do with a factor level that the model was not fitted with.
+
+        Returns
+        -------
+        Series
+            Under the index of ``data``.
+        """
+        values, index = self._predict(self._record.estimate.params[None], data, unseen)
+        return pd.Series(values[:, 0], index)
+
+    def refit(self) -> Any:
+        """Fit the selected columns by ordinary least squares, in statsmodels.
+
+        Its p-values and intervals ignore that the same rows chose the columns, so
+        they overstate the evidence.
+
+        Returns
+        -------
+        statsmodels.regression.linear_model.RegressionResultsWrapper
+        """
+        model, params = self._model, self._record.estimate.params
+        columns = np.flatnonzero(params[1:])
+        return ordinary_least_squares(model._design, *model._held(), columns)
+
+    def bootstrap(
+        self,
+        reps: int = 500,
+        *,
+        method: Literal["pairs"] = "pairs",
+        retune: bool | Literal["all"] | None = None,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "BootstrapResults":
+        """Fit again on resampled rows, to measure how much the estimator varies.
+
+        Parameters
+        ----------
+        reps : int, default 500
+            The number of replicates.
+        method : {"pairs"}
+            Whole rows are drawn with replacement.
+        retune : bool or "all", optional
+            By default a replicate tunes λ again if this fit tuned it. False fixes λ,
+            True tunes it, and ``"all"`` also chooses the TMS again.
+        seed, n_jobs, progress
+            As for `Fridge.fit`.
+
+        Returns
+        -------
+        BootstrapResults
+        """
+        check.choice("method", method, ("pairs",))
+        check.choice("retune", retune, (None, True, False, "all"))
+        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        return self._model._bootstrap(self._record, reps, retune, stream, runner)
+
+    def summary(self, *, standardized: bool = False) -> Summary:
+        """Report the coefficients, and how the TMS and λ were chosen.
+
+        Parameters
+        ----------
+        standardized : bool, default False
+            Whether to report `params_standardized` in place of `params`.
+
+        Returns
+        -------
+        Summary
+        """
+        standardized = check.flag("standardized", standardized)
+        frame = (self.params_standardized if standardized else self.params).to_frame(
+            "coef"
+        )
+        if self.tms and not self._record.recipe.is_extreme:
+            frame["penalty share"] = self.penalty_weights
+        return fit_summary(self._model._design, self._record, frame, standardized)
+
+    @property
+    def _record(self) -> FitRecord:
+        record: FitRecord = self._values[0]
+        return record
+
+    def _labelled(self, values: Floats) -> pd.Series:
+        design = self._model._design
+        return pd.Series(values[design.order], design.names)
+
+    def _standardize(self, params: Floats) -> Floats:
+        """Rescale one fit, or a row for each of many, by the whole sample's SDs."""
+        measures = self._record.measures
+        scaled = params * np.append(1.0, measures.sd)
+        scaled[..., 0] += params[..., 1:] @ measures.mean
+        return scaled
+
+    if not TYPE_CHECKING:  # A type checker would take this to allow any name.
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _NEED_BOOTSTRAP:
+                raise AttributeError(
+                    f"A Fridge fit has no {name}, since selection and shrinkage break "
+                    "the usual formulas. Use bootstrap() for standard errors."
+                )
+            return object.__getattribute__(self, name)
+
+    def __repr__(self) -> str:
+        what = f"{self._model.endog_names}, TMS {self.tms}, {self.df_model} selected"
+        return f"<{type(self).__name__}: {what}>"

@@ -1,0 +1,74 @@
+"""The fits at many values of λ."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._tuning.recipe import PathEstimate
+from fridgestat._types import Bools, Floats
+from fridgestat.results._base import Results, lams_from_logs
+
+
+class FridgePath(Results):
+    """The result of `Fridge.fit_path`. Its fits are numbered from 0, as `lams` is."""
+
+    __slots__ = ()
+    _KIND = "path"
+
+    @property
+    def tms(self) -> int:
+        """The target model size."""
+        return self._path.tms
+
+    @property
+    def lams(self) -> Floats:
+        """The values of λ. It warns if only `log_lams` can hold them."""
+        return lams_from_logs(self._path.log_lams, "log_lams")
+
+    @property
+    def log_lams(self) -> Floats:
+        """The natural logarithm of each λ."""
+        return self._path.log_lams.copy()
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients in the data's own units, a row for each λ."""
+        design = self._model._design
+        return pd.DataFrame(self._path.params[:, design.order], columns=design.names)
+
+    @property
+    def converged(self) -> Bools:
+        """Whether the stationarity conditions hold, for each λ."""
+        return np.array(self._path.converged)
+
+    @property
+    def certified(self) -> bool:
+        """Whether the subset that the path starts from is proved best."""
+        return self._path.certified
+
+    def predict(
+        self, data: Any = None, *, unseen: Literal["raise", "nan"] = "raise"
+    ) -> pd.DataFrame:
+        """Predict the response at every λ.
+
+        Parameters
+        ----------
+        data, unseen
+            As for `FridgeResults.predict`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of ``data``, and a column for each λ.
+        """
+        return pd.DataFrame(*self._predict(self._path.params, data, unseen))
+
+    @property
+    def _path(self) -> PathEstimate:
+        path: PathEstimate = self._values[0]
+        return path
+
+    def __repr__(self) -> str:
+        what = f"TMS {self.tms}, {len(self._path.log_lams)} values of lambda"
+        return f"<FridgePath: {self._model.endog_names}, {what}>"

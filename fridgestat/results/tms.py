@@ -1,0 +1,55 @@
+"""The comparison of target model sizes."""
+
+import pandas as pd
+
+from fridgestat._report.summary import Summary
+from fridgestat._report.tables import tms_summary
+from fridgestat._tuning.tms import TMSCurve
+from fridgestat.results._base import Results
+
+
+class TMSSelection(Results):
+    """The result of `Fridge.select_tms`."""
+
+    __slots__ = ()
+    _KIND = "tms"
+
+    @property
+    def tms(self) -> int:
+        """The chosen target model size."""
+        return self._curve.tms
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each size.
+
+        The columns are the mean held-out squared ``error``, its ``se`` over the
+        splits, the best ``subset`` of all the rows, and whether that is ``certified``.
+        """
+        curve, names = self._curve, self._model._design.slopes
+        return pd.DataFrame(
+            {
+                "error": curve.mean,
+                "se": curve.se,
+                "subset": [tuple(names[j] for j in subset) for subset in curve.subsets],
+                "certified": curve.certified,
+            },
+            pd.Index(curve.candidates, name="tms"),
+        )
+
+    def summary(self) -> Summary:
+        """Report the error curve, and the size that the rule chose.
+
+        Returns
+        -------
+        Summary
+        """
+        return tms_summary(self._model._design, self._curve, self.table)
+
+    @property
+    def _curve(self) -> TMSCurve:
+        curve: TMSCurve = self._values[0]
+        return curve
+
+    def __repr__(self) -> str:
+        return f"<TMSSelection: {self._model.endog_names}, TMS {self.tms}>"
