@@ -14,7 +14,7 @@ def _read(name: str) -> pd.DataFrame:
     package = Path(__file__).parent
     installed = package / "_data"
     folder = installed if installed.is_dir() else package.parent / "datasets"
-    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv")
 
 
 def load_prostate(part: Literal["all", "train", "test"] = "all") -> pd.DataFrame:

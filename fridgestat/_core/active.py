@@ -16,6 +16,10 @@ FACTORED = 1  # Whether the Newton factor belongs to these columns, in this orde
 # Room beyond the rank, since variables enter before others have left.
 _SPARE = 16
 
+# Added to the diagonal, because rounding can leave X'X indefinite and the problem
+# with no minimum. It moves a score by JITTER · |β|, which is below √JITTER / 2.
+JITTER = 1e-13
+
 
 class Active(NamedTuple):
     """Parallel arrays, of which the first ``state[SIZE]`` places are in use."""
@@ -49,7 +53,7 @@ def stage(problem: Problem, active: Active, j: int) -> float:
     for a in range(size):
         entry = gram_entry(problem, j, active.column[a])
         active.gram[size, a] = active.gram[a, size] = entry
-    active.gram[size, size] = gram_entry(problem, j, j)
+    active.gram[size, size] = gram_entry(problem, j, j) + JITTER
     return problem.xy[j] - dot(active.gram[size], active.coef, size)
 
 

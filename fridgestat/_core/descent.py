@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fridgestat._core import lasso
 from fridgestat._core.active import (
     FACTORED,
+    JITTER,
     SIZE,
     Active,
     drop_zeros,
@@ -21,7 +22,6 @@ from fridgestat._core.symmetric import fill_suffixes, include, join, reset
 
 # In units of sd(y).
 _TOLERANCE = 1e-10
-_ROUNDING = 2e-15
 # Candidates are first checked once the violation has fallen to this share.
 _ROUGH = 0.03
 # A factor is used again for as long as each step cuts the violation to this share.
@@ -72,8 +72,8 @@ def _tolerance(active: Active, scale: Scale) -> float:
     """Tighten the tolerance under a tiny threshold, as far as rounding allows."""
     magnitude = 1.0
     for a in range(active.state[SIZE]):
-        magnitude += abs(active.coef[a])
-    return max(min(_TOLERANCE, 1e-6 * scale.strength), _ROUNDING * magnitude)
+        magnitude = max(magnitude, abs(active.coef[a]))
+    return max(min(_TOLERANCE, 1e-6 * scale.strength), JITTER * magnitude)
 
 
 @inner
@@ -104,7 +104,7 @@ def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> b
             if error > _GOOD_STEP * before:
                 active.state[FACTORED] = False
         tolerance = _tolerance(active, scale)
-        # A copy of an active column is over the threshold by at most ``error``.
+        # A copy of an active column is over the threshold by the error and jitter.
         margin = 4.0 * max(error, tolerance)
         settled = error <= tolerance
         if let_in(problem, active, tables, screen, scale, margin, settled):

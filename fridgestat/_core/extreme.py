@@ -60,11 +60,12 @@ def best_subset(
             else:
                 list(tree.run(budget))
             # Climbing again fits the subset, and settles ties for earlier columns.
-            best = local.climb(tree.best, size)
-            certified = tree.finished and _resolved(best)
+            found = local.climb(tree.best, size)
+            if found.rss <= best.rss + NEGLIGIBLE:  # Or else rounding misled the tree.
+                best, certified = found, tree.finished
         elif search == "exact":
             _refuse_hopeless(exhaustive, size, p)
-    return Extreme(_spread(best, p), certified)
+    return Extreme(_spread(best, p), size == p or (certified and _resolved(best)))
 
 
 def _resolved(subset: Subset) -> bool:

@@ -45,7 +45,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
     for j in range(size):
         row = matrix[j]
         pivot = row[j] - dot(row, row, j)
-        if not pivot > COLLINEAR:
+        if not pivot > 0.5 * COLLINEAR:
             return False
         inverse = 1.0 / math.sqrt(pivot)
         row[j] = inverse

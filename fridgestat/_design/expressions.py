@@ -161,23 +161,18 @@ def resolve(
     for name in rewriter.values:
         if name in namespace:
             own[name] = namespace[name]
-        elif name not in STANDARD or name in ("id", "type", "min", "max", "range"):
+        elif name not in STANDARD:
             refuse_name(code if isinstance(body, ast.Attribute) else name, table)
-    _check_inputs(code, body, rewriter.columns, own, table)
+    _check_inputs(code, rewriter.values, rewriter.columns, own, table)
     for name, value in own.items():
         context.capture(name, value)
     return Expression(code, tuple(dict.fromkeys(rewriter.columns)), tuple(own))
 
 
 def _check_inputs(
-    code: str, body: ast.expr, columns: list[str], own: dict[str, Any], table: Table
+    code: str, values: list[str], columns: list[str], own: dict[str, Any], table: Table
 ) -> None:
     """Insist that rows come from the data, since new data must replace them."""
-    if isinstance(body, ast.BinOp) and isinstance(body.op, ast.BitXor):
-        raise FormulaError(
-            f"The formula has `{code}`, and ^ is not a power in Python. Write "
-            "I(x**2) for a square, or (a + b)**2 for interactions."
-        )
     for name, value in own.items():
         by_row = isinstance(value, np.ndarray | pd.Series | pd.DataFrame)
         if by_row and value.shape[:1] == (len(table),):
@@ -185,8 +180,7 @@ def _check_inputs(
                 name, table, ", and a formula takes its rows from the data alone"
             )
     if not columns:
-        names = [node.id for node in ast.walk(body) if isinstance(node, ast.Name)]
-        refuse_name(names[-1] if names else code, table)
+        refuse_name(values[-1] if values else code, table)
 
 
 class _Transforms:
@@ -276,7 +270,7 @@ def evaluate(
             f"`{expression.code}` could not be evaluated: {error} "
             f"({type(error).__name__})."
         ) from error
-    # Integers wrap around in silence, as in I(income**4), so prefer floats if they work.
+    # Integers wrap around in silence, as in I(income**4), so try floats too.
     if whole and getattr(answer[0], "dtype", None) in (np.int64, np.float64):
         with contextlib.suppress(Exception):
             answer = run(columns | whole)

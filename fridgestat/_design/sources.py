@@ -39,7 +39,8 @@ def from_formula(
     context = Context()
 
     def variable(typed: str, tidied: str) -> Variable:
-        return typed if typed in whole else resolve(tidied, whole, namespace, context)
+        name = typed if typed in whole else tidied
+        return name if name in whole else resolve(tidied, whole, namespace, context)
 
     terms = expand(formula, table.names, variable)
     return Source(table, labels, chosen, terms, context, formula)

@@ -5,6 +5,7 @@ recurses once for each term.
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +22,9 @@ Variable = str | Expression
 Term = tuple[Variable, ...]
 
 MAX_GENERATED = 250_000
+
+_STRINGS = re.compile(r""" "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' """, re.VERBOSE)
+_CARET = re.compile(r"\^\s*[-\d.]")
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,11 @@ def expand(
             'formula must be text such as "y ~ .", but is of type '
             f"{type(formula).__name__}. The formula comes first, then the data."
         )
+    if _CARET.search(_STRINGS.sub("", formula)):
+        raise FormulaError(
+            "The formula has ^, which is not a power in Python. Write I(x**2) for a "
+            'square, (a + b)**2 for interactions, or Q("x^2") for a column so named.'
+        )
     try:
         tree = parse_formula(formula)
     except Exception as error:  # Python's tokenizer raises several kinds.
@@ -77,14 +86,13 @@ def expand(
     if len(tree.args) != 2:
         raise FormulaError(f'The formula needs a response, as in "y ~ .": {formula!r}.')
     left, right = tree.args
-    if left.type != "PYTHON_EXPR" or left.token.extra == ".":
-        text = left.origin.relevant_code()
-        if text not in columns:
-            raise FormulaError(
-                f"The response must be one column or expression, but is `{text}`. "
-                "Put arithmetic inside I(...)."
-            )
-    text = left.origin.relevant_code()
+    leaf = left.type == "PYTHON_EXPR" and left.token.extra != "."
+    text = _typed(left) if leaf else left.origin.relevant_code()
+    if not leaf and text not in columns:
+        raise FormulaError(
+            f"The response must be one column or expression, but is `{text}`. Put "
+            "arithmetic inside I(...)."
+        )
     response = resolve(text, text if text in columns else left.token.extra)
     taken = set(inputs_of(response))
     expander = _Expander([name for name in columns if name not in taken], resolve)
@@ -96,6 +104,11 @@ def expand(
         raise FormulaError(f"The response `{text}` is also among the predictors.")
     terms, named = list(total.terms.values()), frozenset(expander.named)
     return Terms(response, terms, total.intercept is not False, named)
+
+
+def _typed(leaf: Any) -> str:
+    """Return a leaf's text as it was typed, without the brackets around it."""
+    return str(leaf.token.origin.relevant_code())
 
 
 class _Expander:
@@ -123,7 +136,7 @@ class _Expander:
     def _leaf(self, node: Any) -> _Sum:
         if node.token.extra == ".":
             return _Sum({name: (name,) for name in self._dot})
-        variable = self._resolve(node.origin.relevant_code(), node.token.extra)
+        variable = self._resolve(_typed(node), node.token.extra)
         self.named.add(variable)
         return _Sum({variable: (variable,)})
 

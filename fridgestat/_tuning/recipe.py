@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.extreme import Search, best_subset
+from fridgestat._core.extreme import Extreme, Search, best_subset
 from fridgestat._core.least_squares import least_squares
 from fridgestat._core.path import Path, Walk
 from fridgestat._core.sample import Standardized
@@ -72,15 +72,14 @@ def estimate(
     if isinstance(tms, TMSPlan):
         curve = choose_tms(data, tms, stream, runner)
         tms = curve.tms
-    extreme = best_subset(data.problem, tms, recipe.search, runner)
-    walk = Walk(data, tms, extreme.coef)
+    extreme, walk = _start(data, tms, recipe.search, runner)
     if isinstance(recipe.log_lam, LamPlan):
         path, cv = _tune(data, walk, tms, recipe.log_lam, stream, runner)
         place = cv.choose(recipe.log_lam.rule)
     else:
         path = walk.at(np.array([recipe.log_lam]))
     return Estimate(
-        params=data.to_params(_polished(data, path.coef[place], tms)),
+        params=data.to_params(path.coef[place]),
         tms=tms,
         log_lam=float(path.log_lams[place]),
         log_lam_max=walk.log_lam_max,
@@ -96,11 +95,8 @@ def estimate_path(
     data: Standardized, tms: int, log_lams: Floats | None
 ) -> PathEstimate:
     """Fit the given λs, or the automatic grid."""
-    extreme = best_subset(data.problem, tms, "auto")
-    walk = Walk(data, tms, extreme.coef)
+    extreme, walk = _start(data, tms, "auto", SERIAL)
     path = walk.automatic() if log_lams is None else walk.at(log_lams)
-    at_start = (path.coef == extreme.coef).all(axis=1)
-    path.coef[at_start] = _polished(data, extreme.coef, tms)
     converged = tuple(path.converged.tolist())
     params = data.to_params(path.coef)
     return PathEstimate(params, tms, path.log_lams, converged, extreme.certified)
@@ -124,7 +120,9 @@ def _tune(
     return path, cross_validate(data, path, fit_fold, folds, runner)
 
 
-def _polished(data: Standardized, coef: Floats, tms: int) -> Floats:
-    """Solve again by QR where the penalty is zero, for least squares' last digits."""
-    support = np.flatnonzero(coef)
-    return least_squares(data, support) if 0 < len(support) <= tms else coef
+def _start(
+    data: Standardized, tms: int, search: Search, runner: Runner
+) -> tuple[Extreme, Walk]:
+    """Find the subset, and solve it again by QR for least squares' last digits."""
+    extreme = best_subset(data.problem, tms, search, runner)
+    return extreme, Walk(data, tms, least_squares(data, np.flatnonzero(extreme.coef)))

@@ -50,7 +50,7 @@ def training_size(n_rows: int, train_fraction: float) -> int:
     """Return the size of a split's training part, leaving a row for each side."""
     if n_rows < 2:
         raise DataError("Splitting the rows needs at least two distinct rows.")
-    return min(max(round(train_fraction * n_rows), 1), n_rows - 1)
+    return min(max(int(train_fraction * n_rows + 1e-9), 1), n_rows - 1)
 
 
 def held_out_rows(weights: Floats, n_train: int, stream: Stream) -> Ints:

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+from fridgestat import Fridge, datasets
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile(
+    "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=3000
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def train():
+    return datasets.load_prostate("train")
+
+
+@pytest.fixture
+def holdout():
+    return datasets.load_prostate("test")
+
+
+@pytest.fixture
+def prostate(train):
+    return Fridge.from_formula("lpsa ~ .", train)
+
+
+@pytest.fixture
+def frame():
+    """Sixty rows in which a, b and the factor g matter, and c does not."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(60, 3)), columns=["a", "b", "c"])
+    data["g"] = np.resize(["low", "mid", "top"], 60)
+    effect = np.resize([0.0, 1.0, 3.0], 60)
+    data["y"] = 20 + 2 * data.a - data.b + effect + 0.5 * rng.normal(size=60)
+    return data

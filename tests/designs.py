@@ -1,0 +1,47 @@
+"""Generated regression problems. Each returns y and X."""
+
+import numpy as np
+
+
+def _respond(x, rng, effects=5):
+    places = np.linspace(0, x.shape[1] - 1, min(effects, x.shape[1])).astype(int)
+    signal = x[:, places] @ rng.uniform(0.5, 2, len(places))
+    return 3 + signal + signal.std() * rng.normal(size=len(x)), x
+
+
+def correlated(n, p, seed=0, rho=0.5):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    for j in range(1, p):
+        x[:, j] = rho * x[:, j - 1] + np.sqrt(1 - rho**2) * x[:, j]
+    return _respond(x, rng)
+
+
+def collinear(n, p, seed=0):
+    """With a copy, a sum, a weighted sum and a constant among the columns."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    x[:, 3] = -0.65 * x[:, :3].sum(axis=1)
+    x[:, 5] = x[:, 0]
+    x[:, 6] = x[:, 4] / 3 - 2 * x[:, 1]
+    x[:, 7] = 0.1
+    return _respond(x, rng)
+
+
+def spectra(n, p, seed=0, noise=1e-3):
+    """Smooth curves, whose neighbouring columns correlate at 0.9999 if p is 100."""
+    rng = np.random.default_rng(seed)
+    centres, grid = np.linspace(0, 1, 12)[:, None], np.linspace(0, 1, p)
+    amounts = rng.normal(size=(n, 12))
+    x = amounts @ np.exp(-0.5 * ((grid - centres) / 0.4) ** 2)
+    y = amounts[:, 3] - amounts[:, 6] + 0.5 * amounts[:, 9] + 0.1 * rng.normal(size=n)
+    return y, x + noise * rng.normal(size=(n, p))
+
+
+def hidden_pair(n, p, seed=0):
+    """Two columns matter only together, which forward selection cannot see."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    y = 0.4 * x[:, :3].sum(axis=1) + 0.3 * rng.normal(size=n) + x[:, -1]
+    x[:, -1] = x[:, -2] + 0.01 * x[:, -1]
+    return y, x

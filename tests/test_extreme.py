@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fridgestat import Fridge, datasets
+from fridgestat._core import branch_bound, extreme
+from fridgestat._core.branch_bound import BranchAndBound
+from fridgestat._core.local_search import Subset
+from tests import designs
+from tests.oracles import least_rss, rss
+
+problems = st.builds(
+    lambda design, *shape: design(*shape),
+    st.sampled_from(
+        [designs.correlated, designs.collinear, designs.spectra, designs.hidden_pair]
+    ),
+    st.integers(9, 40),
+    st.integers(8, 11),
+    st.integers(0, 10**6),
+)
+
+
+@given(problems, st.integers(0, 7), st.sampled_from(["auto", "exact"]))
+def test_equals_brute_force(problem, size, search):
+    y, x = problem
+    fit = Fridge(y, x).fit_extreme(size, search=search)
+    assert fit.ssr == pytest.approx(least_rss(y, x, size), rel=1e-8)
+    assert len(fit.selected) <= size
+    assert fit.certified or 1 - fit.rsquared < 1e-3
+
+
+@given(problems, st.integers(2, 5))
+def test_the_tree_finds_the_best_with_no_help_from_local_search(problem, size):
+    y, x = problem
+    useless = Subset(np.arange(size), np.zeros(size), 1.0, 0.0)
+    tree = BranchAndBound(Fridge(y, x)._data.problem, useless)
+    list(tree.run(np.inf))
+    assert tree.finished
+    assert rss(y, x, tree.best) == pytest.approx(least_rss(y, x, size), rel=1e-8)
+
+
+@pytest.mark.parametrize("gap", 10.0 ** -np.arange(2, 7))
+def test_nearly_equal_columns_are_certified_only_if_right(gap):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(50, 9))
+    y = x[:, 8] + 0.3 * x[:, 0] + 0.1 * rng.normal(size=50)
+    x[:, 8] = x[:, 7] + gap * x[:, 8]
+    fit = Fridge(y, x).fit_extreme(3)
+    assert fit.ssr == pytest.approx(least_rss(y, x, 3), rel=1e-6)
+    assert fit.certified or gap < 1e-4
+
+
+def test_local_search_claims_no_proof_and_can_be_beaten():
+    model = Fridge(*designs.hidden_pair(80, 12))
+    local, proved = model.fit_extreme(2, search="local"), model.fit_extreme(2)
+    assert (local.certified, proved.certified) == (False, True)
+    assert proved.selected == ["x11", "x12"]
+    assert proved.ssr < local.ssr
+    assert "not proved best" in str(local.summary())
+
+
+def test_no_single_swap_improves_a_local_answer():
+    y, x = designs.correlated(30, 60)
+    fit = Fridge(y, x).fit_extreme(6, search="local")
+    members = set(np.flatnonzero(fit.params.to_numpy()[1:]))
+    swaps = [members - {out} | {new} for out in members for new in range(60)]
+    assert fit.ssr == pytest.approx(min(rss(y, x, swap) for swap in swaps))
+
+
+def test_a_spent_budget_proves_nothing(monkeypatch):
+    rng = np.random.default_rng(0)
+    model = Fridge(rng.normal(size=60), rng.normal(size=(60, 24)))
+    assert model.fit_extreme(8).certified
+    monkeypatch.setitem(extreme._NODES, "auto", 20_000)
+    assert not model.fit_extreme(8).certified
+
+
+def test_pausing_and_estimating_do_not_change_the_search(monkeypatch):
+    y, x = designs.hidden_pair(40, 14)
+    monkeypatch.setattr(branch_bound, "NODES_PER_CALL", 50)
+    monkeypatch.setitem(extreme._NODES, "auto", 10)
+    fit = Fridge(y, x).fit_extreme(4, search="exact")
+    assert fit.certified
+    assert fit.ssr == pytest.approx(least_rss(y, x, 4))
+
+
+def test_an_exact_fit_takes_no_spare_columns():
+    _, x = designs.correlated(20, 40)
+    fit = Fridge(1 + 2 * x[:, 5], x).fit(tms=3)
+    assert (fit.selected, fit.certified) == (["x6"], True)
+
+
+def test_subsets_that_differ_by_rounding_are_not_certified():
+    y, x = designs.correlated(50, 10)
+    model = Fridge(x[:, 0] + x[:, 1] + 1e-8 * y.std() * np.sin(np.arange(50)), x)
+    assert model.fit_extreme(2).certified
+    assert not model.fit_extreme(4).certified
+
+
+def test_diabetes_against_brute_force():
+    data = datasets.load_diabetes()
+    y, x = data.y.to_numpy(float), data.drop(columns="y").to_numpy()
+    for size in range(11):
+        fit = Fridge.from_formula("y ~ .", data).fit_extreme(size)
+        assert fit.certified
+        assert fit.ssr == pytest.approx(least_rss(y, x, size), rel=1e-12)

@@ -1,0 +1,88 @@
+import _thread
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fridgestat import Fridge, TooLargeError, _limits
+from tests import designs
+
+
+def test_too_many_generated_columns():
+    levels = [f"L{k}" for k in range(1000)] * 2
+    data = pd.DataFrame({"y": np.arange(2000.0), "a": levels, "b": levels[::-1]})
+    with pytest.raises(TooLargeError, match=r"`a:b`.* 999,999 columns"):
+        Fridge.from_formula("y ~ a:b", data)
+    wide = pd.DataFrame(np.ones((3, 2001))).add_prefix("v")
+    with pytest.raises(TooLargeError, match="1,999,000 columns"):
+        Fridge.from_formula("v0 ~ (.)**2", wide)
+    with pytest.raises(TooLargeError, match="columns"):
+        Fridge.from_formula("v0 ~ " + "*".join(wide.columns[1:40]), wide)
+    many = pd.DataFrame({"y": np.arange(20_000.0)})
+    with pytest.raises(TooLargeError, match="20,000 levels"):
+        Fridge.from_formula("y ~ C(y)", many)
+
+
+def test_too_many_repetitions(prostate):
+    with pytest.raises(TooLargeError, match="1,000,000,000"):
+        prostate.fit(2, 1).bootstrap(10**9)
+    with pytest.raises(TooLargeError, match="1,000,000,000"):
+        prostate.select_tms(repeats=10**9)
+
+
+@pytest.mark.parametrize("shape", [(50, 2000), (400, 200)])
+def test_a_hopeless_exact_search(shape):
+    rng = np.random.default_rng(0)
+    model = Fridge(rng.normal(size=shape[0]), rng.normal(size=shape))
+    with pytest.raises(TooLargeError, match=r"the \d\.\de\d+ subsets of 20"):
+        model.fit_extreme(20, search="exact")
+
+
+def test_a_large_search_that_bounds_make_easy_is_not_refused():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 120))
+    fit = Fridge(x[:, :20].sum(axis=1) + rng.normal(size=400), x).fit_extreme(
+        20, search="exact"
+    )
+    assert fit.certified
+    assert fit.selected == [f"x{j + 1}" for j in range(20)]
+
+
+def test_work_beyond_the_memory(monkeypatch):
+    y, x = designs.correlated(20, 500)
+    model = Fridge(y, x)
+    boot = model.fit_extreme(1).bootstrap(3)
+    monkeypatch.setattr(_limits, "machine_bytes", lambda: 10**5)
+    for call, what in [
+        (lambda: Fridge(y, x), "design of 20 rows by 500 columns"),
+        (lambda: boot.bootstrap(1000), "1,000 replicates by 501"),
+        (boot.cov_params, "covariance of 501"),
+        (lambda: model.fit_extreme(2, search="exact"), "exact search for 2 of 500"),
+        (lambda: model.fit_path(1, np.ones(1000)), "path of 1,000 fits"),
+    ]:
+        with pytest.raises(TooLargeError, match=f"{what}.* needs about"):
+            call()
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [
+        lambda model: model.fit(3).bootstrap(10**5),
+        lambda model: model.fit(3).bootstrap(10**5, n_jobs=2),
+        lambda model: model.select_tms(repeats=10**6),
+        lambda model: model.fit_extreme(6, search="exact"),
+    ],
+)
+def test_ctrl_c_leaves_the_model_usable(endless):
+    model = Fridge(*designs.correlated(40, 250))
+    before = model.fit(3).params
+    model.fit_extreme(2, search="exact")  # Compile now, and not while interrupted.
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            endless(model)
+    finally:
+        timer.cancel()
+    assert model.fit(3).params.equals(before)

@@ -1,0 +1,60 @@
+"""The prostate table as spreadsheets save it, through a plain read_csv."""
+
+import io
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from fridgestat import DataWarning, Fridge, datasets
+
+TRAIN = datasets.load_prostate("train")
+CSV = TRAIN.to_csv(index=False, lineterminator="\n")
+HEADER, ROWS = CSV.split("\n", 1)
+EUROPEAN = TRAIN.to_csv(index=False, sep=";", decimal=",", float_format="%.14f")
+BLANK = "," * 8
+
+
+def fit(text, **options):
+    data = pd.read_csv(io.BytesIO(text.encode()), **options)
+    return Fridge.from_formula("lpsa ~ .", data).fit(2, 0.085).params
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff" + CSV,
+        CSV.replace("\n", "\r\n"),
+        f"\n{HEADER}\n\n{ROWS}\n\n",
+        f"{HEADER}\n{BLANK}\n{ROWS}{BLANK}\n{BLANK}\n",
+        HEADER + "\n" + ROWS.replace(",", " , "),
+    ],
+)
+def test_the_clean_fit(text):
+    pd.testing.assert_series_equal(fit(text), fit(CSV))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "cure"),
+    [
+        (EUROPEAN, "one name", {"sep": ";", "decimal": ","}),
+        (CSV.replace(",", ";"), "one name", {"sep": ";"}),
+        (CSV.replace(",", "\t"), "one name", {"sep": "\t"}),
+        (f"Prostate data{BLANK}\n{CSV}", "title", {"header": 1}),
+        (f"Prostate data\n\n{CSV}", "title", {"header": 1}),
+        (f"Prostate data{BLANK}\n{BLANK}\n{CSV}", "title", {"header": 2}),
+        (CSV.replace(",", ", "), "stray spaces", {"skipinitialspace": True}),
+        (TRAIN.to_csv(index=False, decimal=","), "as text", {"decimal": ","}),
+    ],
+)
+def test_the_message_names_the_cause_and_an_option_that_cures_it(text, cause, cure):
+    with pytest.raises(ValueError, match=cause) as caught:
+        fit(text)
+    options = ", ".join(f"{k}={v!r}".replace("'", '"') for k, v in cure.items())
+    assert f"read_csv(..., {options})" in str(caught.value)
+    assert_allclose(fit(text, **cure), fit(CSV))
+
+
+def test_row_numbers_are_pointed_out():
+    with pytest.warns(DataWarning, match="index_col=0"):
+        fit(TRAIN.to_csv())
