@@ -75,7 +75,8 @@ import pickle, sys, fridgestat
 from numba.core import event
 unpickled, frame = pickle.load(open(sys.argv[2], "rb"))
 with event.install_recorder("numba:compile") as compilations:
-    for fit in unpickled, fridgestat.load(sys.argv[1], context={"own": lambda x: x + x}):
+    loaded = fridgestat.load(sys.argv[1], context={"own": lambda x: x + x})
+    for fit in unpickled, loaded:
         print(fit.summary(), fit.predict(frame).tolist(), fit.bootstrap(3).bse.tolist())
 assert not compilations.buffer, "the kernels were not read from the cache"
 """

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import dot
+from fridgestat._core.linalg import assign, cholesky_delete, dot
 from fridgestat._core.problem import Problem, gram_entry
 from fridgestat._types import Floats, Ints
 
 # The places in ``Active.state``.
 SIZE = 0
-FACTORED = 1  # Whether the Newton factor belongs to these columns, in this order.
+FACTORED = 1  # The number of leading columns that ``cholesky`` covers.
 
 # Room beyond the rank, since variables enter before others have left.
 _SPARE = 16
@@ -30,6 +30,7 @@ class Active(NamedTuple):
     factor: Floats
     score: Floats  # x_j'r
     gram: Floats
+    cholesky: Floats  # Of a recent Hessian, kept up as columns come and go.
 
 
 def new_active(problem: Problem) -> Active:
@@ -41,6 +42,7 @@ def new_active(problem: Problem) -> Active:
         factor=np.empty(room),
         score=np.empty(room),
         gram=np.empty((room, room)),
+        cholesky=np.empty((room, room)),
     )
 
 
@@ -62,7 +64,6 @@ def admit(active: Active, coef: float) -> None:
     """Make the staged column active. The scores are then out of date."""
     active.coef[active.state[SIZE]] = coef
     active.state[SIZE] += 1
-    active.state[FACTORED] = False
 
 
 @inner
@@ -75,21 +76,24 @@ def refresh_scores(problem: Problem, active: Active) -> None:
 
 @inner
 def drop_zeros(active: Active) -> None:
-    """Remove each zero coefficient, moving the last one into its place."""
+    """Remove each zero coefficient, keeping the others in their order."""
     for a in range(active.state[SIZE] - 1, -1, -1):
         if active.coef[a] != 0.0:
             continue
-        last = active.state[SIZE] - 1
-        active.column[a] = active.column[last]
-        active.coef[a] = active.coef[last]
-        active.factor[a] = active.factor[last]
-        active.score[a] = active.score[last]
-        diagonal = active.gram[last, last]
-        for b in range(last):
-            active.gram[a, b] = active.gram[b, a] = active.gram[last, b]
-        active.gram[a, a] = diagonal
-        active.state[SIZE] = last
-        active.state[FACTORED] = False
+        size = active.state[SIZE] = active.state[SIZE] - 1
+        for b in range(a, size):
+            active.column[b] = active.column[b + 1]
+            active.coef[b] = active.coef[b + 1]
+            active.factor[b] = active.factor[b + 1]
+            active.score[b] = active.score[b + 1]
+            assign(active.gram[b], 1.0, active.gram[b + 1], size + 1)
+        for b in range(size):
+            tail = active.gram[b, a:]
+            for c in range(size - a):
+                tail[c] = tail[c + 1]
+        if a < active.state[FACTORED]:
+            cholesky_delete(active.cholesky, a, active.state[FACTORED])
+            active.state[FACTORED] -= 1
 
 
 @inner

@@ -15,7 +15,7 @@ from fridgestat._core.active import (
 from fridgestat._core.entry import Screen, let_in, new_screen
 from fridgestat._core.jit import inner
 from fridgestat._core.linalg import add_multiple
-from fridgestat._core.newton import Newton, factorise, new_newton, newton_step
+from fridgestat._core.newton import Newton, extend, factorise, new_newton, newton_step
 from fridgestat._core.penalty import Scale, Tables, choose_scale, new_tables, violation
 from fridgestat._core.problem import Problem
 from fridgestat._core.symmetric import fill_suffixes, include, join, reset
@@ -90,19 +90,20 @@ def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> b
         goal = share * error
         while error > max(goal, _tolerance(active, scale)) and steps < max_steps:
             steps += 1
-            # Sweep until that has cost as much as the Newton step's factor would.
-            due = sweeps > active.state[SIZE] // _COLUMNS_PER_SWEEP
-            if due and not active.state[FACTORED]:
+            size = active.state[SIZE]
+            if 0 < active.state[FACTORED] < size:
+                extend(active, tables, newton, scale)
+            # Sweep until that has cost as much as a new factor would.
+            if active.state[FACTORED] == 0 and sweeps > size // _COLUMNS_PER_SWEEP:
                 factorise(active, tables, newton, scale)
-            if not (
-                active.state[FACTORED] and newton_step(active, tables, newton, scale)
-            ):
+            factored = active.state[FACTORED] > 0
+            if not (factored and newton_step(active, tables, newton, scale)):
                 sweep(active, tables, scale)
                 sweeps += 1
             drop_zeros(active)
             before, error = error, violation(active, tables, scale)
-            if error > _GOOD_STEP * before:
-                active.state[FACTORED] = False
+            if error > _GOOD_STEP * before and active.state[SIZE] == size:
+                active.state[FACTORED] = 0
         tolerance = _tolerance(active, scale)
         # A copy of an active column is over the threshold by the error and jitter.
         margin = 4.0 * max(error, tolerance)

@@ -61,8 +61,8 @@ def best_subset(
                 list(tree.run(budget))
             # Climbing again fits the subset, and settles ties for earlier columns.
             found = local.climb(tree.best, size)
-            if found.rss <= best.rss + NEGLIGIBLE:  # Or else rounding misled the tree.
-                best, certified = found, tree.finished
+            certified = tree.finished and _resolved(found)
+            best = found if certified or found.rss < best.rss else best
         elif search == "exact":
             _refuse_hopeless(exhaustive, size, p)
     return Extreme(_spread(best, p), size == p or (certified and _resolved(best)))

@@ -7,6 +7,7 @@ from fridgestat._types import Floats
 
 # A unit column whose squared distance from a span is below this lies in the span.
 COLLINEAR = 1e-13
+_LEAST_PIVOT = 0.5 * COLLINEAR
 
 
 @inner
@@ -45,7 +46,7 @@ def cholesky(matrix: Floats, size: int) -> bool:
     for j in range(size):
         row = matrix[j]
         pivot = row[j] - dot(row, row, j)
-        if not pivot > 0.5 * COLLINEAR:
+        if not pivot > _LEAST_PIVOT:
             return False
         inverse = 1.0 / math.sqrt(pivot)
         row[j] = inverse
@@ -66,6 +67,33 @@ def cholesky(matrix: Floats, size: int) -> bool:
         for rest in range(i, size):
             matrix[rest, j] = (matrix[rest, j] - dot(matrix[rest], row, j)) * inverse
     return True
+
+
+@inner
+def cholesky_append(factor: Floats, size: int) -> bool:
+    """Factor one more row, which holds the matrix's own; False if that fails."""
+    row = factor[size]
+    for j in range(size):
+        row[j] = (row[j] - dot(factor[j], row, j)) * factor[j, j]
+    pivot = row[size] - dot(row, row, size)
+    row[size] = 1.0 / math.sqrt(max(pivot, _LEAST_PIVOT))
+    return pivot > _LEAST_PIVOT
+
+
+@inner
+def cholesky_delete(factor: Floats, place: int, size: int) -> None:
+    """Remove a row and column of the matrix, and restore the triangle by rotations."""
+    for i in range(place, size - 1):
+        assign(factor[i], 1.0, factor[i + 1], i + 2)
+    for k in range(place, size - 1):
+        own, spare = factor[k, k], 1.0 / factor[k, k + 1]
+        inverse = 1.0 / math.sqrt(own * own + spare * spare)
+        cos, sin = own * inverse, spare * inverse
+        factor[k, k] = inverse
+        for i in range(k + 1, size - 1):
+            left, right = factor[i, k], factor[i, k + 1]
+            factor[i, k] = cos * left + sin * right
+            factor[i, k + 1] = cos * right - sin * left
 
 
 @inner

@@ -12,12 +12,18 @@ from fridgestat._core.linalg import (
     add_multiple,
     assign,
     cholesky,
+    cholesky_append,
     cholesky_solve,
     clear,
     dot,
 )
 from fridgestat._core.penalty import Scale, Tables
-from fridgestat._core.symmetric import difference, leave_two_out
+from fridgestat._core.symmetric import (
+    difference,
+    fill_suffixes,
+    leave_one_out,
+    leave_two_out,
+)
 from fridgestat._types import Floats
 
 _FIRST_SHIFT = 1e-12
@@ -30,7 +36,6 @@ class Newton(NamedTuple):
     """The Newton step's working arrays."""
 
     hessian: Floats
-    factor: Floats
     shift: Floats  # In the present factor, and the last that was not zero.
     step: Floats
     gram_step: Floats
@@ -42,7 +47,6 @@ class Newton(NamedTuple):
 def new_newton(room: int, tms: int) -> Newton:
     return Newton(
         hessian=np.empty((room, room)),
-        factor=np.empty((room, room)),
         shift=np.zeros(2),
         step=np.empty(room),
         gram_step=np.empty(room),
@@ -53,34 +57,36 @@ def new_newton(room: int, tms: int) -> Newton:
 
 
 @inner
-def _fill_hessian(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
-    """H_ij = x_i'x_j + λ · g_i' · g_j' · e_{m-1}(g without g_i and g_j), for j < i."""
-    size, hessian, slope = active.state[SIZE], newton.hessian, newton.change
-    for a in range(size):
-        clear(hessian[a], a + 1)
-        slope[a] = active.factor[a] * lasso.slope(active.coef[a])
-    degree = tables.tms - 1
-    leave_two_out(
-        tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
-    )
-    for a in range(size):
-        row, gram = hessian[a], active.gram[a]
-        multiple = slope[a] * scale.strength / scale.unit
-        for b in range(a + 1):
-            row[b] = gram[b] + multiple * slope[b] * row[b]
+def _finish_row(active: Active, scale: Scale, a: int, row: Floats) -> None:
+    """Turn e_{m-1}(g without g_a and g_b) into the Hessian's entry, for b up to a.
+
+    H_ab = x_a'x_b + λ · g_a' · g_b' · e_{m-1}(g without g_a and g_b)
+    """
+    gram, coef, factor = active.gram[a], active.coef, active.factor
+    multiple = factor[a] * lasso.slope(coef[a]) * scale.strength / scale.unit
+    for b in range(a + 1):
+        row[b] = gram[b] + multiple * factor[b] * lasso.slope(coef[b]) * row[b]
 
 
 @inner
 def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
     """Factor the Hessian, with its eigenvalues shifted until all are positive."""
-    size = active.state[SIZE]
-    _fill_hessian(active, tables, newton, scale)
+    size, hessian, degree = active.state[SIZE], newton.hessian, tables.tms - 1
+    for a in range(size):
+        clear(hessian[a], a + 1)
+    if degree >= 0:
+        fill_suffixes(tables.g, size, degree, tables.suffix)
+        leave_two_out(
+            tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
+        )
+    for a in range(size):
+        _finish_row(active, scale, a, hessian[a])
     shift = 0.0
     while shift < math.inf:
         for a in range(size):
-            assign(newton.factor[a], 1.0, newton.hessian[a], a + 1)
-            newton.factor[a, a] += shift
-        if cholesky(newton.factor, size):
+            assign(active.cholesky[a], 1.0, newton.hessian[a], a + 1)
+            active.cholesky[a, a] += shift
+        if cholesky(active.cholesky, size):
             break
         if shift > 0.0:
             shift *= _SHIFT_GROWTH
@@ -89,7 +95,26 @@ def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> N
     newton.shift[0] = shift
     if shift > 0.0:
         newton.shift[1] = shift
-    active.state[FACTORED] = True
+    active.state[FACTORED] = size
+
+
+@inner
+def extend(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
+    """Add the new columns' rows of the Hessian to the factor, or else give it up."""
+    for a in range(active.state[FACTORED], active.state[SIZE]):
+        row, own = active.cholesky[a], tables.g[a]
+        clear(row, a + 1)
+        if tables.tms > 0:
+            tables.g[a] = 0.0
+            size, degree = active.state[SIZE], tables.tms - 1
+            leave_one_out(tables.g, size, degree, tables.suffix, tables.prefix, row)
+            tables.g[a], row[a] = own, 0.0
+        _finish_row(active, scale, a, row)
+        row[a] += newton.shift[0]
+        if not cholesky_append(active.cholesky, a):
+            active.state[FACTORED] = 0
+            return
+    active.state[FACTORED] = active.state[SIZE]
 
 
 @inner
@@ -136,7 +161,7 @@ def newton_step(active: Active, tables: Tables, newton: Newton, scale: Scale) ->
     """Step with the present factor, stopping where a coefficient reaches zero."""
     size, step = active.state[SIZE], newton.step
     assign(step, 1.0, tables.imbalance, size)
-    cholesky_solve(newton.factor, step, size)
+    cholesky_solve(active.cholesky, step, size)
     limit, first_zero = math.inf, 0
     for a in range(size):
         newton.gram_step[a] = dot(active.gram[a], step, size)

@@ -34,7 +34,18 @@ class Coding:
     suffixes: tuple[str, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
+class Run:
+    """Numeric columns of the data as they are, which cost almost nothing each."""
+
+    names: tuple[str, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True)
 class Block:
     """The columns that are products of one column from each of some factors."""
 
@@ -42,20 +53,12 @@ class Block:
     codings: tuple[Coding | None, ...]
     width: int
 
-    @property
-    def column(self) -> str | None:
-        """The name of the data's column, if the block is just that."""
-        variable = self.factors[0].variable
-        alone = len(self.factors) == 1 and self.codings[0] is None
-        return variable if alone and isinstance(variable, str) else None
-
     def labels(self, quote: bool = False) -> list[str]:
         pieces = []
         for factor, coding in zip(self.factors, self.codings, strict=True):
             name = factor.name
-            odd = name == INTERCEPT or not name.isidentifier()
-            if quote and odd and isinstance(factor.variable, str):
-                name = quoted(name)
+            if quote and isinstance(factor.variable, str):
+                name = _distinct(name)
             if coding is not None:
                 pieces.append([name + suffix for suffix in coding.suffixes])
             elif factor.indexed:
@@ -85,25 +88,32 @@ def make_blocks(
     intercept: bool,
     factors: Mapping[Variable, Factor],
     contrasts: Mapping[Variable, Any],
-) -> tuple[Block, ...]:
-    """Choose each term's columns so that none is redundant by construction."""
+) -> tuple[Block | Run, ...]:
+    """Choose each term's columns so that none is redundant by construction.
+
+    A variable that is not among ``factors`` is a numeric column in a term of its own.
+    """
     categorical = {v for v, factor in factors.items() if factor.levels is not None}
-    buckets: dict[frozenset[Variable], list[Term]] = {frozenset(): []}
+    # Terms are grouped by their numeric variables, and those with none come first.
+    buckets: dict[Any, Any] = {frozenset(): []}
     for term in terms:
-        buckets.setdefault(frozenset(term) - categorical, []).append(term)
+        if term[0] in factors:
+            buckets.setdefault(frozenset(term) - categorical, []).append(term)
+        else:
+            buckets[term[0]] = None
     codings: dict[tuple[Variable, bool | None], Coding | None] = {}
-    layout: list[Block | Plan] = []
+    layout: list[Run | Plan] = []
     generated = 0
-    for numeric, bucket in buckets.items():
-        if len(numeric) == len(bucket) == 1 and len(bucket[0]) == 1:
-            factor = factors[bucket[0][0]]
-            layout.append(Block((factor,), (None,), factor.width))
+    for plain, keys in itertools.groupby(buckets, key=lambda key: buckets[key] is None):
+        if plain:
+            layout.append(Run(tuple(keys)))
             continue
-        for plan in _plans(bucket, numeric, intercept and not numeric):
-            generated += _width(plan, factors)
-            names = ":".join(factors[variable].name for variable, _ in plan)
-            refuse_width(generated, f"With `{names}`, the formula")
-            layout.append(plan)
+        for numeric in keys:
+            for plan in _plans(buckets[numeric], numeric, intercept and not numeric):
+                generated += _width(plan, factors)
+                names = ":".join(factors[variable].name for variable, _ in plan)
+                refuse_width(generated, f"With `{names}`, the formula")
+                layout.append(plan)
 
     def coded(plan: Plan) -> Block:
         for variable, full in plan:
@@ -116,7 +126,7 @@ def make_blocks(
         width = math.prod(len(c.suffixes) if c else f.width for f, c in pairs)
         return Block(members, own, width)
 
-    return tuple(item if isinstance(item, Block) else coded(item) for item in layout)
+    return tuple(item if isinstance(item, Run) else coded(item) for item in layout)
 
 
 def _plans(
@@ -165,19 +175,25 @@ def _code(factor: Factor, contrast: Any, full: bool | None) -> Coding | None:
     return Coding(np.asarray(coded.matrix, float), tuple(coded.column_suffixes))
 
 
-def unique_labels(blocks: tuple[Block, ...], intercept: bool) -> list[str]:
+def _distinct(name: str) -> str:
+    return name if name.isidentifier() and name != INTERCEPT else quoted(name)
+
+
+def unique_labels(blocks: tuple[Block | Run, ...], intercept: bool) -> list[str]:
     """Label the columns, with Q("...") around a name only where two would clash."""
-    labels = [[b.column] if b.column is not None else b.labels() for b in blocks]
-    for quote in (True, False):
-        flat = list(itertools.chain.from_iterable(labels))
-        counts = Counter([INTERCEPT] * intercept + flat)
-        clashes = {label for label, count in counts.items() if count > 1}
-        if not clashes:
-            return flat
-        labels = [
-            own if clashes.isdisjoint(own) else block.labels(quote)
-            for own, block in zip(labels, blocks, strict=True)
-        ]
+    clashes: set[str] = set()
+    for _ in range(2):
+        labels: list[str] = []
+        for block in blocks:
+            if isinstance(block, Run):
+                labels += [_distinct(n) if n in clashes else n for n in block.names]
+            else:
+                own = block.labels()
+                labels += own if clashes.isdisjoint(own) else block.labels(quote=True)
+        every = [INTERCEPT] * intercept + labels
+        if len(set(every)) == len(every):
+            return labels
+        clashes = {label for label, count in Counter(every).items() if count > 1}
     raise DataError(
         f"Two columns of the design would both be called {listing(sorted(clashes))}. "
         "Rename a column or a level."

@@ -1,5 +1,6 @@
 """Building a design and its table of numbers, for formulas and arrays alike."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._design import kinds
-from fridgestat._design.blocks import INTERCEPT, Block, make_blocks, unique_labels
+from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context
-from fridgestat._design.design import Design, fill_matrix, refuse_infinite
+from fridgestat._design.design import Design, refuse_infinite
 from fridgestat._design.factors import (
     Factor,
     Reading,
@@ -50,16 +51,17 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
     table, terms = source.table, source.terms
     if not terms.terms:
         raise FormulaError("The model has no predictors. It needs at least one.")
-    variables = list(dict.fromkeys(v for term in terms.terms for v in term))
+    variables = dict.fromkeys(itertools.chain.from_iterable(terms.terms))
     crossed = {v for term in terms.terms if len(term) > 1 for v in term}
-    bulk: set[Variable] = {v for v in variables if v in table.numeric}
-    bulk -= crossed
-    response, readings, complete = _read_all(source, variables, bulk, missing)
+    bulk = table.numeric - crossed
+    names = [v for v in variables if isinstance(v, str) and v in bulk]
+    others = [v for v in variables if v not in bulk]
+    response, readings, complete = _read_all(source, names, others, missing)
     used = np.flatnonzero(complete)
     if len(used) < 2:
         raise DataError(f"A fit needs at least 2 complete rows, and has {len(used)}.")
 
-    factors: dict[Variable, Factor] = {v: Factor(v) for v in variables if v in bulk}
+    factors: dict[Variable, Factor] = {}
     values = {}
     for variable, reading in readings.items():
         factors[variable], values[variable] = _learn(source, variable, reading, used)
@@ -74,7 +76,14 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
         "Use fewer rows, terms or levels.",
     )
     numbers = np.empty((len(used), len(slopes) + 1))
-    fill_matrix(numbers, blocks, table, rows, values)
+    start = 0
+    for block in blocks:
+        numbers[:, start : start + block.width] = (
+            table.numbers(block.names)[rows]
+            if isinstance(block, Run)
+            else block.multiply(values)
+        )
+        start += block.width
     outcome, y = _learn(source, terms.response, response, used)
     numbers[:, -1:] = y
     _check_sizes(numbers, [*slopes, outcome.name], table.frame.index[rows])
@@ -96,12 +105,10 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
 
 
 def _read_all(
-    source: Source, variables: list[Variable], bulk: set[Variable], missing: str
+    source: Source, names: list[str], others: list[Variable], missing: str
 ) -> tuple[Reading, dict[Variable, Reading], Bools]:
-    """Evaluate the response and the variables, and find the complete rows."""
+    """Evaluate the response and all but the named columns; find the complete rows."""
     table, outcome = source.table, source.terms.response
-    others = [v for v in variables if v not in bulk]
-    names = [v for v in variables if v in bulk and isinstance(v, str)]
     absent = np.isnan(table.numbers(names))
     gaps = {names[j]: absent[:, j] for j in np.flatnonzero(absent.any(axis=0))}
     for variable in [outcome] * (source.endog is None) + others:
@@ -198,19 +205,24 @@ def _levels(column: pd.Series, coded: Any) -> tuple[kinds.Level, ...]:
 
 
 def _find_intercept(
-    source: Source, blocks: tuple[Block, ...], rows: slice | Ints
-) -> tuple[tuple[Block, ...], str | None, int]:
+    source: Source, blocks: tuple[Block | Run, ...], rows: slice | Ints
+) -> tuple[tuple[Block | Run, ...], str | None, int]:
     """Take a column of ones as the intercept, unless a formula has its own."""
     table, wanted = source.table, source.terms.intercept
-    if not (source.formula and wanted):
-        names = [name for b in blocks if (name := b.column) and name in table.numeric]
-        first = np.arange(len(table))[rows][0]
-        for j in np.flatnonzero(table.numbers(names)[first] == 1):
-            if len(blocks) > 1 and (table.numbers([names[j]])[rows] == 1).all():
-                at = [block.column for block in blocks].index(names[j])
-                place = sum(block.width for block in blocks[:at])
-                return blocks[:at] + blocks[at + 1 :], names[j], place
+    place, width = 0, sum(block.width for block in blocks)
+    for k, block in enumerate(() if source.formula and wanted else blocks):
+        if isinstance(block, Run) and width > 1:
+            names = block.names
+            if (j := column_of_ones(table.numbers(names)[rows])) is not None:
+                rest = Run(names[:j] + names[j + 1 :])
+                return (*blocks[:k], rest, *blocks[k + 1 :]), names[j], place + j
+        place += block.width
     return blocks, INTERCEPT if wanted else None, 0
+
+
+def column_of_ones(matrix: Floats) -> int | None:
+    candidates = np.flatnonzero((matrix[:8] == 1).all(axis=0))
+    return next((int(j) for j in candidates if (matrix[:, j] == 1).all()), None)
 
 
 def _check_sizes(numbers: Floats, names: list[str], index: pd.Index) -> None:

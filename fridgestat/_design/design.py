@@ -1,16 +1,16 @@
 """A model's columns: their names, and how to build them from any table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.blocks import Block
+from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context
 from fridgestat._design.factors import Factor, values_on
-from fridgestat._design.table import Table, as_slice
+from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError, FormulaWarning, _warn
@@ -26,7 +26,7 @@ class Design:
 
     formula: str | None
     response: Factor
-    blocks: tuple[Block, ...]
+    blocks: tuple[Block | Run, ...]
     slopes: tuple[str, ...]
     intercept: str | None
     intercept_place: int
@@ -52,23 +52,25 @@ class Design:
 
     @property
     def factors(self) -> list[Factor]:
-        every = [self.response, *(f for block in self.blocks for f in block.factors)]
+        every = [self.response]
+        every += [f for b in self.blocks if isinstance(b, Block) for f in b.factors]
         return list({factor.variable: factor for factor in every}.values())
 
     def matrix(self, table: Table, wanted: Ints, unseen: str) -> Floats:
         """Build some of the columns from new data, which need hold nothing else."""
-        widths = np.array([block.width for block in self.blocks])
-        owners = np.repeat(np.arange(len(widths)), widths)
-        needed = np.unique(owners[wanted])
-        blocks = [self.blocks[k] for k in needed]
+        out = np.empty((len(table), len(wanted)))
         values: dict[Variable, Any] = {}
-        for block in blocks:
-            for factor in () if block.column in table.numeric else block.factors:
-                if factor.variable not in values:
-                    values[factor.variable] = self.values(factor, table, unseen)
-        out = np.empty((len(table), widths[needed].sum()))
-        fill_matrix(out, blocks, table, slice(None), values)
-        out = out[:, np.isin(np.flatnonzero(np.isin(owners, needed)), wanted)]
+        start = 0
+        for block in self.blocks:
+            first, last = wanted.searchsorted([start, start + block.width])
+            own, start = wanted[first:last] - start, start + block.width
+            if isinstance(block, Run):
+                self._copy([block.names[k] for k in own], table, out[:, first:last])
+            elif len(own):
+                for factor in block.factors:
+                    if factor.variable not in values:
+                        values[factor.variable] = self.values(factor, table, unseen)
+                out[:, first:last] = block.multiply(values)[:, own]
         refuse_infinite(out, [self.slopes[j] for j in wanted], table.frame.index)
         return out
 
@@ -82,25 +84,12 @@ class Design:
             )
         return values_on(factor, table, self.context, unseen)
 
-
-def fill_matrix(
-    out: Floats,
-    blocks: Sequence[Block],
-    table: Table,
-    rows: slice | Ints,
-    values: Mapping[Variable, Any],
-) -> None:
-    """Write the blocks side by side, copying plain numeric columns in one go."""
-    start, names, places = 0, [], []
-    for block in blocks:
-        if (name := block.column) is not None and name in table.numeric:
-            names.append(name)
-            places.append(start)
-        else:
-            out[:, start : start + block.width] = block.multiply(values)
-        start += block.width
-    if names:
-        out[:, as_slice(places)] = table.numbers(names)[rows]
+    def _copy(self, names: list[str], table: Table, out: Floats) -> None:
+        if table.numeric.issuperset(names):
+            out[:] = table.numbers(names)
+            return
+        for k, name in enumerate(names):
+            out[:, k : k + 1] = self.values(Factor(name), table, "raise")
 
 
 def refuse_infinite(matrix: Floats, names: Sequence[str], index: pd.Index) -> None:

@@ -27,7 +27,7 @@ class Probe:
     values: Floats
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Factor:
     """A variable as it was fitted: one or more numbers for each row, or a level."""
 

@@ -1,7 +1,6 @@
 """Checks on expressions that matter only later, on new data or after loading."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -63,13 +62,12 @@ def _same(a: Floats, b: Floats) -> bool:
 def _made_up(column: pd.Series, turn: int) -> list[Any]:
     """Spread values over a column's range or levels, so that no real row is kept."""
     present = column.dropna()
-    convert: Callable[[Any], Any] = kinds.as_level
     if kinds.is_numeric(column) and len(present):
         grid = np.linspace(present.min(), present.max(), _PROBE_ROWS)
         if (present % 1 == 0).all():
             grid = grid.round().astype(column.dtype)
         values = grid.tolist()
     else:
-        values = sorted(set(map(convert, present)), key=str) or [None]
-    # Columns go round at different speeds, so that they are not collinear.
-    return [values[k * (2 * turn + 1) % len(values)] for k in range(_PROBE_ROWS)]
+        values = sorted(set(map(kinds.as_level, present)), key=str) or [None]
+    order = np.random.default_rng(turn).permutation(_PROBE_ROWS)
+    return [values[k % len(values)] for k in order]

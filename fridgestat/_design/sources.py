@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._design import kinds
-from fridgestat._design.build import Source
+from fridgestat._design.build import Source, column_of_ones
 from fridgestat._design.context import Context
 from fridgestat._design.design import Design, refuse_infinite
 from fridgestat._design.expressions import resolve
@@ -130,11 +130,9 @@ def _matrix(exog: Any) -> Any:
 def _number_columns(array: Any) -> pd.DataFrame:
     """Name columns as statsmodels does: x1, x2, ..., and const for the ones."""
     names = [f"x{j + 1}" for j in range(array.shape[1])]
-    if array.dtype.kind in "fiu" and array.shape[1] > 1 and len(array):
-        for j in np.flatnonzero(array[0] == 1):
-            if (array[:, j] == 1).all():
-                names = [*names[:j], "const", *names[j:-1]]
-                break
+    if array.dtype.kind in "fiu" and len(names) > 1:
+        j = column_of_ones(array)
+        names = names if j is None else [*names[:j], "const", *names[j:-1]]
     return pd.DataFrame(array, columns=names, copy=False)
 
 

@@ -41,7 +41,7 @@ class Table:
         return frozenset(
             name
             for name, dtype in zip(self.names, dtypes, strict=True)
-            if isinstance(dtype, np.dtype) and dtype.kind in "fiu"
+            if dtype.kind in "fiu"
         )
 
     def column(self, name: str) -> pd.Series:
@@ -50,15 +50,19 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> Floats:
         """Return some of the `numeric` columns, as a view where that is possible."""
-        places = as_slice([self._places[name] for name in names])
-        return self.frame.iloc[:, places].to_numpy(dtype=float)
+        places = _as_slice([self._places[name] for name in names])
+        part = self.frame.iloc[:, places]
+        try:
+            return part.to_numpy(dtype=float)
+        except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
+            return part.to_numpy(dtype=float, na_value=np.nan)
 
     def label(self, row: int) -> str:
         """Name a row as the user's index does."""
         return repr(self.frame.index[row : row + 1].tolist()[0])
 
 
-def as_slice(places: list[int]) -> slice | list[int]:
+def _as_slice(places: list[int]) -> slice | list[int]:
     """Turn a run of places into a slice, which is much faster to copy through."""
     if places and places == list(range(places[0], places[0] + len(places))):
         return slice(places[0], places[0] + len(places))

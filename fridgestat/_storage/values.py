@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._core.measures import Measures
-from fridgestat._design.blocks import Block, Coding
+from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression
 from fridgestat._design.factors import Factor, Probe
@@ -41,6 +41,7 @@ _RECORDS: dict[str, Any] = {
     "probe": Probe,
     "recipe": Recipe,
     "rows": Rows,
+    "run": Run,
     "tms_curve": TMSCurve,
     "tms_plan": TMSPlan,
 }
