@@ -41,16 +41,14 @@ def test_recursion_is_the_sum_over_all_subsets(g, degree):
 @given(vectors, degrees)
 def test_weights_leave_one_out(g, degree):
     n, out = len(g), table(len(g))
-    symmetric.leave_one_out(
-        g, n, degree, table(n + 1, degree + 1), table(degree + 1), out
-    )
+    symmetric.leave_one_out(g, n, degree, table(degree + 1, n + 1), table(n), out)
     assert list(out) == [subset_sum(g[:j] + g[j + 1 :], degree) for j in range(n)]
 
 
 @given(vectors, degrees)
 def test_hessian_leaves_two_out(g, degree):
     n, width = len(g), degree + 1
-    suffix, out = table(n + 1, width), table(n, n)
+    suffix, out = table(width, n + 1), table(n, n)
     symmetric.fill_suffixes(g, n, degree, suffix)
     symmetric.leave_two_out(g, n, degree, suffix, table(width), table(width, n), out)
     for i in range(n):
@@ -62,9 +60,11 @@ def test_hessian_leaves_two_out(g, degree):
 def test_difference_keeps_the_digits_of_a_tiny_step(g, degree):
     step = [Fraction(j + 1, 10**20) for j in range(len(g))]
     moved = [a + b for a, b in zip(g, step, strict=True)]
-    exact = subset_sum(moved, degree) - subset_sum(g, degree)
+    exact = subset_sum(moved, degree + 1) - subset_sum(g, degree + 1)
     floats = np.array(g, float), np.array(step, float)
-    found = symmetric.difference(*floats, len(g), degree, *np.empty((2, degree + 1)))
+    suffix = np.empty((degree + 1, len(g) + 1))
+    symmetric.fill_suffixes(floats[0], len(g), degree, suffix)
+    found = symmetric.difference(*floats, len(g), degree, suffix, np.empty(len(g)))
     assert found == pytest.approx(float(exact), rel=1e-13, abs=0)
 
 

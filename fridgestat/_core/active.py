@@ -12,6 +12,7 @@ from fridgestat._types import Floats, Ints
 # The places in ``Active.state``.
 SIZE = 0
 FACTORED = 1  # The number of leading columns that ``cholesky`` covers.
+SLOW_STEPS = 2  # Since it was last computed afresh.
 
 # Room beyond the rank, since variables enter before others have left.
 _SPARE = 16
@@ -36,7 +37,7 @@ class Active(NamedTuple):
 def new_active(problem: Problem) -> Active:
     room = min(len(problem.xy), problem.rank_bound + _SPARE)
     return Active(
-        state=np.zeros(2, np.int64),
+        state=np.zeros(3, np.int64),
         column=np.empty(room, np.int64),
         coef=np.empty(room),
         factor=np.empty(room),

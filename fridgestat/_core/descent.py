@@ -7,6 +7,7 @@ from fridgestat._core.active import (
     FACTORED,
     JITTER,
     SIZE,
+    SLOW_STEPS,
     Active,
     drop_zeros,
     new_active,
@@ -18,16 +19,17 @@ from fridgestat._core.linalg import add_multiple
 from fridgestat._core.newton import Newton, extend, factorise, new_newton, newton_step
 from fridgestat._core.penalty import Scale, Tables, choose_scale, new_tables, violation
 from fridgestat._core.problem import Problem
-from fridgestat._core.symmetric import fill_suffixes, include, join, reset
+from fridgestat._core.symmetric import include, join, reset
 
 # In units of sd(y).
 _TOLERANCE = 1e-10
 # Candidates are first checked once the violation has fallen to this share.
 _ROUGH = 0.03
-# A factor is used again for as long as each step cuts the violation to this share.
-_GOOD_STEP = 0.2
-# A factorisation costs about as much as one sweep for every so many columns.
-_COLUMNS_PER_SWEEP = 16
+# A step is slow unless it cuts the violation to this share.
+_GOOD_STEP = 0.05
+# Slow steps are borne until they have cost about as much as a new factor: for s
+# active columns, s² / this of them.
+_FACTOR_PRICE = 8000
 
 MAX_STEPS = 20_000
 
@@ -53,18 +55,37 @@ def new_solver(problem: Problem, tms: int) -> Solver:
 def sweep(active: Active, tables: Tables, scale: Scale) -> None:
     """Minimise over each active coefficient in turn, at O(m) penalty work for each.
 
-    The suffixes hold the old values of g and the prefix the new ones.
+    The suffixes, left by `violation`, hold the old g and the prefix the new.
     """
     size, tms = active.state[SIZE], tables.tms
-    fill_suffixes(tables.g, size, tms, tables.suffix)
     reset(tables.prefix)
     for a in range(size):
-        weight = scale.strength * join(tables.prefix, tables.suffix[a + 1], tms)
+        weight = scale.strength * join(tables.prefix, tables.suffix, a + 1, tms)
         old = active.coef[a]
         new = lasso.minimiser(old + active.score[a], weight * active.factor[a])
         active.coef[a] = new
         add_multiple(active.score, old - new, active.gram[a], size)
         include(tables.prefix, active.factor[a] * lasso.value(new) / scale.unit, tms)
+
+
+@inner
+def _step(
+    active: Active, tables: Tables, newton: Newton, scale: Scale, error: float
+) -> float:
+    """Take a Newton step if there is a factor, or sweep; return the new violation."""
+    state, size = active.state, active.state[SIZE]
+    if state[SLOW_STEPS] > size * size // _FACTOR_PRICE:
+        factorise(active, tables, newton, scale)
+        state[SLOW_STEPS] = 0
+    elif 0 < state[FACTORED] < size:
+        extend(active, tables, newton, scale)
+    if not (state[FACTORED] > 0 and newton_step(active, tables, newton, scale)):
+        sweep(active, tables, scale)
+    drop_zeros(active)
+    remaining = violation(active, tables, scale)
+    if remaining > _GOOD_STEP * error and state[SIZE] == size:
+        state[SLOW_STEPS] += 1
+    return remaining
 
 
 @inner
@@ -80,8 +101,7 @@ def _tolerance(active: Active, scale: Scale) -> float:
 def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> bool:
     """Descend from the present coefficients; True if all p end up stationary."""
     active, tables, newton, screen = solver
-    steps = sweeps = 0
-    share = _ROUGH
+    steps, share = 0, _ROUGH
     while steps < max_steps:
         steps += 1
         refresh_scores(problem, active)
@@ -90,20 +110,7 @@ def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> b
         goal = share * error
         while error > max(goal, _tolerance(active, scale)) and steps < max_steps:
             steps += 1
-            size = active.state[SIZE]
-            if 0 < active.state[FACTORED] < size:
-                extend(active, tables, newton, scale)
-            # Sweep until that has cost as much as a new factor would.
-            if active.state[FACTORED] == 0 and sweeps > size // _COLUMNS_PER_SWEEP:
-                factorise(active, tables, newton, scale)
-            factored = active.state[FACTORED] > 0
-            if not (factored and newton_step(active, tables, newton, scale)):
-                sweep(active, tables, scale)
-                sweeps += 1
-            drop_zeros(active)
-            before, error = error, violation(active, tables, scale)
-            if error > _GOOD_STEP * before and active.state[SIZE] == size:
-                active.state[FACTORED] = 0
+            error = _step(active, tables, newton, scale, error)
         tolerance = _tolerance(active, scale)
         # A copy of an active column is over the threshold by the error and jitter.
         margin = 4.0 * max(error, tolerance)

@@ -30,15 +30,15 @@ class Measures:
 
 @kernel
 def _penalty(
-    g: Floats, tms: int, suffix: Floats, prefix: Floats, shares: Floats
+    g: Floats, tms: int, suffix: Floats, work: Floats, shares: Floats
 ) -> tuple[float, float]:
     """Return log e_m(g) and log e_{m+1}(g), and set the shares. Rescales g."""
-    log_weight = log_elementary(g, len(g), tms, prefix)
-    log_penalty = log_elementary(g, len(g), tms + 1, prefix)
+    log_weight = log_elementary(g, len(g), tms, work)
+    log_penalty = log_elementary(g, len(g), tms + 1, work)
     unit = math.exp(log_weight / max(tms, 1))
     for j in range(len(g)):
         g[j] /= unit
-    total = leave_one_out(g, len(g), tms, suffix, prefix, shares)
+    total = leave_one_out(g, len(g), tms, suffix, work, shares)
     for j in range(len(g)):
         shares[j] /= total
     return log_weight, log_penalty
@@ -53,7 +53,7 @@ def measure(data: Standardized, params: Floats, tms: int, log_lam: float) -> Mea
     shares, threshold, penalty = np.zeros(len(g)), 0.0, 0.0
     if len(support) >= tms:
         shares[:], own = 1.0, np.empty(len(support))
-        tables = np.empty((len(support) + 1, tms + 1)), np.empty(tms + 2)
+        tables = np.empty((tms + 1, len(support) + 1)), np.empty(len(support) + 1)
         log_weight, log_penalty = _penalty(g[support], tms, *tables, own)
         shares[support] = own
         with np.errstate(over="ignore"):

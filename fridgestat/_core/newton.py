@@ -41,7 +41,6 @@ class Newton(NamedTuple):
     gram_step: Floats
     change: Floats
     gapped: Floats
-    gap: Floats
 
 
 def new_newton(room: int, tms: int) -> Newton:
@@ -52,7 +51,6 @@ def new_newton(room: int, tms: int) -> Newton:
         gram_step=np.empty(room),
         change=np.empty(room),
         gapped=np.empty((tms, room)),
-        gap=np.empty(tms + 2),
     )
 
 
@@ -75,7 +73,6 @@ def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> N
     for a in range(size):
         clear(hessian[a], a + 1)
     if degree >= 0:
-        fill_suffixes(tables.g, size, degree, tables.suffix)
         leave_two_out(
             tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
         )
@@ -107,14 +104,15 @@ def extend(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None
         if tables.tms > 0:
             tables.g[a] = 0.0
             size, degree = active.state[SIZE], tables.tms - 1
-            leave_one_out(tables.g, size, degree, tables.suffix, tables.prefix, row)
+            leave_one_out(tables.g, size, degree, tables.suffix, tables.before, row)
             tables.g[a], row[a] = own, 0.0
         _finish_row(active, scale, a, row)
         row[a] += newton.shift[0]
         if not cholesky_append(active.cholesky, a):
             active.state[FACTORED] = 0
-            return
-    active.state[FACTORED] = active.state[SIZE]
+            break
+        active.state[FACTORED] += 1
+    fill_suffixes(tables.g, active.state[SIZE], tables.tms, tables.suffix)
 
 
 @inner
@@ -127,7 +125,7 @@ def _objective_change(
         rise = lasso.rise(active.coef[a], length * newton.step[a])
         newton.change[a] = active.factor[a] * rise / scale.unit
     penalty = difference(
-        tables.g, newton.change, size, tables.tms + 1, tables.prefix, newton.gap
+        tables.g, newton.change, size, tables.tms, tables.suffix, tables.before
     )
     curvature = dot(newton.step, newton.gram_step, size)
     loss = length * (0.5 * length * curvature - dot(newton.step, active.score, size))

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core import descent
-from fridgestat._core.active import FACTORED, SIZE, admit, residual_sum, stage
+from fridgestat._core.active import (
+    FACTORED,
+    SIZE,
+    SLOW_STEPS,
+    admit,
+    residual_sum,
+    stage,
+)
 from fridgestat._core.descent import Solver, new_solver, solve
 from fridgestat._core.entry import rescore
 from fridgestat._core.jit import kernel
@@ -59,7 +66,7 @@ def _load(
 ) -> tuple[float, float]:
     """Set the coefficients; return the largest zero's |x_j'r| / v_j, and log e_m."""
     active, screen = solver.active, solver.screen
-    active.state[SIZE] = active.state[FACTORED] = 0
+    active.state[SIZE] = active.state[FACTORED] = active.state[SLOW_STEPS] = 0
     solver.newton.shift[1] = 0.0
     for j in support:
         stage(problem, active, j)

@@ -28,6 +28,7 @@ class Tables(NamedTuple):
     imbalance: Floats  # Minus the objective's gradient.
     suffix: Floats
     prefix: Floats
+    before: Floats
 
 
 class Scale(NamedTuple):
@@ -41,8 +42,9 @@ def new_tables(room: int, tms: int) -> Tables:
         g=np.empty(room),
         weight=np.empty(room),
         imbalance=np.empty(room),
-        suffix=np.empty((room + 1, tms + 1)),
-        prefix=np.empty(tms + 2),
+        suffix=np.empty((tms + 1, room + 1)),
+        prefix=np.empty(tms + 1),
+        before=np.empty(room),
     )
 
 
@@ -73,7 +75,7 @@ def violation(active: Active, tables: Tables, scale: Scale) -> float:
     size = active.state[SIZE]
     fill_g(active, tables, scale.unit)
     leave_one_out(
-        tables.g, size, tables.tms, tables.suffix, tables.prefix, tables.weight
+        tables.g, size, tables.tms, tables.suffix, tables.before, tables.weight
     )
     largest = 0.0
     for a in range(size):

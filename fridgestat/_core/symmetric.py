@@ -6,7 +6,7 @@ A "polynomial" here is the array e_0, e_1, ... of some set of values.
 import math
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import add_multiple, clear
+from fridgestat._core.linalg import add_multiple, clear, dot
 from fridgestat._types import Floats
 
 
@@ -55,34 +55,44 @@ def log_elementary(g: Floats, size: int, degree: int, ratio: Floats) -> float:
 
 @inner
 def fill_suffixes(g: Floats, size: int, degree: int, suffix: Floats) -> None:
-    """Set ``suffix[j]`` to the polynomial of g_j, g_{j+1}, ..."""
-    reset(suffix[size])
-    for j in range(size - 1, -1, -1):
-        suffix[j, 0] = 1
-        for k in range(degree):
-            suffix[j, k + 1] = suffix[j + 1, k + 1] + g[j] * suffix[j + 1, k]
+    """Set ``suffix[k, j]`` to e_k of g_j, g_{j+1}, ..."""
+    for j in range(size + 1):
+        suffix[0, j] = 1
+    for k in range(degree):
+        lower, row = suffix[k], suffix[k + 1]
+        total = row[size] = 0 * lower[size]
+        for j in range(size - 1, -1, -1):
+            total += g[j] * lower[j + 1]
+            row[j] = total
 
 
 @inner
-def join(prefix: Floats, suffix: Floats, degree: int) -> float:
-    """Return e_degree of the union of two disjoint sets, in O(degree)."""
-    total = suffix[degree]
+def join(prefix: Floats, suffix: Floats, start: int, degree: int) -> float:
+    """Return e_degree of a prefix's set and the suffix from ``start``, in O(degree)."""
+    total = suffix[degree, start]
     for k in range(degree):
-        total += prefix[k + 1] * suffix[degree - 1 - k]
+        total += prefix[k + 1] * suffix[degree - 1 - k, start]
     return total
 
 
 @inner
 def leave_one_out(
-    g: Floats, size: int, degree: int, suffix: Floats, prefix: Floats, out: Floats
+    g: Floats, size: int, degree: int, suffix: Floats, before: Floats, out: Floats
 ) -> float:
-    """Set out_j = e_degree(g without g_j), and return e_degree(g)."""
+    """Set out_j = e_degree(g without g_j), and return e_degree(g).
+
+    ``before[j]`` rises through e_0, e_1, ... of the values before g_j.
+    """
     fill_suffixes(g, size, degree, suffix)
-    reset(prefix)
     for j in range(size):
-        out[j] = join(prefix, suffix[j + 1], degree)
-        include(prefix, g[j], degree)
-    return prefix[degree]
+        before[j], out[j] = 1, suffix[degree, j + 1]
+    for k in range(degree):
+        after, total = suffix[degree - 1 - k], 0 * suffix[0, 0]
+        for j in range(size):
+            lower, before[j] = before[j], total
+            out[j] += total * after[j + 1]
+            total += g[j] * lower
+    return suffix[degree, 0]
 
 
 @inner
@@ -102,7 +112,7 @@ def leave_two_out(
     reset(prefix)
     for i in range(size):
         for k in range(degree + 1):
-            add_multiple(out[i], suffix[i + 1, degree - k], gapped[k], i)
+            add_multiple(out[i], suffix[degree - k, i + 1], gapped[k], i)
         for k in range(degree, 0, -1):
             add_multiple(gapped[k], g[i], gapped[k - 1], i)
         for k in range(degree + 1):
@@ -112,13 +122,20 @@ def leave_two_out(
 
 @inner
 def difference(
-    g: Floats, change: Floats, size: int, degree: int, prefix: Floats, gap: Floats
+    g: Floats, change: Floats, size: int, degree: int, suffix: Floats, before: Floats
 ) -> float:
-    """Return e_degree(g + change) - e_degree(g), accurate for a tiny change."""
-    reset(prefix)
-    clear(gap, degree + 1)
+    """Return e_{degree+1}(g + change) - e_{degree+1}(g), given the suffixes of g.
+
+    Changing one value at a time keeps the digits of a tiny change: each adds its
+    change times e_degree of the new values before it and the old ones after it.
+    """
+    result = dot(change, suffix[degree, 1:], size)
     for j in range(size):
-        for k in range(degree, 0, -1):
-            gap[k] += (g[j] + change[j]) * gap[k - 1] + change[j] * prefix[k - 1]
-            prefix[k] += g[j] * prefix[k - 1]
-    return gap[degree]
+        before[j] = 1
+    for k in range(degree):
+        after, total = suffix[degree - 1 - k], 0.0
+        for j in range(size):
+            lower, before[j] = before[j], total
+            result += change[j] * total * after[j + 1]
+            total += (g[j] + change[j]) * lower
+    return result
