@@ -1,6 +1,7 @@
 """The prostate table as spreadsheets save it, through a plain read_csv."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -44,14 +45,20 @@ def test_the_clean_fit(text):
         (f"Prostate data\n\n{CSV}", "title", {"header": 1}),
         (f"Prostate data{BLANK}\n{BLANK}\n{CSV}", "title", {"header": 2}),
         (CSV.replace(",", ", "), "stray spaces", {"skipinitialspace": True}),
+        (
+            " " + HEADER.replace(",", " , ") + " \n" + ROWS,
+            "stray spaces",
+            {"sep": r"\s*,\s*", "engine": "python"},
+        ),
+        (HEADER + "\n" + ROWS.replace("\n", ",\n"), "moved left", {"index_col": False}),
         (TRAIN.to_csv(index=False, decimal=","), "as text", {"decimal": ","}),
     ],
 )
 def test_the_message_names_the_cause_and_an_option_that_cures_it(text, cause, cure):
     with pytest.raises(ValueError, match=cause) as caught:
         fit(text)
-    options = ", ".join(f"{k}={v!r}".replace("'", '"') for k, v in cure.items())
-    assert f"read_csv(..., {options})" in str(caught.value)
+    options = re.search(r"read_csv\(\.\.\., (.*?)\)", str(caught.value))[1]
+    assert eval(f"dict({options})") == cure
     assert_allclose(fit(text, **cure), fit(CSV))
 
 

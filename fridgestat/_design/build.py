@@ -137,7 +137,9 @@ def _read_all(
                     "dropped.",
                     DataWarning,
                 )
-    return response, readings, complete_rows(gaps, table, missing, bool(source.formula))
+    optional = {*names, *filter(table.__contains__, map(name_of, others))}
+    complete = complete_rows(gaps, table, missing, optional if source.formula else ())
+    return response, readings, complete
 
 
 def _as_response(reading: Reading, name: str) -> Reading:

@@ -1,6 +1,6 @@
 """The one row mask, and lining other per-row values up with it."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,9 +111,12 @@ def subset_rows(labels: pd.Index, subset: Any) -> Ints:
 
 
 def complete_rows(
-    gaps: Mapping[str, Bools], table: Table, missing: str, formula: bool
+    gaps: Mapping[str, Bools], table: Table, missing: str, optional: Container[str]
 ) -> Bools:
-    """Combine each column's gaps into the mask, and say which are to blame."""
+    """Combine each column's gaps into the mask, and say which are to blame.
+
+    ``optional`` holds the columns that a formula could do without.
+    """
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     complete = np.ones(len(table), bool)
     for gap in gaps.values():
@@ -123,7 +126,8 @@ def complete_rows(
         return complete
     emptiest = sorted(gaps, key=lambda name: -gaps[name].sum())
     counts = [f"{name!r} ({gaps[name].sum():,})" for name in emptiest[:_MOST_LISTED]]
-    blame = ", ".join(counts) + (", ..." if len(emptiest) > len(counts) else "")
+    more = len(emptiest) - len(counts)
+    blame = ", ".join(counts) + f" and {more:,} more" * (more > 0)
     if missing == "raise":
         raise DataError(
             f"Values are missing (NaN) in {blame}, first in row "
@@ -131,7 +135,7 @@ def complete_rows(
             'missing="drop".'
         )
     if lost > _TOLERATED_SHARE * n:
-        cure = _cure(gaps, emptiest, table, formula)
+        cure = _cure(gaps, emptiest, table, optional)
         if lost == n:
             raise DataError(
                 f"No row is complete: each of the {n:,} has a missing value. The "
@@ -146,15 +150,24 @@ def complete_rows(
 
 
 def _cure(
-    gaps: Mapping[str, Bools], emptiest: list[str], table: Table, formula: bool
+    gaps: Mapping[str, Bools],
+    emptiest: list[str],
+    table: Table,
+    optional: Container[str],
 ) -> str:
     """Name the emptiest columns whose removal would save nine tenths of the rows."""
+    last, index = table.names[-1], table.frame.index
+    if emptiest[0] == last and gaps[last].all() and index.dtype.kind != "i":
+        return (
+            "If the file's rows end in a separator that its header lacks, every column "
+            "has moved left: read it with read_csv(..., index_col=False)."
+        )
     lost, culprits = np.zeros(len(table), bool), list(emptiest)
     while culprits and (lost | gaps[culprits[-1]]).mean() <= _TOLERATED_SHARE:
         lost |= gaps[culprits.pop()]
     fill = 'Fill them in (where a gap means "none", make that a level with fillna)'
     removable = len(culprits) < min(len(table.names) - 1, _MOST_LISTED + 1)
-    if not (formula and removable and all(name in table for name in culprits)):
+    if not (removable and all(name in optional for name in culprits)):
         return f"{fill}, or leave those columns out."
     removal = " ".join(f"- {in_formula(name)}" for name in culprits)
     return f"{fill}, or keep {(~lost).sum():,} rows by leaving out `{removal}`."
