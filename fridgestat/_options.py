@@ -77,7 +77,10 @@ def log_lams(lam: Any, log_lam: Any, name: str, n_columns: int) -> Floats | None
     if lam is None and log_lam is None:
         return None
     name, given = (name, lam) if log_lam is None else (f"log_{name}", log_lam)
-    values = np.array(given)
+    try:
+        values = np.array(given)
+    except ValueError:
+        values = np.array(None)
     if values.dtype.kind not in "fiu" or values.ndim > 1 or values.size == 0:
         raise TypeError(
             f"{name} must be a number or a sequence of numbers, but is {given!r}."

@@ -213,3 +213,22 @@ def test_a_column_of_ones_is_the_intercept(frame, prepend, intercept):
     assert bare.params.index[0 if prepend else -1] == "const"
     for new in (exog.to_numpy(), x.to_numpy()):
         assert_allclose(bare.predict(new), fit.predict(x))
+
+
+def test_never_hundreds_of_dummies(frame):
+    amounts = [f"{v:.1f}" for v in np.resize(np.arange(25.0), 60)]
+    for values, message in [
+        ([f"{v} kg" for v in amounts], "numbers as text"),
+        (pd.Categorical(amounts), "numbers as text"),
+        (pd.Categorical([f"P{k}" for k in range(60)]), "identifier"),
+    ]:
+        with pytest.raises(DataError, match=message):
+            params(frame.assign(k=values))
+    assert "k[T.>65]" in params(frame.assign(k=["<18", "18-65", ">65"] * 20))
+
+
+def test_cells_that_are_not_one_number(frame):
+    with pytest.raises(DataError, match="'k' holds a number too large"):
+        params(frame.assign(k=pd.Series([10**400] * 60, dtype=object)))
+    with pytest.raises(DataError, match="'k' holds values of type dict"):
+        params(pl.DataFrame({"y": [1, 2, 3], "k": [{"v": 1}] * 3}))

@@ -136,6 +136,8 @@ def test_a_wrong_name_gets_a_suggestion(frame, actual, formula, message):
         ("y ~ np.mean(a)", "each of the 60 rows"),
         ("y ~ np.nothing(a)", "could not be evaluated"),
         ("y ~ C(g, Treatment('none'))", "contrast"),
+        ("y ~ C(g, 'Sum')", "without quotes"),
+        ("y ~ C(g, levels=3)", "list of the levels"),
     ],
 )
 def test_a_bad_formula_is_explained(frame, formula, message):
@@ -213,3 +215,64 @@ def test_an_expression_that_pools_its_rows_warns_on_new_data(frame):
         fit = Fridge.from_formula("y ~ I(a - a.mean())", frame).fit_extreme(1)
     with pytest.warns(FormulaWarning, match="depends on all the rows"):
         fit.predict(frame.head())
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(k / k.max())",
+        "I(k - k.median())",
+        "I(a - a.min())",
+        "g.astype('category').cat.codes",
+    ],
+)
+def test_pooling_is_noticed_whatever_the_statistic(frame, term):
+    frame["k"] = np.arange(60) % 5
+    fit = Fridge.from_formula(f"y ~ {term}", frame).fit_extreme(1)
+    with pytest.warns(FormulaWarning, match="depends on all the rows"):
+        fit.predict(frame.head(1))
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(k.astype(str) == '2')",
+        "I(~flag)",
+        "I(k & 1)",
+        "a.astype(int)",
+        "g.apply(len)",
+    ],
+)
+def test_a_gap_does_not_change_the_type_that_an_expression_sees(frame, term):
+    whole = frame.assign(k=np.arange(60) % 3, flag=frame.b > 0, g=["u", "vv"] * 30)
+    holed = whole.astype({"k": "Int64", "flag": "boolean"})
+    holed.loc[0, ["k", "flag", "a", "g"]] = None
+    fit = Fridge.from_formula(f"y ~ {term}", holed).fit_extreme(1)
+    assert_allclose(fit.model.exog, patsy.dmatrix(term, whole.iloc[1:]))
+    assert_allclose(fit.predict(holed), [np.nan, *fit.fittedvalues])
+
+
+def test_a_lag_does_not_skip_a_gap(frame):
+    frame.loc[5, "a"] = np.nan
+    with pytest.warns(DataWarning, match="is NaN in 2 rows"):
+        model = Fridge.from_formula("y ~ a.shift(1)", frame)
+    assert_allclose(model.exog[:, 1], frame.a.shift(1).dropna())
+
+
+@pytest.mark.parametrize("power", ["k**4", "k * k * k * k", "np.power(k, 4)"])
+def test_no_wrapping_inside_a_comparison(frame, power):
+    frame["k"] = np.arange(60) * 10**5
+    model = Fridge.from_formula(f"y ~ I({power} > 1e25)", frame)
+    assert_allclose(model.exog[:, 1], frame.k.astype(float) ** 4 > 1e25)
+
+
+def test_a_series_from_the_caller_is_copied(frame):
+    scores = pd.Series({"low": 1.0, "mid": 2.0, "top": 5.0})
+    fit = Fridge.from_formula("y ~ g.map(scores)", frame).fit_extreme(1)
+    scores[:] = 0
+    assert_allclose(fit.predict(frame), fit.fittedvalues)
+
+
+def test_removing_what_is_not_there_warns(frame):
+    with pytest.warns(FormulaWarning, match=r"`- np.exp\(a\)` removes nothing"):
+        assert names("y ~ . - np.exp(a)", frame) == names("y ~ . - y", frame)

@@ -88,3 +88,10 @@ def test_array_models(frame):
     single = Fridge(frame.y, frame.a).fit(1)
     for column in (frame.a, frame.a.to_numpy()):
         assert_allclose(single.predict(column), single.fittedvalues)
+
+
+def test_text_is_refused_inside_an_expression_too(frame):
+    fit = Fridge.from_formula("y ~ I(a == 2)+ I(a > 0)", frame).fit(1, 0)
+    with pytest.raises(DataError, match="'a' holds numbers as text"):
+        fit.predict({"a": ["2", "1"]})
+    assert_allclose(fit.predict(frame.a), fit.fittedvalues)

@@ -110,3 +110,11 @@ def test_a_rare_level_missing_from_folds_and_resamples(frame):
     boot = Fridge.from_formula("y ~ .", frame).fit(2).bootstrap(30)
     assert boot.n_failed == 0
     assert 0.3 < boot.selection_frequency["g[T.rare]"] < 0.9
+
+
+def test_a_dict_of_series_is_aligned_too(frame):
+    boot = Fridge(frame.y[::-1], dict(frame[["a", "b"]])).fit(1, 0).bootstrap(2)
+    assert_allclose(boot.params, Fridge(frame.y, frame[["a", "b"]]).fit(1, 0).params)
+    assert boot.evaluate(dict(frame), frame.y[::-1])["fit"] == pytest.approx(
+        boot.ssr / 60
+    )

@@ -196,3 +196,29 @@ def test_format_1_still_opens():
     )
     assert_allclose(boot.bootstrap(5, seed=1).draws, expected["draws"], atol=1e-6)
     assert "Dropped for missing values: 1 row" in str(boot.summary())
+
+
+def test_a_time_zone_without_a_name_keeps_its_instants(frame, file):
+    index = DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=-7), "odd"))
+    Fridge.from_formula("y ~ a", frame.set_axis(index)).fit_extreme(1).save(file)
+    assert (load(file).resid.index == index).all()
+
+
+@pytest.mark.parametrize(
+    ("column", "own", "changed"),
+    [
+        (DAYS, lambda s: s.dt.day, lambda s: s.dt.month),
+        (
+            pd.Categorical(list("abc") * 20),
+            lambda s: s.cat.codes,
+            lambda s: -s.cat.codes,
+        ),
+    ],
+)
+def test_functions_of_dates_and_categories_are_checked(
+    frame, file, column, own, changed
+):
+    Fridge.from_formula("y ~ own(k)", frame.assign(k=column)).fit_extreme(1).save(file)
+    assert load(file, context={"own": own}).selected == ["own(k)"]
+    with pytest.raises(LoadError, match="has changed"):
+        load(file, context={"own": changed})

@@ -22,7 +22,7 @@ from fridgestat._design.factors import (
 from fridgestat._design.probes import examine
 from fridgestat._design.rows import Rows, complete_rows
 from fridgestat._design.table import Table
-from fridgestat._design.terms import Terms, Variable, inputs_of
+from fridgestat._design.terms import Terms, Variable
 from fridgestat._design.wording import in_formula, listing
 from fridgestat._limits import require_memory
 from fridgestat._types import Bools, Floats, Ints
@@ -51,6 +51,8 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
     table, terms = source.table, source.terms
     if not terms.terms:
         raise FormulaError("The model has no predictors. It needs at least one.")
+    if len(terms.terms) > len(table.names):
+        _require_room(len(table), len(terms.terms))
     variables = dict.fromkeys(itertools.chain.from_iterable(terms.terms))
     crossed = {v for term in terms.terms if len(term) > 1 for v in term}
     bulk = table.numeric - crossed
@@ -69,12 +71,8 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
     blocks = make_blocks(terms.terms, terms.intercept, factors, contrasts)
     rows = used if len(used) < len(table) else slice(None)
     blocks, intercept, place = _find_intercept(source, blocks, rows)
+    _require_room(len(used), sum(block.width for block in blocks))
     slopes = unique_labels(blocks, intercept == INTERCEPT)
-    require_memory(
-        3 * len(used) * len(slopes),
-        f"A design of {len(used):,} rows by {len(slopes):,} columns",
-        "Use fewer rows, terms or levels.",
-    )
     numbers = np.empty((len(used), len(slopes) + 1))
     start = 0
     for block in blocks:
@@ -102,6 +100,14 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
         n_dropped=len(table) - len(used),
     )
     return design, Rows(source.labels.copy(deep=True), source.chosen[used]), numbers
+
+
+def _require_room(n_rows: int, n_columns: int) -> None:
+    require_memory(
+        3 * n_rows * n_columns,
+        f"A design of {n_rows:,} rows by {n_columns:,} columns",
+        "Use fewer rows, terms or levels.",
+    )
 
 
 def _read_all(
@@ -190,8 +196,8 @@ def _learn(
         factor = Factor(variable, _levels(values, coded), states=reading.states)
     encoded = encode(factor, Reading(values, np.zeros(len(used), bool)), "raise")
     if not isinstance(variable, str):
-        inputs = {n: source.table.column(n).iloc[used] for n in inputs_of(variable)}
-        factor = examine(factor, Table(pd.DataFrame(inputs)), source.context, encoded)
+        inputs = source.table.take(used, variable.inputs)
+        factor = examine(factor, inputs, source.context, encoded)
     return factor, encoded
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 import patsy.builtins
 
@@ -32,7 +33,9 @@ class Context(dict[str, Any]):
 
     def capture(self, name: str, value: Any) -> None:
         """Keep a value, safe from the caller's later edits."""
-        mutable = isinstance(value, list | dict | set | np.ndarray)
+        mutable = isinstance(
+            value, list | dict | set | np.ndarray | pd.Series | pd.DataFrame
+        )
         self[name] = copy.deepcopy(value) if mutable else value
 
 

@@ -6,7 +6,6 @@ and a column called ``C`` or ``I`` does not hide the function.
 
 import ast
 import contextlib
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
@@ -15,17 +14,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._design.calls import OPERATORS, Calls, State
 from fridgestat._design.context import STANDARD, Context
 from fridgestat._design.kinds import blame_text
 from fridgestat._design.names import refuse_function, refuse_name
 from fridgestat._design.table import Table
 from fridgestat._types import Bools
-from fridgestat.exceptions import FormulaError
+from fridgestat.exceptions import FormulaError, TooLargeError
 
-# An expression that calls one of these deals with missing values itself.
-_FILLERS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
-
-State = dict[str, Any]
+# An expression that calls one of these has to see the rows with missing values.
+_GAP_AWARE = {
+    *("fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"),
+    *("ffill", "bfill", "interpolate", "shift", "diff", "rolling", "pct_change"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ class Coded:
     data: Any
     contrast: Any = None
     levels: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.contrast, str):
+            raise TypeError(f"write the contrast without quotes, as {self.contrast}")
+        if self.levels is not None and np.ndim(self.levels) != 1:
+            raise TypeError("levels must be a list of the levels")
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,9 @@ class Expression:
     outer: tuple[str, ...]  # The names that come from the context.
 
     @property
-    def fills_gaps(self) -> bool:
+    def sees_gaps(self) -> bool:
         calls = [n.func for n in ast.walk(_parse(self.code)) if isinstance(n, ast.Call)]
-        return any(ast.unparse(f).rpartition(".")[2] in _FILLERS for f in calls)
+        return any(ast.unparse(f).rpartition(".")[2] in _GAP_AWARE for f in calls)
 
 
 def quoted_name(node: ast.AST) -> str | None:
@@ -95,6 +102,13 @@ class _Rewriter(ast.NodeTransformer):
             [self.visit(argument) for argument in node.args],
             [self.visit(keyword) for keyword in node.keywords],
         )
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        name = {ast.Mult: "_multiply", ast.Pow: "_power"}.get(type(node.op))
+        if name is None:
+            return node
+        return ast.Call(ast.Name(name, ast.Load()), [node.left, node.right], [])
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if self._is_column(name := ast.unparse(node), False):  # Such as Sepal.Length.
@@ -183,61 +197,6 @@ def _check_inputs(
         refuse_name(values[-1] if values else code, table)
 
 
-class _Transforms:
-    """Gives ``center``, ``bs`` and the like their state, and only complete rows."""
-
-    def __init__(self, states: tuple[State, ...] | None, usable: Bools) -> None:
-        self._saved = None if states is None else iter(states)
-        self._usable = usable
-        self.states: list[State] = []
-
-    def __call__(self, function: Any) -> Any:
-        factory = getattr(function, "__patsy_stateful_transform__", None)
-        if factory is None:
-            return function
-        return lambda *args, **kwargs: self._apply(factory(), args, kwargs)
-
-    def _apply(self, transform: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-        rows = self._usable.copy()
-        by_row = [np.shape(arg)[:1] == rows.shape for arg in args]
-        args = [
-            np.asarray(a, float) if b else a for a, b in zip(args, by_row, strict=True)
-        ]
-        for arg in (a for a, b in zip(args, by_row, strict=True) if b):
-            if np.isinf(arg[rows]).any():
-                raise ValueError("its argument has an infinite value (inf)")
-            rows &= ~np.isnan(arg).any(axis=tuple(range(1, arg.ndim)))
-        args = [a[rows] if b else a for a, b in zip(args, by_row, strict=True)]
-        if self._saved is not None:
-            state = next(self._saved)
-        elif rows.any():
-            state = self._learn(transform, args, kwargs)
-        else:
-            state = {"attributes": {}, "shape": ()}
-        self.states.append(state)
-        out = np.full((len(rows), *state["shape"]), np.nan)
-        if rows.any():
-            vars(transform).update(copy.deepcopy(state["attributes"]))
-            out[rows] = transform.transform(*args, **kwargs)
-        return pd.Series(out) if out.ndim == 1 else out
-
-    @staticmethod
-    def _learn(transform: Any, args: list[Any], kwargs: dict[str, Any]) -> State:
-        transform.memorize_chunk(*args, **kwargs)
-        transform.memorize_finish()
-        # patsy sums in long doubles, whose layout differs between machines.
-        attributes = {
-            key: value.astype(float) if _is_long(value) else value
-            for key, value in vars(transform).items()
-        }
-        shape = np.shape(transform.transform(*args, **kwargs))[1:]
-        return {"attributes": attributes, "shape": shape}
-
-
-def _is_long(value: Any) -> bool:
-    return getattr(value, "dtype", None) == np.longdouble
-
-
 def evaluate(
     expression: Expression,
     table: Table,
@@ -254,24 +213,18 @@ def evaluate(
     code = compile(_Rewriter(expression.code, is_column).rewrite(), "<formula>", "eval")
     own = {name: context[name] for name in expression.outer}
 
-    def run(columns: dict[str, pd.Series]) -> tuple[Any, tuple[State, ...]]:
-        call = _Transforms(states, usable)
-        scope = {**STANDARD, **own, "C": Coded, "_columns": columns, "_call": call}
-        with np.errstate(all="ignore"):
-            return eval(code, scope), tuple(call.states)
-
     columns = {name: table.column(name) for name in expression.inputs}
-    whole = {k: v.astype(float) for k, v in columns.items() if v.dtype.kind == "i"}
+    call = Calls(states, usable)
+    scope = {**STANDARD, **own, **OPERATORS, "C": Coded}
     try:
-        answer = run(columns)
+        with np.errstate(all="ignore"):
+            value = eval(code, scope | {"_columns": columns, "_call": call})
+    except TooLargeError:
+        raise
     except Exception as error:
         blame_text(list(columns.values()))
         raise FormulaError(
             f"`{expression.code}` could not be evaluated: {error} "
             f"({type(error).__name__})."
         ) from error
-    # Integers wrap around in silence, as in I(income**4), so try floats too.
-    if whole and getattr(answer[0], "dtype", None) in (np.int64, np.float64):
-        with contextlib.suppress(Exception):
-            answer = run(columns | whole)
-    return answer
+    return value, tuple(call.states)

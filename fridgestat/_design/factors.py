@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._design import kinds
+from fridgestat._design.calls import State
 from fridgestat._design.context import Context
-from fridgestat._design.expressions import Coded, Expression, State, evaluate
+from fridgestat._design.expressions import Coded, Expression, evaluate
 from fridgestat._design.kinds import Level
 from fridgestat._design.names import refuse_name
 from fridgestat._design.table import Table
@@ -23,7 +24,7 @@ ABSENT = -1
 class Probe:
     """Made-up inputs and the values they gave, to tell if a function has changed."""
 
-    inputs: dict[str, list[Any]]
+    inputs: dict[str, pd.Index]
     values: Floats
 
 
@@ -38,6 +39,7 @@ class Factor:
     states: tuple[State, ...] = ()
     pooled: bool = False  # Whether a row's value depends on the other rows.
     probe: Probe | None = None
+    numeric_inputs: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -60,7 +62,7 @@ def name_of(variable: Variable) -> str:
 
 def input_gaps(variable: Variable, table: Table) -> dict[str, Bools]:
     """Find where the columns behind a variable leave it without a value."""
-    if isinstance(variable, Expression) and variable.fills_gaps:
+    if isinstance(variable, Expression) and variable.sees_gaps:
         return {}
     return {name: table.column(name).isna().to_numpy() for name in inputs_of(variable)}
 
@@ -76,15 +78,24 @@ def read(
     if isinstance(variable, str):
         column = table.column(variable)
         return Reading(column, column.isna().to_numpy())
-    value, states = evaluate(variable, table, context, usable, states)
-    coded = value if isinstance(value, Coded) else None
-    values = _by_row(value.data if coded else value, variable.code, len(table))
-    if coded and values.ndim != 1:
-        raise FormulaError(f"`{variable.code}` must give one level for each row.")
-    gaps = pd.DataFrame(values).isna().any(axis=1).to_numpy()
-    # A comparison such as x > 0 would turn a missing x into False.
+    # A gap would change its column's type, and x > 0 would turn it into False.
+    present = np.ones(len(table), bool)
     for gap in input_gaps(variable, table).values():
-        gaps = gaps | gap
+        present &= ~gap
+    if len(table) and not present.any():
+        return Reading(pd.Series(np.full(len(table), np.nan)), ~present)
+    part = table.take(present, variable.inputs)
+    value, states = evaluate(variable, part, context, usable[present], states)
+    coded = value if isinstance(value, Coded) else None
+    found = _by_row(value.data if coded else value, variable.code, len(part))
+    if coded and found.ndim != 1:
+        raise FormulaError(f"`{variable.code}` must give one level for each row.")
+    # The rows with gaps borrow a neighbour's value, which keeps the type.
+    places = np.maximum(present.cumsum() - 1, 0)
+    values = found.take(places, axis=0)
+    gaps = ~present | pd.DataFrame(values).isna().any(axis=1).to_numpy()
+    if isinstance(values, pd.Series):
+        values = values.reset_index(drop=True)
     return Reading(values, gaps, states, coded)
 
 
@@ -107,6 +118,8 @@ def encode(factor: Factor, reading: Reading, unseen: str) -> Floats | Ints:
     """Return a matrix of numbers with NaN for gaps, or level codes with `ABSENT`."""
     values = reading.values
     if factor.levels is None:
+        if reading.gaps.all():
+            return np.full((len(values), factor.width), np.nan)
         if isinstance(values, pd.Series):
             values = kinds.to_numbers(values, "The predictor")[:, None]
         if values.shape[1] != factor.width:
@@ -132,6 +145,8 @@ def values_on(
     for name in inputs_of(factor.variable):
         if name not in table:
             refuse_name(name, table, ", which the model needs")
+    for name in factor.numeric_inputs:
+        kinds.to_numbers(table.column(name), "The predictor")
     usable = np.ones(len(table), bool)
     reading = read(factor.variable, table, context, usable, factor.states)
     return encode(factor, reading, unseen)

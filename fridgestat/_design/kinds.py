@@ -18,7 +18,8 @@ from fridgestat.exceptions import DataError, DataWarning, _warn
 Level = str | bool | int | float
 
 _DIGITS = r"(?:\d[\d.,'\s]*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_NUMBER = re.compile(rf"\s*[(<>]?[-+\u2212]?[$€£¥]?\s*{_DIGITS}\s*[%$€£¥]?[-)]?\s*")
+_NUMBER = re.compile(rf"\s*\(?[-+\u2212]?[$€£¥]?\s*{_DIGITS}\s*[%$€£¥]?[-)]?\s*")
+_MEASUREMENT = re.compile(rf"\s*[<>]?\s*[-+]?{_DIGITS}\s*[^\d\s]{{0,6}}\s*")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*\d,\d+(?:[eE][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?\s*")
 _DATE = re.compile(
@@ -49,7 +50,10 @@ def plain(column: pd.Series, name: str) -> pd.Series:
     if types and types <= {bool, np.bool_}:
         return pd.Series(values, dtype=object if absent.any() else bool, name=name)
     if all(issubclass(t, numbers.Real | decimal.Decimal) for t in types):
-        floats = values.astype(float)
+        try:
+            floats = values.astype(float)
+        except OverflowError:
+            raise DataError(f"{name!r} holds a number too large for a float.") from None
         whole = all(issubclass(t, numbers.Integral) for t in types)
         exact = whole and bool((np.abs(floats) < 2.0**63).all())
         return pd.Series(values.astype(np.int64) if exact else floats, name=name)
@@ -90,7 +94,10 @@ def to_numbers(column: pd.Series, role: str, advice: str = "") -> Floats:
 
 def check_factor(column: pd.Series, by_dot: bool, code: str | None = None) -> None:
     """Refuse text that would make a senseless factor. ``code`` is its expression."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or is_boolean(column):
+    many = column.nunique() > _MANY_LEVELS
+    if is_boolean(column) or (
+        isinstance(column.dtype, pd.CategoricalDtype) and not many
+    ):
         return
     written = code or in_formula(str(column.name))
     drop = f"add `- {written}` to the formula" if by_dot else "leave it out"
@@ -104,7 +111,7 @@ def check_factor(column: pd.Series, by_dot: bool, code: str | None = None) -> No
             f"{column.name!r} holds dates or times, such as {example}. Convert it to "
             f"a number (days since a start, say), or {drop}."
         )
-    if _mostly(_NUMBER, column):
+    if _mostly(_NUMBER, column) or (many and _mostly(_MEASUREMENT, column)):
         raise DataError(
             f"The column {_describe_numeric_text(column)} If these are labels and not "
             f"amounts, write `{force}`."
@@ -177,7 +184,7 @@ def _describe_numeric_text(column: pd.Series) -> str:
     """Show what stops a column from being numbers, and how to convert it."""
     texts = pd.Series(column.dropna().astype(str).unique(), dtype=object)
     odd = texts[pd.to_numeric(texts, errors="coerce").isna()].tolist()
-    words = [text for text in odd if not _NUMBER.fullmatch(text)]
+    words = [text for text in odd if not re.search(r"\d", text)]
     commas = [text for text in odd if "," in text]
     options = []
     if commas and all(map(_THOUSANDS.fullmatch, commas)):
@@ -186,7 +193,7 @@ def _describe_numeric_text(column: pd.Series) -> str:
         options.append('decimal=","')
     elif any(re.fullmatch(r"\d+(?: \d{3})+(?:\.\d+)?", text) for text in odd):
         options.append('thousands=" "')
-    if str(column.name) in words:
+    if str(column.name) in odd:
         options.append("skiprows= for the rows that repeat the header")
     elif words:
         options.append(f"na_values=[{listing(words, len(words[:8]))}]")

@@ -26,9 +26,15 @@ def examine(factor: Factor, table: Table, context: Context, values: Any) -> Fact
     if not isinstance(expression, Expression):
         return factor
     columns = {name: table.column(name) for name in expression.inputs}
-    half = slice(1, None, 2)
-    part = _values(factor, {k: v.iloc[half] for k, v in columns.items()}, context)
-    factor = replace(factor, pooled=part is not None and not _same(part, values[half]))
+    numeric = tuple(name for name, c in columns.items() if kinds.is_numeric(c))
+    # Alone, the rows at the two ends cannot both keep a mean, a maximum or a rank.
+    pooled = False
+    for row in {
+        int(values.reshape(len(values), -1)[:, 0].argsort()[k]) for k in (0, -1)
+    }:
+        alone = _values(factor, table.frame.iloc[[row]], context)
+        pooled |= alone is not None and not _same(alone, values[[row]])
+    factor = replace(factor, pooled=pooled, numeric_inputs=numeric)
     if expression.outer:
         inputs = {name: _made_up(c, k) for k, (name, c) in enumerate(columns.items())}
         if (probed := _values(factor, inputs, context)) is not None:
@@ -44,7 +50,7 @@ def has_changed(factor: Factor, context: Context) -> bool:
     return now is None or not _same(now, factor.probe.values)
 
 
-def _values(factor: Factor, columns: dict[str, Any], context: Context) -> Floats | None:
+def _values(factor: Factor, columns: Any, context: Context) -> Floats | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -59,15 +65,18 @@ def _same(a: Floats, b: Floats) -> bool:
     return a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-9 * size, equal_nan=True)
 
 
-def _made_up(column: pd.Series, turn: int) -> list[Any]:
+def _made_up(column: pd.Series, turn: int) -> pd.Index:
     """Spread values over a column's range or levels, so that no real row is kept."""
     present = column.dropna()
     if kinds.is_numeric(column) and len(present):
         grid = np.linspace(present.min(), present.max(), _PROBE_ROWS)
-        if (present % 1 == 0).all():
-            grid = grid.round().astype(column.dtype)
-        values = grid.tolist()
+        whole = (present % 1 == 0).all()
+        values = pd.Index(grid.round().astype(column.dtype) if whole else grid)
+    elif column.dtype.kind in "mM" and len(present):
+        step = (present.max() - present.min()) / (_PROBE_ROWS - 1)
+        values = pd.Index([present.min() + k * step for k in range(_PROBE_ROWS)])
     else:
-        values = sorted(set(map(kinds.as_level, present)), key=str) or [None]
+        distinct = (present if len(present) else column).drop_duplicates()
+        values = pd.Index(distinct.iloc[np.argsort(distinct.astype(str).tolist())])
     order = np.random.default_rng(turn).permutation(_PROBE_ROWS)
-    return [values[k % len(values)] for k in order]
+    return values.take(order % len(values))

@@ -15,6 +15,7 @@ from fridgestat._design.rows import align, as_array, subset_rows
 from fridgestat._design.table import (
     Table,
     as_frame,
+    has_index,
     is_polars,
     is_records,
     refuse_sparse,
@@ -55,7 +56,7 @@ def from_arrays(endog: Any, exog: Any, intercept: bool) -> Source:
     else:
         frame = as_frame(exog, "exog") if named else _number_columns(_matrix(exog))
     _refuse_empty(frame, "exog")
-    labelled = isinstance(exog, pd.DataFrame | pd.Series)
+    labelled = has_index(exog)
     y = align(endog, frame.index if labelled else len(frame), "endog")
     if not labelled:
         frame.index = y.index
@@ -71,6 +72,12 @@ def from_arrays(endog: Any, exog: Any, intercept: bool) -> Source:
 def new_table(design: Design, data: Any) -> Table:
     """Read new data: by name if it has names, or else in the columns of ``exog``."""
     first = design.slopes[0]
+    if (
+        isinstance(data, pd.Series)
+        and data.index.inferred_type == "integer"
+        and (design.formula is not None and isinstance(data.name, str))
+    ):
+        data = data.to_frame()  # A row would have names in its index.
     if design.formula is None and isinstance(data, pd.Series) and first not in data:
         # With one predictor a Series is its column. Otherwise it is a row.
         if len(design.slopes) == 1:

@@ -57,6 +57,10 @@ class Table:
         except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
             return part.to_numpy(dtype=float, na_value=np.nan)
 
+    def take(self, rows: Any, names: Sequence[str]) -> "Table":
+        """Return some rows of some columns."""
+        return Table(self.frame.iloc[:, [self._places[n] for n in names]].iloc[rows])
+
     def label(self, row: int) -> str:
         """Name a row as the user's index does."""
         return repr(self.frame.index[row : row + 1].tolist()[0])
@@ -104,6 +108,12 @@ def as_frame(data: Any, role: str) -> pd.DataFrame:
     )
 
 
+def has_index(data: Any) -> bool:
+    """Say whether the user's data label their rows."""
+    columns = data.values() if isinstance(data, Mapping) else [data]
+    return any(isinstance(column, pd.Series | pd.DataFrame) for column in columns)
+
+
 def is_records(data: Any) -> bool:
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
@@ -117,4 +127,6 @@ def from_polars(column: Any) -> Any:
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
     if kind == "Categorical":
         return pd.Categorical(column.to_list())
+    if kind in ("Struct", "Array", "List", "Int128"):
+        return pd.Series(column.to_list(), dtype=object)
     return column.to_numpy()

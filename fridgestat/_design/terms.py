@@ -102,6 +102,12 @@ def expand(
         raise FormulaError("The formula's brackets are nested too deeply.") from None
     if response in total.terms:
         raise FormulaError(f"The response `{text}` is also among the predictors.")
+    for code in expander.idle:
+        if code not in taken:
+            _warn(
+                f"`- {code}` removes nothing: it is not among the terms.",
+                FormulaWarning,
+            )
     terms, named = list(total.terms.values()), frozenset(expander.named)
     return Terms(response, terms, total.intercept is not False, named)
 
@@ -115,6 +121,7 @@ class _Expander:
     def __init__(self, dot: list[str], resolve: Callable[[str, str], Variable]) -> None:
         self._dot, self._resolve = dot, resolve
         self.named: set[Variable] = set()
+        self.idle: list[str] = []  # What a minus sign failed to remove.
 
     def visit(self, node: Any) -> _Sum:
         match node.type:
@@ -150,6 +157,8 @@ class _Expander:
             part = self.visit(operand)
             if part.intercept is not None:
                 total.intercept = part.intercept == (sign == "+")
+            if sign == "-" and part.terms and total.terms.keys().isdisjoint(part.terms):
+                self.idle.append(operand.origin.relevant_code())
             for key, term in part.terms.items():
                 if sign == "+":
                     total.terms.setdefault(key, term)

@@ -39,7 +39,7 @@ def _take_apart(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.PeriodIndex):
         return {"kind": "period", "starts": index.to_timestamp(), "freq": index.freqstr}
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        return {"kind": "zoned", "utc": index.tz_convert(None), "zone": str(index.tz)}
+        return {"kind": "zoned", "utc": index.tz_convert(None), "zone": _zone(index)}
     if isinstance(index.dtype, np.dtype) and not index.dtype.hasobject:
         return {"kind": "array", "values": index.to_numpy()}
     if len(index) and all(type(label) is datetime.date for label in index):
@@ -47,6 +47,16 @@ def _take_apart(index: pd.Index) -> dict[str, Any]:
     nullable = index.dtype.kind in "fiub" and not isinstance(index.dtype, pd.ArrowDtype)
     dtype = str(index.dtype) if nullable or index.dtype == "string" else None
     return {"kind": "labels", "values": tuple(map(_label, index)), "dtype": dtype}
+
+
+def _zone(index: pd.DatetimeIndex) -> str:
+    """Name a time zone. One with no name that pandas reads is saved as UTC."""
+    name = str(index.tz)
+    try:
+        same = index.tz_convert(name).tz_localize(None).equals(index.tz_localize(None))
+    except (LookupError, ValueError, OSError):
+        same = False
+    return name if same else "UTC"
 
 
 def _put_together(parts: dict[str, Any]) -> pd.Index:

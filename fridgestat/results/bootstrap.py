@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.sources import new_response, new_table
+from fridgestat._design.table import has_index
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._limits import require_memory
 from fridgestat._report.summary import Summary
@@ -117,7 +118,7 @@ class BootstrapResults(FridgeResults):
         """
         design = self._model._design
         table = new_table(design, data)
-        y = new_response(design, table, endog, isinstance(data, pd.DataFrame))
+        y = new_response(design, table, endog, has_index(data))
         params = np.vstack([self._record.estimate.params, self._draws.params])
         require_memory(
             3 * len(y) * len(params),
