@@ -78,11 +78,16 @@ def test_ctrl_c_leaves_the_model_usable(endless):
     model = Fridge(*designs.correlated(40, 250))
     before = model.fit(3).params
     model.fit_extreme(2, search="exact")  # Compile now, and not while interrupted.
-    timer = threading.Timer(0.3, _thread.interrupt_main)
-    timer.start()
+    stopped = threading.Event()
+
+    def press():  # Python discards an interrupt that lands in a finaliser.
+        while not stopped.wait(1.0):
+            _thread.interrupt_main()
+
+    threading.Thread(target=press).start()
     try:
         with pytest.raises(KeyboardInterrupt):
             endless(model)
     finally:
-        timer.cancel()
+        stopped.set()
     assert model.fit(3).params.equals(before)
