@@ -1,6 +1,8 @@
 """Fractional Ridge (Fridge) regression, in the style of statsmodels."""
 
 from fridgestat import datasets
+from fridgestat._core.shapes.folded import MCP, SCAD
+from fridgestat._core.shapes.lasso import Adaptive
 from fridgestat._report.summary import Summary
 from fridgestat._version import __version__
 from fridgestat.exceptions import (
@@ -12,16 +14,25 @@ from fridgestat.exceptions import (
     FridgeWarning,
     LoadError,
     RangeWarning,
+    SeparationWarning,
     TooLargeError,
 )
 from fridgestat.loading import load
 from fridgestat.model import Fridge
+from fridgestat.penalty import (
+    fridge_penalty,
+    fridge_penalty_gradient,
+    fridge_penalty_hessian,
+)
 from fridgestat.results.bootstrap import BootstrapResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
 
 __all__ = [
+    "MCP",
+    "SCAD",
+    "Adaptive",
     "BootstrapResults",
     "ConvergenceWarning",
     "DataError",
@@ -34,10 +45,14 @@ __all__ = [
     "FridgeWarning",
     "LoadError",
     "RangeWarning",
+    "SeparationWarning",
     "Summary",
     "TMSSelection",
     "TooLargeError",
     "__version__",
     "datasets",
+    "fridge_penalty",
+    "fridge_penalty_gradient",
+    "fridge_penalty_hessian",
     "load",
 ]

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.families import FAMILIES
+from fridgestat._core.sample import Sample
+from fridgestat._core.shapes import PENALTIES
+from fridgestat._core.shapes.base import Penalty
+from fridgestat._core.starts import Start
+from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
+from fridgestat._design.wording import listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.splits import Stream
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError, TooLargeError
+
+_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 
 
 def choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
@@ -59,14 +68,73 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
-def tms(
-    name: str, value: Any, largest: int, n_rows: int, n_columns: int, rows: str = "rows"
-) -> int:
-    reason = (
-        "the number of columns"
-        if largest == n_columns
-        else f"the most that {n_rows:,} {rows} can carry"
-    )
+def family(value: Any) -> str:
+    """Return a family's name, also from its statsmodels object."""
+    if type(value).__module__.startswith("statsmodels."):
+        name, link = type(value).__name__.lower(), type(value.link).__name__.lower()
+        if link != _LINKS.get(name, link):
+            raise ValueError(
+                f"The {name} family needs the {_LINKS[name]} link, not {link}."
+            )
+        value = name
+    choice("family", value, tuple(FAMILIES))
+    return str(value)
+
+
+def penalty(value: Any) -> Penalty:
+    if isinstance(value, Penalty):
+        return value
+    choice("penalty", value, tuple(PENALTIES))
+    return PENALTIES[value]()
+
+
+def solver(name: Any, own: Penalty, tms: int | None) -> None:
+    choice("solver", name, ("cd", "irl", "irr"))
+    if name != "cd" and math.isinf(
+        own.shape(1 if tms is None else tms).slope(0.0, 1.0)
+    ):
+        raise ValueError(
+            f"solver={name!r} weights each column by the slope of g, and the "
+            f"{own.name} penalty's is infinite at zero unless the TMS is 0. Use "
+            'solver="cd".'
+        )
+
+
+def start(value: Any, design: Design) -> Start:
+    """Return a start's name, or its coefficients with the intercept (or NaN) first."""
+    if value is None or isinstance(value, str):
+        choice("start", value, ("extreme", "ridge"))
+        return "ridge" if value == "ridge" else "extreme"
+    names = design.names
+    try:
+        given = pd.Series(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "start must be 'extreme', 'ridge' or a vector of numbers."
+        ) from None
+    if isinstance(value, pd.Series | dict) and not isinstance(
+        given.index, pd.RangeIndex
+    ):
+        if unknown := [label for label in given.index if label not in names]:
+            raise ValueError(f"start names {listing(unknown)}, which the model lacks.")
+    elif len(given) in (len(names), len(design.slopes)):
+        given.index = names if len(given) == len(names) else design.slopes
+    else:
+        raise ValueError(
+            f"start has {len(given):,} values for {len(names):,} parameters."
+        )
+    if not np.isfinite(given).all():
+        raise ValueError("start must be finite, but has NaN or inf.")
+    level = 0.0 if design.intercept is None else given.get(design.intercept, np.nan)
+    return np.append(level, given.reindex(design.slopes, fill_value=0.0))
+
+
+def tms(name: str, value: Any, sample: Sample, n_rows: int, rows: str = "rows") -> int:
+    largest, kept = sample.largest_tms(n_rows), len(sample.kept)
+    if largest == sample.n_columns - kept:
+        reason = "the number of columns" + " that are not kept" * (kept > 0)
+    else:
+        reason = f"the most that {n_rows:,} {rows} can carry"
     return whole(name, value, 0, largest, f" ({reason})")
 
 
@@ -113,6 +181,13 @@ def folds(value: Any, rows: Rows) -> int | Ints:
         )
     if len(distinct) < 2:
         raise DataError("folds must have at least two different labels, and has one.")
+    if rows.groups is not None:
+        parted = pd.Series(codes).groupby(rows.groups).transform("first") != codes
+        for row in rows.index[parted.to_numpy()].tolist()[:1]:
+            raise DataError(
+                f"folds puts row {row!r} in another fold than the rest of its group. "
+                "Give each group one label, or give a number of folds."
+            )
     return codes.astype(np.int64)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fridgestat import _options as check
 
-__all__ = ["load_diabetes", "load_prostate"]
+__all__ = ["load_diabetes", "load_doctor_visits", "load_election", "load_prostate"]
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -67,3 +67,45 @@ def load_diabetes() -> pd.DataFrame:
     separate terms for these data.
     """
     return _read("diabetes")
+
+
+def load_election() -> pd.DataFrame:
+    """Load 944 answers to the American National Election Study of 1996.
+
+    Returns
+    -------
+    DataFrame
+        The binary response ``vote`` (0 for Clinton, 1 for Dole), after ``popul`` (the
+        place's population in thousands), ``TVnews`` (days a week), ``selfLR``,
+        ``ClinLR`` and ``DoleLR`` (left to right, 1 to 7), ``PID`` (from strong
+        Democrat, 0, to strong Republican, 6), ``age``, and the bands ``educ`` and
+        ``income``.
+
+    Notes
+    -----
+    Source: the American National Election Studies, by way of statsmodels.
+
+    Terms: public domain, as statsmodels states.
+    """
+    return _read("election")
+
+
+def load_doctor_visits() -> pd.DataFrame:
+    """Load 20,190 records of the RAND Health Insurance Experiment.
+
+    Returns
+    -------
+    DataFrame
+        The count ``mdvis`` (outpatient visits to a doctor), after the plan's terms
+        ``lncoins``, ``idp``, ``lpi`` and ``fmde``, ``physlm`` (physical limitation),
+        ``disea`` (chronic diseases), and ``hlthg``, ``hlthf`` and ``hlthp`` (good, fair
+        or poor health, against excellent).
+
+    Notes
+    -----
+    Source: the RAND Corporation, as used by Cameron and Trivedi (2005),
+    *Microeconometrics*, by way of statsmodels.
+
+    Terms: public domain, as statsmodels states.
+    """
+    return _read("doctor_visits")

@@ -14,6 +14,7 @@ __all__ = [
     "FridgeWarning",
     "LoadError",
     "RangeWarning",
+    "SeparationWarning",
     "TooLargeError",
 ]
 
@@ -40,6 +41,10 @@ class FridgeWarning(UserWarning):
 
 class ConvergenceWarning(FridgeWarning):
     """A fit stopped before its stationarity conditions held."""
+
+
+class SeparationWarning(ConvergenceWarning):
+    """Some columns predict outcomes perfectly, so the likelihood has no maximum."""
 
 
 class DataWarning(FridgeWarning):

@@ -52,5 +52,7 @@ def load(
         raise LoadError(
             f"{path} holds {contents.kind!r} results, from a newer fridgestat."
         )
-    model = Fridge._from_parts(contents.design, contents.rows, contents.numbers)
+    model = Fridge._from_parts(
+        contents.design, contents.rows, contents.numbers, contents.objective
+    )
     return _CLASSES[contents.kind](model, *contents.values)

@@ -1,7 +1,8 @@
 """The `Fridge` model: check the options, call the steps, wrap the answer."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
@@ -10,35 +11,40 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.sample import Sample, Standardized, standardize
+from fridgestat._core.data import Data
+from fridgestat._core.prepare import prepare
+from fridgestat._core.sample import Objective, Sample
+from fridgestat._core.shapes.base import Penalty
 from fridgestat._design import sources
-from fridgestat._design.build import build
+from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
+from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.rows import Rows
 from fridgestat._inference.bootstrap import bootstrap, replicate_recipe
 from fridgestat._parallel import Runner, single_threaded_blas
-from fridgestat._report.notes import convergence_note, failure_note
+from fridgestat._report.notes import failure_note, path_trouble, trouble
 from fridgestat._tuning.recipe import LamPlan, Recipe, estimate_path
 from fridgestat._tuning.record import FitRecord, record_fit
 from fridgestat._tuning.splits import Stream, training_size
-from fridgestat._tuning.tms import TMSPlan, choose_tms, largest_tms, with_subsets
+from fridgestat._tuning.tms import TMSPlan, choose_tms, with_subsets
 from fridgestat._types import Floats, Seed
-from fridgestat.exceptions import ConvergenceWarning, DataError, _warn
+from fridgestat.exceptions import DataError, _warn
 from fridgestat.results.bootstrap import BootstrapResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
 
 _MAX_REPETITIONS = 10**7
+_PARTS = ("_design", "_rows", "_numbers", "_objective")
 
 
 class Fridge:
     """Fractional Ridge regression, which shrinks towards the best model of a size.
 
-    It minimises ``RSS / (2n) + lam * P``, where ``P`` sums the products of every
-    ``tms + 1`` absolute standardised coefficients. A model cannot be changed, and
-    holds its own copy of the data.
+    It minimises ``L + lam * P``. ``L`` is RSS / (2n) or the mean negative
+    log-likelihood, and ``P`` sums the products of every ``tms + 1`` values of g(β). A
+    model cannot be changed, and holds its own copy of the data.
 
     Parameters
     ----------
@@ -48,10 +54,22 @@ class Fridge:
         The numeric predictors. A column of ones is taken as the intercept.
     intercept : bool, default True
         Whether to add an unpenalised intercept if ``exog`` has no column of ones.
-    family : {"gaussian"}
-        The distribution of the response.
-    penalty : {"lasso"}
-        The function g of each coefficient: ``"lasso"`` is its absolute value.
+    family : {"gaussian", "binomial", "poisson"} or a statsmodels family
+        The distribution of the response, with its canonical link.
+    penalty : {"lasso", "ridge", "adaptive", "scad", "mcp", "geometric"} or Penalty
+        The function g. `Adaptive`, `SCAD` and `MCP` objects set its constants.
+    weights : array_like or str, optional
+        Precision weights, as in WLS, or the name of their column.
+    offset : array_like or str, optional
+        A known term of the linear predictor. A named one is used in ``predict``.
+    groups : array_like or str, optional
+        Labels of the rows that stay together in folds, splits and resamples.
+    keep : str or sequence of str, optional
+        Terms or columns that are not penalised, and do not count towards the TMS.
+    penalty_factor : mapping or array_like, optional
+        What multiplies g for a term or column. The default is 1, and 0 keeps it.
+    standardize : bool, default True
+        Whether the penalty is on the coefficients of columns of variance 1.
     missing : {"raise", "drop"}
         What to do with rows that have a missing value.
 
@@ -63,6 +81,7 @@ class Fridge:
     _design: Design
     _rows: Rows | None
     _numbers: Floats | None
+    _objective: Objective
 
     def __init__(
         self,
@@ -70,13 +89,23 @@ class Fridge:
         exog: Any,
         *,
         intercept: bool = True,
-        family: Literal["gaussian"] = "gaussian",
-        penalty: Literal["lasso"] = "lasso",
+        family: Any = "gaussian",
+        penalty: str | Penalty = "lasso",
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        keep: str | Sequence[str] | None = None,
+        penalty_factor: Mapping[str, float] | ArrayLike | None = None,
+        standardize: bool = True,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        _check_model_options(family, penalty, missing)
-        source = sources.from_arrays(endog, exog, check.flag("intercept", intercept))
-        self._hold(*build(source, missing))
+        objective, extras = (
+            _objective(family, penalty, standardize),
+            _extras(weights, offset, groups),
+        )
+        intercept = check.flag("intercept", intercept)
+        source = sources.from_arrays(endog, exog, intercept, extras)
+        self._hold(*_parts(source, objective, keep, penalty_factor, missing))
 
     @classmethod
     def from_formula(
@@ -86,8 +115,14 @@ class Fridge:
         *,
         subset: ArrayLike | None = None,
         eval_env: Any = 0,
-        family: Literal["gaussian"] = "gaussian",
-        penalty: Literal["lasso"] = "lasso",
+        family: Any = "gaussian",
+        penalty: str | Penalty = "lasso",
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        keep: str | Sequence[str] | None = None,
+        penalty_factor: Mapping[str, float] | ArrayLike | None = None,
+        standardize: bool = True,
         missing: Literal["raise", "drop"] = "drop",
     ) -> "Fridge":
         """Build a model from a formula such as ``"y ~ . - id + a:b"``.
@@ -95,8 +130,8 @@ class Fridge:
         Parameters
         ----------
         formula : str
-            A patsy formula, in which ``.`` means every column that the response
-            does not use.
+            A patsy formula, in which ``.`` means every column that is not used
+            for the response, weights, offset or groups.
         data : DataFrame or dict
             A pandas or Polars frame, or a mapping from name to column.
         subset : array_like, optional
@@ -104,7 +139,7 @@ class Fridge:
         eval_env : int, dict or patsy.EvalEnvironment, default 0
             Where the formula's own functions and constants are found: 0 is the
             caller, 1 the caller's caller, and -1 nowhere.
-        family, penalty
+        family, penalty, weights, offset, groups, keep, penalty_factor, standardize
             As for `Fridge`.
         missing : {"drop", "raise"}
             What to do with rows that have a missing value.
@@ -113,10 +148,15 @@ class Fridge:
         -------
         Fridge
         """
-        _check_model_options(family, penalty, missing)
+        objective, extras = (
+            _objective(family, penalty, standardize),
+            _extras(weights, offset, groups),
+        )
         namespace = caller_namespace(eval_env)
-        source = sources.from_formula(formula, data, subset, namespace)
-        return cls._from_parts(*build(source, missing))
+        source = sources.from_formula(formula, data, subset, namespace, extras)
+        return cls._from_parts(
+            *_parts(source, objective, keep, penalty_factor, missing)
+        )
 
     @property
     def formula(self) -> str | None:
@@ -159,8 +199,8 @@ class Fridge:
         log_lam: float | Sequence[float] | None = None,
         folds: int | ArrayLike = 10,
         rule: Literal["min", "1se"] = "min",
-        solver: Literal["cd"] = "cd",
-        start: Literal["extreme"] = "extreme",
+        solver: Literal["cd", "irl", "irr"] = "cd",
+        start: str | ArrayLike = "extreme",
         seed: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -170,8 +210,8 @@ class Fridge:
         Parameters
         ----------
         tms : int, optional
-            The target model size; 0 gives the Lasso. By default `select_tms`
-            chooses it.
+            The target model size; 0 gives the classical estimator. By default
+            `select_tms` chooses it.
         lam : float or sequence of float, optional
             One λ, or several to cross-validate. By default the whole path is
             cross-validated. Its units depend on the TMS, so it needs ``tms``.
@@ -181,10 +221,11 @@ class Fridge:
             The number of folds, or a fold label for each row.
         rule : {"min", "1se"}
             Take the λ of least error, or the largest λ within one standard error.
-        solver : {"cd"}
-            Coordinate descent, with Newton steps.
-        start : {"extreme"}
-            The path starts at the best subset of size ``tms``.
+        solver : {"cd", "irl", "irr"}
+            Coordinate descent, or the slower iteratively reweighted Lasso or ridge.
+        start : {"extreme", "ridge"} or array_like
+            Walk λ down from the best subset, or up from a ridge fit as the paper
+            does. Coefficients in the data's units start each ``lam`` directly.
         seed : int, Generator or None, default 0
             Fixes the folds and splits. One seed gives one answer at any ``n_jobs``.
         n_jobs : int, optional
@@ -198,8 +239,8 @@ class Fridge:
         FridgeResults
         """
         check.choice("rule", rule, ("min", "1se"))
-        check.choice("solver", solver, ("cd",))
-        check.choice("start", start, ("extreme",))
+        size, first = self._tms_or_plan(tms), check.start(start, self._design)
+        check.solver(solver, self._objective.penalty, None if tms is None else int(tms))
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
@@ -214,7 +255,7 @@ class Fridge:
                 "folds and rule say how to choose lam, but lam is one number. Leave "
                 "them out, or give several values of lam."
             )
-        recipe = Recipe(self._tms_or_plan(tms), plan)
+        recipe = Recipe(size, plan, "auto", solver, first)
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
 
     def fit_extreme(
@@ -258,6 +299,8 @@ class Fridge:
         lams: ArrayLike | None = None,
         *,
         log_lams: ArrayLike | None = None,
+        solver: Literal["cd", "irl", "irr"] = "cd",
+        start: str | ArrayLike = "extreme",
     ) -> FridgePath:
         """Fit many values of λ at one target model size.
 
@@ -270,23 +313,21 @@ class Fridge:
             from the least λ that gives the extreme fit.
         log_lams : array_like, optional
             Their natural logarithms, for values beyond the range of a float.
+        solver, start
+            As for `fit`.
 
         Returns
         -------
         FridgePath
         """
-        size = self._tms("tms", tms, self.nobs)
+        size, first = self._tms(tms), check.start(start, self._design)
+        check.solver(solver, self._objective.penalty, size)
         logs = check.log_lams(lams, log_lams, "lams", len(self._design.slopes))
+        grid = None if logs is None else logs.ravel()
         with single_threaded_blas():
-            path = estimate_path(
-                self._data, size, logs if logs is None else logs.ravel()
-            )
-        if not all(path.converged):
-            _warn(
-                f"{path.converged.count(False)} of the path's {len(path.converged)} "
-                "fits did not converge. Its `converged` says which.",
-                ConvergenceWarning,
-            )
+            path = estimate_path(self._data, size, grid, solver, first)
+        if problem := path_trouble(path):
+            _warn(*problem)
         return FridgePath(self, path)
 
     def select_tms(
@@ -331,8 +372,9 @@ class Fridge:
                 raise TypeError(
                     f"candidates must be sizes, as range(9) is, not {candidates!r}."
                 )
-            n_train, name = training_size(self.nobs, share), "A TMS in candidates"
-            checked = {self._tms(name, size, n_train) for size in candidates}
+            n_train, name = training_size(self._data, share), "A TMS in candidates"
+            sample, rows = self._sample, "training rows"
+            checked = {check.tms(name, m, sample, n_train, rows) for m in candidates}
             if not (sizes := tuple(sorted(checked))):
                 raise ValueError("candidates is empty. Give at least one size.")
         repeats = check.count("repeats", repeats, 1, _MAX_REPETITIONS)
@@ -345,8 +387,8 @@ class Fridge:
     def _fit(self, recipe: Recipe, stream: Stream, runner: Runner) -> FridgeResults:
         with single_threaded_blas():
             record = record_fit(self._data, recipe, stream, runner)
-        if record.n_unconverged:
-            _warn(convergence_note(record), ConvergenceWarning)
+        if problem := trouble(record):
+            _warn(*problem)
         return FridgeResults(self, record)
 
     def _bootstrap(
@@ -357,28 +399,25 @@ class Fridge:
         with single_threaded_blas():
             draws = bootstrap(self._sample, recipe, reps, stream, runner)
         if len(draws.numbers) < reps:
-            _warn(failure_note(draws), ConvergenceWarning)
+            _warn(*failure_note(draws))
         return BootstrapResults(self, record, draws)
 
-    def _tms(self, name: str, value: Any, n_rows: int) -> int:
-        n_columns = len(self._design.slopes)
-        largest = largest_tms(n_rows, n_columns, self._design.intercept is not None)
-        rows = "rows" if n_rows == self.nobs else "training rows"
-        return check.tms(name, value, largest, n_rows, n_columns, rows)
+    def _tms(self, value: Any) -> int:
+        weights = self._sample.weights
+        n_rows = self.nobs if weights is None else int(np.count_nonzero(weights))
+        return check.tms("tms", value, self._sample, n_rows)
 
     def _tms_or_plan(self, tms: int | None) -> int | TMSPlan:
-        return TMSPlan() if tms is None else self._tms("tms", tms, self.nobs)
+        return TMSPlan() if tms is None else self._tms(tms)
 
     @classmethod
-    def _from_parts(
-        cls, design: Design, rows: Rows | None, numbers: Floats | None
-    ) -> "Fridge":
+    def _from_parts(cls, *parts: Any) -> "Fridge":
         model = cls.__new__(cls)
-        model._hold(design, rows, numbers)
+        model._hold(*parts)
         return model
 
-    def _hold(self, design: Design, rows: Rows | None, numbers: Floats | None) -> None:
-        vars(self).update(_design=design, _rows=rows, _numbers=numbers)
+    def _hold(self, *parts: Any) -> None:
+        vars(self).update(zip(_PARTS, parts, strict=True))
 
     def _held(self) -> tuple[Rows, Floats]:
         if self._rows is None or self._numbers is None:
@@ -391,16 +430,18 @@ class Fridge:
     def _index(self) -> pd.Index:
         return self._held()[0].index
 
-    @property
+    @cached_property
     def _sample(self) -> Sample:
-        return Sample(self._held()[1], self._design.intercept is not None)
+        (rows, numbers), intercept = self._held(), self._design.intercept is not None
+        extras = rows.weights, rows.offset, rows.groups
+        return Sample(numbers, intercept, self._objective, *extras)
 
     @cached_property
-    def _data(self) -> Standardized:
-        return standardize(self._sample, np.ones(self.nobs))
+    def _data(self) -> Data:
+        return prepare(self._sample, np.ones(self.nobs))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_parts, (self._design, self._rows, self._numbers)
+        return self._from_parts, tuple(getattr(self, name) for name in _PARTS)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("A Fridge model cannot be changed. Build a new one.")
@@ -410,7 +451,20 @@ class Fridge:
         return f"<Fridge: {self.endog_names}, {shape}>"
 
 
-def _check_model_options(family: str, penalty: str, missing: str) -> None:
-    check.choice("family", family, ("gaussian",))
-    check.choice("penalty", penalty, ("lasso",))
+def _objective(family: Any, penalty: Any, standardize: bool) -> Objective:
+    scaled = check.flag("standardize", standardize)
+    return Objective(check.family(family), check.penalty(penalty), None, scaled)
+
+
+def _extras(weights: Any, offset: Any, groups: Any) -> dict[str, Any]:
+    given = {"weights": weights, "offset": offset, "groups": groups}
+    return {role: value for role, value in given.items() if value is not None}
+
+
+def _parts(
+    source: Source, objective: Objective, keep: Any, factors: Any, missing: str
+) -> tuple[Design, Rows, Floats, Objective]:
     check.choice("missing", missing, ("drop", "raise"))
+    design, rows, numbers = build(source, objective.family, missing)
+    objective = replace(objective, factors=penalty_factors(design, keep, factors))
+    return design, rows, numbers, objective

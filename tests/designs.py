@@ -45,3 +45,13 @@ def hidden_pair(n, p, seed=0):
     y = 0.4 * x[:, :3].sum(axis=1) + 0.3 * rng.normal(size=n) + x[:, -1]
     x[:, -1] = x[:, -2] + 0.01 * x[:, -1]
     return y, x
+
+
+def of_family(family, n, p, seed=0):
+    y, x = correlated(n, p, seed)
+    if family == "gaussian":
+        return y, x
+    rng, eta = np.random.default_rng(seed), (y - y.mean()) / y.std()
+    if family == "poisson":
+        return rng.poisson(np.exp(1 + 0.6 * eta)).astype(float), x
+    return (rng.random(n) < 1 / (1 + np.exp(-1.5 * eta))).astype(float), x

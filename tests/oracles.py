@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import scipy.special
 
 
 def subset_sum(values, degree):
@@ -47,3 +48,50 @@ def rss(y, x, columns):
 
 def least_rss(y, x, size):
     return min(rss(y, x, c) for c in itertools.combinations(range(x.shape[1]), size))
+
+
+def g_function(name, tms, knot=None):
+    """Return g and g' of t = |β|, as the textbooks write them."""
+    if name in ("lasso", "adaptive"):
+        return (lambda t: t), np.ones_like
+    if name == "ridge":
+        return np.square, lambda t: 2 * t
+    if name == "geometric":
+        q = 1 / (tms + 1)
+        return (lambda t: t**q), lambda t: q * t ** (q - 1)
+    if name == "mcp":
+        return (
+            lambda t: np.where(t < 3 * knot, t - t**2 / (6 * knot), 1.5 * knot),
+            lambda t: np.maximum(1 - t / (3 * knot), 0),
+        )
+
+    def scad(t):
+        middle = (7.4 * knot * t - t**2 - knot**2) / (5.4 * knot)
+        return np.select([t <= knot, t < 3.7 * knot], [t, middle], 2.35 * knot)
+
+    return scad, lambda t: np.clip((3.7 * knot - t) / (2.7 * knot), 0, 1)
+
+
+def general_gap(model, params, tms, log_lam, g, slope, family="gaussian", factors=1.0):
+    """The largest violation of the first-order conditions, for any loss and g."""
+    y, x, params = model.endog, model.exog[:, 1:], np.asarray(params)
+    eta = params[0] + x @ params[1:]
+    mean = {"binomial": scipy.special.expit, "poisson": np.exp}.get(family, np.array)
+    residual = y - mean(eta)
+    scores = (x - x.mean(axis=0)).T @ residual / len(y) / x.std(axis=0)
+    beta, factors = params[1:] * x.std(axis=0), np.broadcast_to(factors, len(scores))
+    support = np.flatnonzero(beta)
+    logs = np.log(factors[support] * g(np.abs(beta[support])))
+
+    def weight(values):
+        return np.exp(min(log_lam + log_symmetric(values, tms), 300))
+
+    with np.errstate(divide="ignore"):
+        steepness = factors * slope(np.abs(beta))
+    gaps = np.maximum(np.abs(scores) - weight(logs) * steepness, 0)
+    if tms and g is np.square:  # A ridge coefficient below 1e-8 becomes zero.
+        gaps = np.maximum(gaps - 1e-8 * max(y.std(), 1) * (1 + 2 * weight(logs)), 0)
+    for place, j in enumerate(support):
+        pull = weight(np.delete(logs, place)) * steepness[j]
+        gaps[j] = abs(scores[j] - np.sign(beta[j]) * pull)
+    return max(gaps.max(), abs(residual.mean())) / y.std()

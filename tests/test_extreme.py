@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fridgestat import Fridge, datasets
-from fridgestat._core import branch_bound, extreme
-from fridgestat._core.branch_bound import BranchAndBound
-from fridgestat._core.local_search import Subset
+from fridgestat._core.search import branch_bound, extreme
+from fridgestat._core.search.branch_bound import BranchAndBound
+from fridgestat._core.search.local import Subset
 from tests import designs
 from tests.oracles import least_rss, rss
 
@@ -96,6 +96,13 @@ def test_subsets_that_differ_by_rounding_are_not_certified():
     model = Fridge(x[:, 0] + x[:, 1] + 1e-8 * y.std() * np.sin(np.arange(50)), x)
     assert model.fit_extreme(2).certified
     assert not model.fit_extreme(4).certified
+
+
+def test_one_huge_row_leaves_too_few_digits_for_a_proof():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(100, 6))
+    x[0] = 9999999
+    assert not Fridge(x[:, 5] + rng.normal(size=100), x).fit_extreme(1).certified
 
 
 def test_diabetes_against_brute_force():

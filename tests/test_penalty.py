@@ -8,9 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fridgestat import Fridge
+from fridgestat import (
+    Fridge,
+    fridge_penalty,
+    fridge_penalty_gradient,
+    fridge_penalty_hessian,
+)
 from fridgestat._core import symmetric
-from fridgestat._core.jit import kernel
 from tests import designs
 from tests.oracles import subset_sum
 
@@ -21,15 +25,6 @@ degrees = st.integers(0, 7)
 
 def table(*shape):
     return np.full(shape, Fraction(0), dtype=object)
-
-
-@kernel
-def compiled_elementary(g, degree, work):
-    return symmetric.elementary(g, len(g), degree, work)
-
-
-def penalty(g, tms):
-    return compiled_elementary(np.array(g, float), tms + 1, np.empty(tms + 2))
 
 
 @given(vectors, degrees)
@@ -72,15 +67,15 @@ def test_difference_keeps_the_digits_of_a_tiny_step(g, degree):
 def test_exactly_zero_with_at_most_tms_non_zeros(values, extra, random):
     g = values + [0.0] * 12
     random.shuffle(g)
-    assert penalty(g, len(values) + extra) == 0
-    assert not values or penalty(g, len(values) - 1) > 0
+    assert fridge_penalty(g, len(values) + extra) == 0
+    assert not values or fridge_penalty(g, len(values) - 1) > 0
 
 
 @pytest.mark.parametrize("tms", [2, 15])
 def test_full_precision_where_subtracting_recursions_fail(tms):
     g = [Fraction(2, 2**j) for j in range(20)]
     exact = float(subset_sum(g, tms + 1))
-    assert penalty(g, tms) == pytest.approx(exact, rel=1e-14, abs=0)
+    assert fridge_penalty(g, tms) == pytest.approx(exact, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
@@ -101,3 +96,38 @@ def test_reported_objective_and_weights(tms):
         subset_sum(g[:j] + g[j + 1 :], tms) / subset_sum(g, tms) for j in range(9)
     ]
     assert list(fit.penalty_weights) == pytest.approx(shares)
+
+
+@given(st.lists(st.integers(1, 6), min_size=1, max_size=6), degrees)
+def test_the_public_functions(g, tms):
+    for method in ("stable", "forward", "backward"):
+        assert fridge_penalty(g, tms, method) == pytest.approx(subset_sum(g, tms + 1))
+    # The penalty is linear in each value, so unit differences are its derivatives.
+    steps = np.eye(len(g))
+    gradient = fridge_penalty_gradient(g, tms)
+    rises = [subset_sum(g + step, tms + 1) - subset_sum(g, tms + 1) for step in steps]
+    assert list(gradient) == rises
+    bends = [fridge_penalty_gradient(g + step, tms) - gradient for step in steps]
+    assert np.array_equal(fridge_penalty_hessian(g, tms), bends)
+
+
+def test_the_papers_recursions_lose_every_digit():
+    g = 2 * 0.5 ** np.arange(20)
+    assert abs(fridge_penalty(g, 15, "forward")) > 1e9 * fridge_penalty(g, 15)
+    assert abs(fridge_penalty(g, 2, "backward")) > 1e9 * fridge_penalty(g, 2)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ([1, -1], 1),
+        ([1, np.nan], 1),
+        ([[1]], 0),
+        ([1], -1),
+        ([1], 0, "x"),
+        ([1, 0], 0, "backward"),
+    ],
+)
+def test_bad_arguments(arguments):
+    with pytest.raises(ValueError, match=r"must be|divides"):
+        fridge_penalty(*arguments)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fridgestat
 from fridgestat import DataError, FormulaError, Fridge, TooLargeError
+from fridgestat._core.shapes import PENALTIES
 from tests import designs
 
 NAMED = (DataError, FormulaError, TooLargeError)
@@ -87,7 +88,7 @@ def test_a_fit_or_a_named_error(tmp_path, data, formula, other, tms):
         return
 
 
-@pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning")
+@pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning", "ignore:.*escape seq")
 @given(st.text("abgy.~+-*:/^()[]01 \"'QCI,\n#\\é$=", max_size=12), st.booleans())
 def test_any_text_as_a_formula(frame, text, with_response):
     try:
@@ -143,3 +144,33 @@ def test_row_order_does_not_matter_given_the_folds(problem, tms, seed):
     )
     usual = tuned(y, x, tms, folds)
     assert_allclose(tuned(y[order], x[order], tms, folds[order]), usual, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning")
+@settings(max_examples=settings().max_examples // 2)
+@given(
+    st.sampled_from(["gaussian", "binomial", "poisson"]),
+    st.sampled_from(list(PENALTIES)),
+    st.integers(3, 30),
+    st.integers(2, 12),
+    st.sets(st.sampled_from(["weights", "offset", "groups", "keep", "penalty_factor"])),
+    st.fixed_dictionaries({"standardize": st.booleans(), "intercept": st.booleans()}),
+    sizes,
+    seeds,
+)
+def test_any_options_give_a_finite_fit(family, penalty, n, p, used, flags, tms, seed):
+    y, x = designs.of_family(family, n, p, seed)
+    rng = np.random.default_rng(seed)
+    x[:, rng.integers(p)] = [x[:, 0], x[:, 1] > 1, 0.3, x[:, 1] * 1e6][seed % 4]
+    options = {
+        "weights": np.append([1, 2], rng.integers(4, size=n - 2)),
+        "offset": rng.normal(size=n),
+        "groups": np.append([0, 1], rng.integers(5, size=n - 2)),
+        "keep": "x1",
+        "penalty_factor": {"x2": 7},
+    }
+    chosen = {name: options[name] for name in used} | flags
+    model = Fridge(y, x, family=family, penalty=penalty, **chosen)
+    fit = model.fit(min(tms, model._sample.largest_tms(len(model._data.rows))), folds=3)
+    assert np.isfinite([*fit.params, fit.objective, *fit.cv["mean"]]).all()
+    assert fit.converged or "Separation" in str(fit.summary())

@@ -92,8 +92,9 @@ def test_refit_of_the_empty_model_and_of_awkward_units(train, prostate):
     assert prostate.fit_extreme(0).refit().params.item() == pytest.approx(
         train.lpsa.mean()
     )
-    moved = train.assign(lcavol=train.lcavol * 1e-10, lweight=train.lweight + 1e6)
+    moved = train.assign(lcavol=train.lcavol * 1e-10, lweight=train.lweight + 1e9)
     refit = Fridge.from_formula("lpsa ~ .", moved).fit_extreme(2).refit()
     usual = prostate.fit_extreme(2).refit()
     assert refit.df_resid == 64
     assert_allclose(refit.params[1:] * [1e-10, 1], usual.params[1:], rtol=1e-6)
+    assert_allclose(refit.bse[1:] * [1e-10, 1], usual.bse[1:], rtol=1e-6)

@@ -118,3 +118,8 @@ def test_a_dict_of_series_is_aligned_too(frame):
     assert boot.evaluate(dict(frame), frame.y[::-1])["fit"] == pytest.approx(
         boot.ssr / 60
     )
+
+
+def test_a_fold_whose_response_is_too_small_to_square():
+    model = Fridge([1, 1e-200, 2e-200, 0], [1.0, 2, 4, 3], intercept=False)
+    assert np.isfinite(model.fit().params).all()

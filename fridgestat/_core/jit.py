@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +20,7 @@ _OPTIONS = {
 
 
 def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
@@ -41,3 +41,21 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it stays plain Python."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def method(name: str) -> Callable[..., Any]:
+    """Make ``f(owner, ...)`` call a named tuple's method, in kernels as in Python.
+
+    The tuple's class is part of a kernel's signature. So each choice is compiled
+    only when it is used, and is cached, which a function as an argument is not.
+    """
+
+    def call(owner: Any, *args: Any) -> Any:
+        return getattr(owner, name)(*args)
+
+    def choose(owner: Any, *args: Any) -> Any:
+        return getattr(owner.instance_class, name)
+
+    call.__qualname__ = call.__name__ = name
+    overload(call, jit_options=_OPTIONS, strict=False)(choose)
+    return call

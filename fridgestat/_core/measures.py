@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.jit import kernel
-from fridgestat._core.sample import Standardized, mean_squared_errors
-from fridgestat._core.symmetric import leave_one_out, log_elementary
+from fridgestat._core.data import Data
+from fridgestat._core.solvers.engine import Engine
 from fridgestat._types import Floats
 
 
@@ -16,55 +15,45 @@ class Measures:
     """All in the data's units, so that a fit can be reported without its rows."""
 
     ssr: float
-    tss: float  # About zero if there is no intercept.
+    deviance: float
+    null_deviance: float
     objective: float
     entry_threshold: float
+    knot: float | None
     shares: Floats  # w_j / e_m(g)
     mean: Floats
     sd: Floats  # With divisor n - 1.
 
     @property
     def rsquared(self) -> float:
-        return 1.0 - self.ssr / self.tss if self.tss else math.nan
+        null = self.null_deviance
+        return 1.0 - self.deviance / null if null else math.nan
 
 
-@kernel
-def _penalty(
-    g: Floats, tms: int, suffix: Floats, work: Floats, shares: Floats
-) -> tuple[float, float]:
-    """Return log e_m(g) and log e_{m+1}(g), and set the shares. Rescales g."""
-    log_weight = log_elementary(g, len(g), tms, work)
-    log_penalty = log_elementary(g, len(g), tms + 1, work)
-    unit = math.exp(log_weight / max(tms, 1))
-    for j in range(len(g)):
-        g[j] /= unit
-    total = leave_one_out(g, len(g), tms, suffix, work, shares)
-    for j in range(len(g)):
-        shares[j] /= total
-    return log_weight, log_penalty
-
-
-def measure(data: Standardized, params: Floats, tms: int, log_lam: float) -> Measures:
+def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measures:
     """Measure a fit to all the rows of ``data``."""
-    n, scaling = data.sample.n_rows, data.scaling
-    (mse,) = mean_squared_errors(data.sample, data.weights, np.arange(n), params[None])
-    g = np.abs(params[1:]) * scaling.sd[:-1]
-    support = np.flatnonzero(g)
-    shares, threshold, penalty = np.zeros(len(g)), 0.0, 0.0
-    if len(support) >= tms:
-        shares[:], own = 1.0, np.empty(len(support))
-        tables = np.empty((tms + 1, len(support) + 1)), np.empty(len(support) + 1)
-        log_weight, log_penalty = _penalty(g[support], tms, *tables, own)
-        shares[support] = own
+    sample, setting, rows = data.sample, engine.setting, data.rows
+    weights, y, family = data.weights[rows], sample.table[rows, -1], sample.family
+    eta = sample.linear(rows, data.to_params(coef)[None])[:, 0]
+    deviance = max(float(weights @ family.deviance(y, eta)), 0.0)
+    loss = (deviance / 2 + weights @ family.least_loss(y)) / weights.sum()
+    log_weight, log_penalty, shares = engine.burden(coef, log_lam + setting.shift)
+    shares = shares[: sample.n_columns]
+    shares[sample.kept] = 0.0
+
+    def times_lam(log_value: float, degree: int) -> float:
+        log_value += degree * setting.log_g_unit
         with np.errstate(over="ignore"):
-            threshold = float(np.exp(log_lam + log_weight))
-        penalty = math.exp(log_lam + log_penalty) if len(support) > tms else 0.0
+            return float(np.exp(log_lam + log_value)) if log_value > -math.inf else 0.0
+
     return Measures(
-        ssr=float(n * mse),
-        tss=0.0 if math.isinf(scaling.scale[-1]) else n * scaling.unit**2,
-        objective=float(mse / 2 + penalty),
-        entry_threshold=threshold,
+        ssr=float(weights @ (y - family.mean(eta)) ** 2),
+        deviance=deviance,
+        null_deviance=data.null_deviance() * float(weights.sum()),
+        objective=float(loss) + times_lam(log_penalty, setting.tms + 1),
+        entry_threshold=times_lam(log_weight, setting.tms),
+        knot=setting.knot if setting.penalty.bounded else None,
         shares=shares,
-        mean=scaling.mean[:-1],
-        sd=scaling.sd[:-1] * math.sqrt(n / (n - 1)),
+        mean=data.scaling.mean[:-1],
+        sd=data.scaling.sd[:-1] * math.sqrt(len(rows) / max(len(rows) - 1, 1)),
     )

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fridgestat._core.jit import inner
 from fridgestat._core.linalg import add_multiple, assign, dot
 from fridgestat._types import Floats, Ints
@@ -17,8 +19,16 @@ class Problem(NamedTuple):
     matrix: Floats  # X'X if tall, else X' with a row for each column.
     y: Floats  # Empty if tall.
     xy: Floats
-    factor: Floats  # v_j in the penalty's g_j = v_j · |β_j|.
+    factor: Floats  # v_j in the penalty's g_j = v_j · g(β_j).
+    reach: Floats  # The knot of g for each column, as a multiple of the common one.
     rank_bound: int  # No set of columns has a higher rank.
+
+    @classmethod
+    def plain(
+        cls, tall: bool, matrix: Floats, y: Floats, xy: Floats, rank_bound: int
+    ) -> "Problem":
+        ones = np.ones(len(xy))
+        return cls(tall, matrix, y, xy, ones, ones, int(rank_bound))
 
 
 @inner

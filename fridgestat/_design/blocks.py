@@ -13,7 +13,7 @@ import patsy
 from patsy.contrasts import code_contrast_matrix
 from patsy.redundancy import pick_contrasts_for_term
 
-from fridgestat._design.factors import ABSENT, Factor
+from fridgestat._design.factors import ABSENT, Factor, name_of
 from fridgestat._design.terms import Term, Variable, refuse_width
 from fridgestat._design.wording import listing, quoted
 from fridgestat._types import Floats
@@ -52,6 +52,7 @@ class Block:
     factors: tuple[Factor, ...]
     codings: tuple[Coding | None, ...]
     width: int
+    term: str  # The name of the term that it is all or a part of.
 
     def labels(self, quote: bool = False) -> list[str]:
         pieces = []
@@ -102,20 +103,22 @@ def make_blocks(
         else:
             buckets[term[0]] = None
     codings: dict[tuple[Variable, bool | None], Coding | None] = {}
-    layout: list[Run | Plan] = []
+    layout: list[Run | tuple[Term, Plan]] = []
     generated = 0
     for plain, keys in itertools.groupby(buckets, key=lambda key: buckets[key] is None):
         if plain:
             layout.append(Run(tuple(keys)))
             continue
         for numeric in keys:
-            for plan in _plans(buckets[numeric], numeric, intercept and not numeric):
+            for term, plan in _plans(
+                buckets[numeric], numeric, intercept and not numeric
+            ):
                 generated += _width(plan, factors)
                 names = ":".join(factors[variable].name for variable, _ in plan)
                 refuse_width(generated, f"With `{names}`, the formula")
-                layout.append(plan)
+                layout.append((term, plan))
 
-    def coded(plan: Plan) -> Block:
+    def coded(term: Term, plan: Plan) -> Block:
         for variable, full in plan:
             if (variable, full) not in codings:
                 contrast = contrasts.get(variable)
@@ -124,14 +127,14 @@ def make_blocks(
         own = tuple(codings[part] for part in plan)
         pairs = zip(members, own, strict=True)
         width = math.prod(len(c.suffixes) if c else f.width for f, c in pairs)
-        return Block(members, own, width)
+        return Block(members, own, width, ":".join(map(name_of, term)))
 
-    return tuple(item if isinstance(item, Run) else coded(item) for item in layout)
+    return tuple(item if isinstance(item, Run) else coded(*item) for item in layout)
 
 
 def _plans(
     bucket: list[Term], numeric: frozenset[Variable], intercept: bool
-) -> Iterator[Plan]:
+) -> Iterator[tuple[Term, Plan]]:
     used: set[Any] = set()
     for term in sorted([()] * intercept + bucket, key=len):
         # Each factor at least doubles the columns, and patsy's work here.
@@ -139,8 +142,11 @@ def _plans(
         shim = SimpleNamespace(factors=term)
         for choice in pick_contrasts_for_term(shim, numeric, used):
             if term:
-                yield tuple(
-                    (v, choice.get(v)) for v in term if v in numeric or v in choice
+                yield (
+                    term,
+                    tuple(
+                        (v, choice.get(v)) for v in term if v in numeric or v in choice
+                    ),
                 )
 
 

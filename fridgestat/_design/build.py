@@ -1,6 +1,7 @@
 """Building a design and its table of numbers, for formulas and arrays alike."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from fridgestat._design import kinds
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context
 from fridgestat._design.design import Design, refuse_infinite
+from fridgestat._design.extras import checked_numbers, group_codes, named_columns
 from fridgestat._design.factors import (
     Factor,
     Reading,
@@ -20,6 +22,7 @@ from fridgestat._design.factors import (
     read,
 )
 from fridgestat._design.probes import examine
+from fridgestat._design.response import as_response, check_range, response_numbers
 from fridgestat._design.rows import Rows, complete_rows
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Terms, Variable
@@ -41,12 +44,14 @@ class Source:
     chosen: Ints
     terms: Terms
     context: Context
+    given: Mapping[str, Any]  # Weights, offset and groups, as the user gave them.
+    extras: Mapping[str, pd.Series]  # The same, for the table's rows.
     formula: str | None = None
     endog: pd.Series | None = None  # The response, if it is not in the table.
     named: bool = True
 
 
-def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
+def build(source: Source, family: str, missing: str) -> tuple[Design, Rows, Floats]:
     """Return the design, the rows in use, and their predictors and response."""
     table, terms = source.table, source.terms
     if not terms.terms:
@@ -58,7 +63,7 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
     bulk = table.numeric - crossed
     names = [v for v in variables if isinstance(v, str) and v in bulk]
     others = [v for v in variables if v not in bulk]
-    response, readings, complete = _read_all(source, names, others, missing)
+    response, readings, complete = _read_all(source, names, others, family, missing)
     used = np.flatnonzero(complete)
     if len(used) < 2:
         raise DataError(f"A fit needs at least 2 complete rows, and has {len(used)}.")
@@ -66,7 +71,8 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
     factors: dict[Variable, Factor] = {}
     values = {}
     for variable, reading in readings.items():
-        factors[variable], values[variable] = _learn(source, variable, reading, used)
+        learnt = _learn(source, variable, reading, used, source.formula is not None)
+        factors[variable], values[variable] = learnt
     contrasts = {v: r.coded.contrast for v, r in readings.items() if r.coded}
     blocks = make_blocks(terms.terms, terms.intercept, factors, contrasts)
     rows = used if len(used) < len(table) else slice(None)
@@ -82,9 +88,10 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
             else block.multiply(values)
         )
         start += block.width
-    outcome, y = _learn(source, terms.response, response, used)
-    numbers[:, -1:] = y
-    _check_sizes(numbers, [*slopes, outcome.name], table.frame.index[rows])
+    outcome, y = _learn(source, terms.response, response, used, coding=True)
+    numbers[:, -1], index = response_numbers(outcome, y), table.frame.index[rows]
+    _check_sizes(numbers, [*slopes, outcome.name], index)
+    check_range(numbers[:, -1], outcome.name, family, index)
     numbers.flags.writeable = False
     design = Design(
         formula=source.formula,
@@ -94,12 +101,20 @@ def build(source: Source, missing: str) -> tuple[Design, Rows, Floats]:
         intercept=intercept,
         intercept_place=place,
         context=source.context,
-        given=() if source.formula else tuple(table.names),
+        given=() if source.formula else tuple(str(term[0]) for term in terms.terms),
         named=source.named,
         nobs=len(used),
         n_dropped=len(table) - len(used),
+        extras=dict.fromkeys(source.given) | named_columns(source.given),
     )
-    return design, Rows(source.labels.copy(deep=True), source.chosen[used]), numbers
+    extras: dict[str, Any] = {
+        role: group_codes(column.iloc[used])
+        if role == "groups"
+        else checked_numbers(role, column.iloc[used], index)
+        for role, column in source.extras.items()
+    }
+    labels = source.labels.copy(deep=True)
+    return design, Rows(labels, source.chosen[used], **extras), numbers
 
 
 def _require_room(n_rows: int, n_columns: int) -> None:
@@ -111,7 +126,7 @@ def _require_room(n_rows: int, n_columns: int) -> None:
 
 
 def _read_all(
-    source: Source, names: list[str], others: list[Variable], missing: str
+    source: Source, names: list[str], others: list[Variable], family: str, missing: str
 ) -> tuple[Reading, dict[Variable, Reading], Bools]:
     """Evaluate the response and all but the named columns; find the complete rows."""
     table, outcome = source.table, source.terms.response
@@ -119,6 +134,7 @@ def _read_all(
     gaps = {names[j]: absent[:, j] for j in np.flatnonzero(absent.any(axis=0))}
     for variable in [outcome] * (source.endog is None) + others:
         gaps |= input_gaps(variable, table)
+    gaps |= {str(c.name): c.isna().to_numpy() for c in source.extras.values()}
     usable = np.ones(len(table), bool)
     for gap in gaps.values():
         usable &= ~gap
@@ -126,7 +142,7 @@ def _read_all(
         response = read(outcome, table, source.context, usable)
     else:
         response = Reading(source.endog, source.endog.isna().to_numpy())
-    response = _as_response(response, name_of(outcome))
+    response = as_response(response, name_of(outcome), family)
     readings = {v: read(v, table, source.context, usable) for v in others}
     for variable, reading in readings.items():
         _check_kind(source, variable, reading)
@@ -146,15 +162,6 @@ def _read_all(
     optional = {*names, *filter(table.__contains__, map(name_of, others))}
     complete = complete_rows(gaps, table, missing, optional if source.formula else ())
     return response, readings, complete
-
-
-def _as_response(reading: Reading, name: str) -> Reading:
-    values = reading.values
-    if reading.coded or values.shape[1:] not in ((), (1,)):
-        raise DataError(f"The response `{name}` must be one numeric column.")
-    if isinstance(values, pd.Series):
-        values = pd.Series(kinds.to_numbers(values, "The response"))
-    return Reading(values, reading.gaps, reading.states)
 
 
 def _check_kind(source: Source, variable: Variable, reading: Reading) -> None:
@@ -181,14 +188,14 @@ def _check_dot(source: Source, names: list[str]) -> None:
 
 
 def _learn(
-    source: Source, variable: Variable, reading: Reading, used: Ints
+    source: Source, variable: Variable, reading: Reading, used: Ints, coding: bool
 ) -> tuple[Factor, Any]:
     """Settle a variable's levels or width, and encode the rows in use."""
     values, coded = reading.values, reading.coded
     if not isinstance(values, pd.Series):
         values = values[used]
         factor = Factor(variable, None, values.shape[1], True, reading.states)
-    elif source.formula is None or (kinds.is_numeric(values) and not coded):
+    elif not coding or (kinds.is_numeric(values) and not coded):
         values = values.iloc[used]
         factor = Factor(variable, states=reading.states)
     else:

@@ -35,6 +35,8 @@ class Design:
     named: bool  # Whether the user named the columns.
     nobs: int
     n_dropped: int
+    # For the weights, offset and groups in use: a column's name, or None for an array.
+    extras: dict[str, str | None]
 
     @property
     def order(self) -> Ints:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fridgestat._design.table import Table, from_polars, is_polars, refuse_sparse
 from fridgestat._design.wording import in_formula, listing
-from fridgestat._types import Bools, Ints
+from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError, DataWarning, _warn
 
 _TOLERATED_SHARE = 0.1
@@ -18,10 +18,13 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Rows:
-    """The index of the user's table, and the places in it that the model uses."""
+    """The index of the user's table, the places in use, and their extra values."""
 
     labels: pd.Index
     used: Ints
+    weights: Floats | None = None
+    offset: Floats | None = None
+    groups: Ints | None = None
 
     @property
     def index(self) -> pd.Index:

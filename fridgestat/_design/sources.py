@@ -11,6 +11,9 @@ from fridgestat._design.build import Source, column_of_ones
 from fridgestat._design.context import Context
 from fridgestat._design.design import Design, refuse_infinite
 from fridgestat._design.expressions import resolve
+from fridgestat._design.extras import checked_numbers, named_columns, read_extra
+from fridgestat._design.factors import Reading, encode
+from fridgestat._design.response import check_range, response_numbers
 from fridgestat._design.rows import align, as_array, subset_rows
 from fridgestat._design.table import (
     Table,
@@ -26,7 +29,11 @@ from fridgestat.exceptions import DataError
 
 
 def from_formula(
-    formula: str, data: Any, subset: Any, namespace: Mapping[str, Any]
+    formula: str,
+    data: Any,
+    subset: Any,
+    namespace: Mapping[str, Any],
+    given: Mapping[str, Any],
 ) -> Source:
     if isinstance(data, str) and not isinstance(formula, str):
         raise TypeError("The formula comes first, then the data.")
@@ -43,11 +50,17 @@ def from_formula(
         name = typed if typed in whole else tidied
         return name if name in whole else resolve(tidied, whole, namespace, context)
 
-    terms = expand(formula, table.names, variable)
-    return Source(table, labels, chosen, terms, context, formula)
+    extras = {
+        role: read_extra(role, value, whole, has_index(data)).iloc[chosen]
+        for role, value in given.items()
+    }
+    terms = expand(formula, _predictors(table, given), variable)
+    return Source(table, labels, chosen, terms, context, given, extras, formula)
 
 
-def from_arrays(endog: Any, exog: Any, intercept: bool) -> Source:
+def from_arrays(
+    endog: Any, exog: Any, intercept: bool, given: Mapping[str, Any]
+) -> Source:
     if isinstance(endog, str):
         raise TypeError("For a formula, use Fridge.from_formula(formula, data).")
     named = _has_names(exog) or isinstance(exog, pd.Series)
@@ -64,9 +77,23 @@ def from_arrays(endog: Any, exog: Any, intercept: bool) -> Source:
     y = kinds.plain(y, name)
     if name in table and table.column(name).equals(y):
         raise DataError(f"The response {name!r} is also a column of exog. Drop it.")
-    terms = Terms(name, [(column,) for column in table.names], intercept, frozenset())
+    terms = Terms(
+        name,
+        [(column,) for column in _predictors(table, given)],
+        intercept,
+        frozenset(),
+    )
     chosen = np.arange(len(frame))
-    return Source(table, frame.index, chosen, terms, Context(), None, y, named)
+    labelled |= has_index(endog)
+    extras = {role: read_extra(role, v, table, labelled) for role, v in given.items()}
+    return Source(
+        table, frame.index, chosen, terms, Context(), given, extras, None, y, named
+    )
+
+
+def _predictors(table: Table, given: Mapping[str, Any]) -> list[str]:
+    taken = set(named_columns(given).values())
+    return [name for name in table.names if name not in taken]
 
 
 def new_table(design: Design, data: Any) -> Table:
@@ -103,18 +130,39 @@ def new_table(design: Design, data: Any) -> Table:
     )
 
 
-def new_response(design: Design, table: Table, endog: Any, labelled: bool) -> Floats:
+def new_response(
+    design: Design, family: str, table: Table, endog: Any, labelled: bool
+) -> Floats:
     """Read the response of new data, from ``endog`` or as the model's was."""
-    name = design.response.name
+    factor, name, index = design.response, design.response.name, table.frame.index
     if endog is not None:
-        y = align(endog, table.frame.index if labelled else len(table), "endog")
-        values = kinds.to_numbers(kinds.plain(y, name), "The response")[:, None]
+        column = kinds.plain(
+            align(endog, index if labelled else len(table), "endog"), name
+        )
+        values = encode(factor, Reading(column, column.isna().to_numpy()), "raise")
     elif design.formula is None and (name not in table or name in design.given):
         raise DataError(f"The data have no response {name!r}. Pass it as endog=.")
     else:
-        values = design.values(design.response, table, "raise")
-    refuse_infinite(values, [name], table.frame.index)
-    return values[:, 0]
+        values = design.values(factor, table, "raise")
+    y = response_numbers(factor, values)
+    refuse_infinite(y[:, None], [name], index)
+    check_range(y, name, family, index)
+    return y
+
+
+def new_extra(
+    design: Design, role: str, value: Any, table: Table, labelled: bool
+) -> Floats | None:
+    """Read the offset or weights of new data: as given, or by the model's name."""
+    if value is None and role not in design.extras:
+        return None
+    if value is None and (value := design.extras[role]) is None:
+        raise DataError(
+            f"The model's {role} came as an array. Pass the new rows' as {role}=."
+        )
+    return checked_numbers(
+        role, read_extra(role, value, table, labelled), table.frame.index
+    )
 
 
 def _has_names(data: Any) -> bool:

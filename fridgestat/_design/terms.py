@@ -103,7 +103,7 @@ def expand(
     if response in total.terms:
         raise FormulaError(f"The response `{text}` is also among the predictors.")
     for code in expander.idle:
-        if code not in taken:
+        if code not in expander.named:  # To remove a column twice is harmless.
             _warn(
                 f"`- {code}` removes nothing: it is not among the terms.",
                 FormulaWarning,

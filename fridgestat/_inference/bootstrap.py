@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.sample import Sample, standardize
+from fridgestat._core.prepare import prepare
+from fridgestat._core.sample import Sample
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
-from fridgestat._tuning.splits import Purpose, Stream
+from fridgestat._tuning.splits import Purpose, Stream, resample_counts
 from fridgestat._tuning.tms import TMSPlan
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -27,6 +28,7 @@ class Draws:
     numbers: Ints
     params: Floats
     tms: Ints
+    n_separated: int = 0
 
 
 def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
@@ -52,7 +54,7 @@ def bootstrap(
     sample: Sample, recipe: Recipe, reps: int, stream: Stream, runner: Runner
 ) -> Draws:
     """Fit ``reps`` resamples. One that cannot be fitted is left out of the draws."""
-    n, width = sample.n_rows, sample.n_columns + 1
+    width = sample.n_columns + 1
     require_memory(
         3 * reps * width,
         f"A table of {reps:,} replicates by {width:,} coefficients",
@@ -61,20 +63,18 @@ def bootstrap(
 
     def replicate(number: int) -> Estimate | None:
         own = stream.child(Purpose.REPLICATE, number)
-        counts = np.bincount(own.generator().integers(n, size=n), minlength=n)
         try:
-            return estimate(standardize(sample, counts.astype(float)), recipe, own)
+            return estimate(prepare(sample, resample_counts(sample, own)), recipe, own)[
+                0
+            ]
         except DataError:  # Too few distinct rows to split.
             return None
 
     params, tms = np.empty((reps, width)), np.full(reps, -1, np.int64)
+    separated = 0
     for number, fit in enumerate(runner.map(replicate, range(reps), reps, "Bootstrap")):
         if fit is not None and fit.converged:
             params[number], tms[number] = fit.params, fit.tms
-    numbers = np.flatnonzero(tms >= 0)
-    if len(numbers) < 2:
-        raise DataError(
-            f"Only {len(numbers)} of {reps} bootstrap replicates could be fitted, "
-            "which gives no standard error. Use more rows or more replicates."
-        )
-    return Draws(recipe, stream.seed, reps, numbers, params[numbers], tms[numbers])
+        separated += fit is not None and fit.separated
+    done = np.flatnonzero(tms >= 0)
+    return Draws(recipe, stream.seed, reps, done, params[done], tms[done], separated)

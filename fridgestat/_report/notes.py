@@ -4,40 +4,81 @@ import math
 
 import numpy as np
 
+from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report.formats import counted, from_log
+from fridgestat._report.formats import counted, digits, from_log
 from fridgestat._tuning.cv import CVCurve
-from fridgestat._tuning.recipe import LamPlan
+from fridgestat._tuning.recipe import LamPlan, PathEstimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve, TMSPlan
+from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
 _MOST_NAMED = 8
 
 
-def fit_notes(design: Design, record: FitRecord) -> list[str]:
-    fit, plan, notes = record.estimate, record.recipe.log_lam, []
-    if record.n_unconverged:
-        notes.append(convergence_note(record))
-    if record.measures.tss == 0:
+Trouble = tuple[str, type[ConvergenceWarning]]
+
+
+def error_name(family: str) -> str:
+    return "MSE" if family == "gaussian" else "deviance"
+
+
+def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
+    fit, recipe, notes = record.estimate, record.recipe, []
+    if problem := trouble(record):
+        notes.append(problem[0])
+    if record.measures.null_deviance == 0:
         notes.append("The response is constant, so the fit is the intercept alone.")
+    notes += _model_notes(design, objective, record.measures.knot)
     if fit.tms_curve is not None:
         notes.append(tms_note(fit.tms_curve))
-    if fit.log_lam_max == -math.inf and not record.recipe.is_extreme:
+    if fit.log_lam_max == -math.inf and not (recipe.is_extreme or fit.separated):
         notes.append(
             "No other column improves on the target, so every lambda gives it."
         )
-    elif fit.cv is not None and isinstance(plan, LamPlan):
-        notes.append(_cv_note(record, fit.cv, plan))
+    elif fit.cv is not None and isinstance(recipe.log_lam, LamPlan):
+        notes.append(_cv_note(record, fit.cv, recipe.log_lam))
     elif fit.log_lam == -math.inf:
         notes.append(
-            "Lambda 0 is least squares. A column that earlier ones span is left at 0."
+            "Lambda 0 is no penalty. A column that earlier ones span is left at 0."
         )
-    if fit.tms > 0:
+    if recipe.solver != "cd":
+        notes.append(f"The solver was {recipe.solver.upper()}.")
+    if not recipe.from_extreme:
+        origin = (
+            "a ridge fit" if isinstance(recipe.start, str) else "given coefficients"
+        )
+        notes.append(f"The fit started from {origin}, and not from the best subset.")
+    elif fit.tms > 0:
         notes.append(_subset_note(design, record))
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
         notes.append(f"Constant, and so left at 0: {_names(constant)}.")
     return notes + dropped_notes(design)
+
+
+def _model_notes(design: Design, objective: Objective, knot: float | None) -> list[str]:
+    notes, response = [], design.response
+    if response.levels is not None:
+        notes.append(
+            f"The probability is that of {response.name} = {response.levels[1]}."
+        )
+    if (gamma := getattr(objective.penalty, "gamma", None)) is not None:
+        at = "" if not objective.penalty.bounded else ", and its knot is "
+        at += "" if not at else "lambda" if knot is None else digits(knot)
+        notes.append(f"The penalty's gamma is {gamma:g}{at}.")
+    if design.extras:
+        uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
+        notes.append(f"Fitted with {', '.join(uses)}.")
+    if len(objective.kept):
+        kept = _names([design.slopes[j] for j in objective.kept])
+        notes.append(f"Kept unpenalised, outside the TMS: {kept}.")
+    factors = () if objective.factors is None else enumerate(objective.factors)
+    if scaled := [f"{design.slopes[j]} {v:g}" for j, v in factors if v not in (0, 1)]:
+        notes.append(f"Penalty factors: {_names(scaled)}.")
+    if not objective.standardize:
+        notes.append("The penalty is on the coefficients in the data's own units.")
+    return notes
 
 
 def dropped_notes(design: Design) -> list[str]:
@@ -58,27 +99,64 @@ def tms_note(curve: TMSCurve) -> str:
     return note
 
 
-def convergence_note(record: FitRecord) -> str:
-    if record.estimate.converged:
+_SEPARATION = (
+    "Separation: some columns predict outcomes perfectly, so the likelihood has no "
+    "maximum. The coefficients are where the search stopped, and their sizes mean "
+    "nothing. Try a smaller TMS, or merge rare levels."
+)
+
+
+def trouble(record: FitRecord) -> Trouble | None:
+    """Return the one warning that a fit deserves, if any."""
+    fit, cv = record.estimate, record.estimate.cv
+    if fit.separated:
+        return _SEPARATION, SeparationWarning
+    if not fit.converged:
         return (
-            f"{counted(record.n_unconverged, 'fit')} made in cross-validation did not "
-            "converge, which may have moved the choice of lambda. The chosen fit "
-            "itself converged."
+            "The chosen fit did not converge, so its coefficients are unreliable. Try "
+            "a larger lambda or a smaller TMS, and an intercept if there is none."
+        ), ConvergenceWarning
+    effect = (
+        "which may have moved the choice of lambda. The chosen fit itself converged."
+    )
+    if cv is not None and (parted := int(cv.n_separated[record.cv_place])):
+        return (
+            f"Separation occurred in {parted} of the {cv.n_folds} folds, {effect} A "
+            "smaller TMS may avoid it."
+        ), SeparationWarning
+    if cv is not None and cv.n_unconverged:
+        fits = counted(cv.n_unconverged, "fit")
+        return (
+            f"{fits} made in cross-validation did not converge, {effect}",
+            ConvergenceWarning,
         )
-    return (
-        "The chosen fit did not converge, so its coefficients are unreliable. Try a "
-        "larger lambda or a smaller TMS."
+    return None
+
+
+def path_trouble(path: PathEstimate) -> Trouble | None:
+    if all(path.converged):
+        return None
+    message = (
+        f"{path.converged.count(False)} of the path's {len(path.converged)} fits did "
+        "not converge. Its `converged` says which."
     )
+    if path.separated:
+        return f"{message} {_SEPARATION}", SeparationWarning
+    return message, ConvergenceWarning
 
 
-def failure_note(draws: Draws) -> str:
+def failure_note(draws: Draws) -> Trouble:
+    failed, parted = draws.reps - len(draws.numbers), draws.n_separated
+    causes = [f"{parted:,} met perfect separation"] * (parted > 0)
+    if failed > parted:
+        causes.append(f"{failed - parted:,} did not converge or had too few rows")
     return (
-        f"{draws.reps - len(draws.numbers):,} of {draws.reps:,} bootstrap replicates "
-        "did not converge or had too few distinct rows, and are left out."
-    )
+        f"{failed:,} of {draws.reps:,} bootstrap replicates are left out: "
+        f"{', and '.join(causes)}. The others may understate the variation."
+    ), SeparationWarning if parted else ConvergenceWarning
 
 
-def bootstrap_notes(draws: Draws) -> list[str]:
+def bootstrap_notes(draws: Draws, grouped: bool) -> list[str]:
     recipe = draws.recipe
     again = ["chose the TMS"] * isinstance(recipe.tms, TMSPlan) + ["found the subset"]
     again += ["tuned lambda"] * isinstance(recipe.log_lam, LamPlan)
@@ -87,11 +165,12 @@ def bootstrap_notes(draws: Draws) -> list[str]:
     if not (recipe.is_extreme or isinstance(recipe.log_lam, LamPlan)):
         fixed = ", with the TMS and lambda fixed"
     return [
-        f"Pairs bootstrap (seed {draws.seed}). Each replicate {steps} again{fixed}. "
+        f"Pairs bootstrap{' of whole groups' * grouped} (seed {draws.seed}). "
+        f"Each replicate {steps} again{fixed}. "
         "'selected' is the share of replicates with a non-zero coefficient.",
         "The errors and percentile intervals show how the estimator varies. They "
         "ignore its shrinkage, so they cover true effects less often than stated.",
-        *[failure_note(draws)] * (len(draws.numbers) < draws.reps),
+        *[failure_note(draws)[0]] * (len(draws.numbers) < draws.reps),
     ]
 
 
@@ -118,7 +197,7 @@ def _subset_note(design: Design, record: FitRecord) -> str:
         status = f"proved the best of size {fit.tms}"
     else:
         status = f"the best found of size {fit.tms}, but not proved best"
-        if record.recipe.search != "exact":
+        if record.recipe.search != "exact" and not fit.separated:
             status += f'; fit_extreme({fit.tms}, search="exact") tries for a proof'
     if record.recipe.is_extreme:
         return f"The selected subset is {status}."

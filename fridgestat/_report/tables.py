@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
@@ -25,6 +26,7 @@ _FORMATS: Mapping[str, Callable[[float], str]] = {
 
 def fit_summary(
     design: Design,
+    objective: Objective,
     record: FitRecord,
     frame: pd.DataFrame,
     standardized: bool,
@@ -46,7 +48,7 @@ def fit_summary(
     footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0." * (
         hidden > 0
     )
-    lines = notes.fit_notes(design, record)
+    lines = notes.fit_notes(design, objective, record)
     if standardized:
         lines.append(
             "Coefficients are per standard deviation of their column"
@@ -55,7 +57,7 @@ def fit_summary(
             + "."
         )
     if draws is not None:
-        lines += notes.bootstrap_notes(draws)
+        lines += notes.bootstrap_notes(draws, "groups" in design.extras)
     elif "penalty share" in frame:
         lines.append(
             "'penalty share' is the part of the full penalty that a column bears. "
@@ -65,40 +67,38 @@ def fit_summary(
         lines.append("For standard errors, use bootstrap().")
     title = "Extreme " * record.recipe.is_extreme + "Fridge Regression Results"
     body = Body("", list(frame.columns), rows, footer=footer)
-    return Summary(title, _fit_facts(design, record, draws), body, lines, frame)
+    return Summary(
+        title, _fit_facts(design, objective, record, draws), body, lines, frame
+    )
 
 
 def _fit_facts(
-    design: Design, record: FitRecord, draws: Draws | None
+    design: Design, objective: Objective, record: FitRecord, draws: Draws | None
 ) -> tuple[list[Fact], list[Fact]]:
     fit, plan = record.estimate, record.recipe.log_lam
+    measures, gaussian = record.measures, objective.family == "gaussian"
     tms_by = "given" if fit.tms_curve is None else "split-sample"
+    lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
+    lam = "inf" if record.recipe.is_extreme else f"{from_log(fit.log_lam)} ({lam_by})"
     left = [
         ("Dep. Variable", design.response.name),
-        ("Model", f"{fit.tms}-Fridge" if fit.tms else "0-Fridge (Lasso)"),
+        ("Family, penalty", f"{objective.family}, {objective.penalty.name}"),
         ("Target size (TMS)", f"{fit.tms} ({tms_by})"),
+        ("Lambda", lam),
     ]
-    if record.recipe.is_extreme:
-        left[1] = ("Model", f"Extreme {fit.tms}-Fridge")
-        left.append(("Lambda", "inf"))
-    else:
-        lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
-        left.append(("Lambda", f"{from_log(fit.log_lam)} ({lam_by})"))
-    left.append(("Best subset", "proved" if fit.certified else "not proved"))
-    selected = np.count_nonzero(fit.params[1:])
+    if record.recipe.from_extreme:
+        left.append(("Best subset", "proved" if fit.certified else "not proved"))
+    explained = "R-squared" + " (uncentered)" * (design.intercept is None)
     right = [
         ("No. Observations", f"{design.nobs:,}"),
-        ("Selected", f"{selected:,} of {len(design.slopes):,}"),
-        (
-            "R-squared" + " (uncentered)" * (design.intercept is None),
-            f"{record.measures.rsquared:.3f}",
-        ),
-        ("Residual SS", digits(record.measures.ssr)),
+        ("Selected", f"{np.count_nonzero(fit.params[1:]):,} of {len(design.slopes):,}"),
+        (explained if gaussian else "Deviance explained", f"{measures.rsquared:.3f}"),
+        ("Residual SS" if gaussian else "Deviance", digits(measures.deviance)),
     ]
-    if fit.cv is not None and isinstance(plan, LamPlan):
-        place = fit.cv.choose(plan.rule)
+    if fit.cv is not None:
+        mean, se = fit.cv.mean[record.cv_place], fit.cv.se[record.cv_place]
         right.append(
-            ("CV MSE", f"{fit.cv.mean[place]:.4g} (SE {fit.cv.se[place]:.2g})")
+            (f"CV {notes.error_name(objective.family)}", f"{mean:.4g} (SE {se:.2g})")
         )
     if draws is not None:
         left.append(("Covariance Type", "pairs bootstrap"))
@@ -107,8 +107,10 @@ def _fit_facts(
     return left, right
 
 
-def tms_summary(design: Design, curve: TMSCurve, frame: pd.DataFrame) -> Summary:
-    rows = []
+def tms_summary(
+    design: Design, objective: Objective, curve: TMSCurve, frame: pd.DataFrame
+) -> Summary:
+    rows, error = [], notes.error_name(objective.family)
     for k, size in enumerate(curve.candidates):
         subset = ", ".join(design.slopes[j] for j in curve.subsets[k]) or "(none)"
         cells = [number(curve.mean[k]), number(curve.se[k])]
@@ -126,11 +128,11 @@ def tms_summary(design: Design, curve: TMSCurve, frame: pd.DataFrame) -> Summary
     ]
     lines = [
         notes.tms_note(curve),
-        "MSE is the extreme fit's mean held-out error. Its standard error covers the "
+        f"The {error} is the extreme fit's, held out. Its standard error covers the "
         "splitting alone, not the sampling of the rows, so close sizes are ties.",
         "Each subset is fitted to all the rows, and is proved best"
         + ("." if all(curve.certified) else " unless marked (?)."),
         *notes.dropped_notes(design),
     ]
-    body = Body("TMS", ["MSE", "std err", "best subset"], rows, last_is_text=True)
+    body = Body("TMS", [error, "std err", "best subset"], rows, last_is_text=True)
     return Summary("Target Model Size Selection", (left, right), body, lines, frame)

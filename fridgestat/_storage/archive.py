@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
 from fridgestat._storage.context import describe, restore
@@ -46,6 +47,7 @@ class Contents(NamedTuple):
     design: Design
     rows: Rows | None
     numbers: Floats | None
+    objective: Objective
     values: tuple[Any, ...]
 
 

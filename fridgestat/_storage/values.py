@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._core.measures import Measures
+from fridgestat._core.sample import Objective
+from fridgestat._core.shapes import PENALTIES
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression
@@ -37,6 +39,7 @@ _RECORDS: dict[str, Any] = {
     "fit": FitRecord,
     "lam_plan": LamPlan,
     "measures": Measures,
+    "objective": Objective,
     "path": PathEstimate,
     "probe": Probe,
     "recipe": Recipe,
@@ -44,6 +47,7 @@ _RECORDS: dict[str, Any] = {
     "run": Run,
     "tms_curve": TMSCurve,
     "tms_plan": TMSPlan,
+    **{f"{name}_penalty": penalty for name, penalty in PENALTIES.items()},
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 

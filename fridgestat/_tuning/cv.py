@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from fridgestat._core.data import Data
 from fridgestat._core.path import Path
-from fridgestat._core.sample import Standardized, mean_squared_errors
+from fridgestat._core.solvers.engine import SEPARATED, STALLED
 from fridgestat._parallel import Runner
 from fridgestat._types import Floats, Ints
 
@@ -19,7 +20,7 @@ _ROWS_PER_FOLD = 3
 
 @dataclass(frozen=True)
 class CVCurve:
-    """The held-out mean squared error at each λ, largest λ first."""
+    """The held-out mean deviance at each λ, largest λ first."""
 
     log_lams: Floats
     mean: Floats
@@ -27,6 +28,7 @@ class CVCurve:
     n_selected: Ints
     n_folds: int
     n_unconverged: int
+    n_separated: Ints  # Of the folds, at each λ.
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""
@@ -36,36 +38,38 @@ class CVCurve:
 
 
 def cross_validate(
-    data: Standardized,
+    data: Data,
     path: Path,
-    fit_fold: Callable[[Standardized], Path],
+    fit_fold: Callable[[Data], Path],
     folds: list[Ints],
     runner: Runner,
 ) -> CVCurve:
     """Score ``path``'s grid by fitting it without each fold in turn."""
     by_row = sum(map(len, folds)) < _ROWS_PER_FOLD * len(folds)
 
-    def score(rows: Ints) -> tuple[list[Floats], list[float], int]:
+    def score(rows: Ints) -> tuple[list[Floats], list[float], Ints]:
         training = data.without(rows)
         fits = fit_fold(training)
         params = training.to_params(fits.coef)
         units = list(rows[:, None]) if by_row else [rows]
         return (
-            [mean_squared_errors(data.sample, data.weights, u, params) for u in units],
+            [data.sample.held_out_deviance(data.weights, u, params) for u in units],
             [data.weights[unit].sum() for unit in units],
-            int(np.count_nonzero(~fits.converged)),
+            fits.status,
         )
 
     scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
     weights = np.concatenate([fold[1] for fold in scored])
     mean, se = mean_and_se(np.concatenate([fold[0] for fold in scored]), weights)
+    status = np.array([path.status, *(fold[2] for fold in scored)])
     return CVCurve(
         log_lams=path.log_lams,
         mean=mean,
         se=se,
-        n_selected=np.count_nonzero(path.coef, axis=1),
+        n_selected=np.count_nonzero(data.to_params(path.coef)[:, 1:], axis=1),
         n_folds=len(folds),
-        n_unconverged=sum(fold[2] for fold in scored) + int((~path.converged).sum()),
+        n_unconverged=int(np.sum(status == STALLED)),
+        n_separated=np.sum(status[1:] == SEPARATED, axis=0),
     )
 
 

@@ -1,14 +1,17 @@
 """A fit's recipe, and the one function that follows it on any weighted rows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.extreme import Extreme, Search, best_subset
-from fridgestat._core.least_squares import least_squares
-from fridgestat._core.path import Path, Walk
-from fridgestat._core.sample import Standardized
+from fridgestat._core.data import Data
+from fridgestat._core.measures import Measures, measure
+from fridgestat._core.path import Descending, Path, Walk
+from fridgestat._core.search.extreme import Search
+from fridgestat._core.solvers.engine import SEPARATED, SolverName
+from fridgestat._core.starts import Start, make_walk
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CVCurve, LamRule, cross_validate
 from fridgestat._tuning.splits import Stream, make_folds
@@ -32,10 +35,16 @@ class Recipe:
     tms: int | TMSPlan
     log_lam: float | LamPlan
     search: Search = "auto"
+    solver: SolverName = "cd"
+    start: Start = "extreme"
 
     @property
     def is_extreme(self) -> bool:
         return self.log_lam == math.inf
+
+    @property
+    def from_extreme(self) -> bool:
+        return isinstance(self.start, str) and self.start == "extreme"
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Estimate:
     target: Ints  # The extreme fit's columns.
     cv: CVCurve | None
     tms_curve: TMSCurve | None
+    separated: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,67 +72,71 @@ class PathEstimate:
     log_lams: Floats
     converged: tuple[bool, ...]
     certified: bool
+    separated: bool = False
 
 
 def estimate(
-    data: Standardized, recipe: Recipe, stream: Stream, runner: Runner = SERIAL
-) -> Estimate:
-    """Choose what the recipe leaves open, and fit."""
+    data: Data, recipe: Recipe, stream: Stream, runner: Runner = SERIAL
+) -> tuple[Estimate, Callable[[], Measures]]:
+    """Choose what the recipe leaves open, and fit. Measuring is left to the caller."""
     tms, curve, cv, place = recipe.tms, None, None, 0
     if isinstance(tms, TMSPlan):
         curve = choose_tms(data, tms, stream, runner)
         tms = curve.tms
-    extreme, walk = _start(data, tms, recipe.search, runner)
+    extreme = data.extreme(tms, recipe.search, runner)
+    walk = make_walk(data, tms, extreme, recipe.solver, recipe.start)
     if isinstance(recipe.log_lam, LamPlan):
-        path, cv = _tune(data, walk, tms, recipe.log_lam, stream, runner)
+        path, cv = _tune(data, walk, recipe, recipe.log_lam, stream, runner)
         place = cv.choose(recipe.log_lam.rule)
     else:
         path = walk.at(np.array([recipe.log_lam]))
-    return Estimate(
-        params=data.to_params(path.coef[place]),
+    coef, log_lam = path.coef[place], float(path.log_lams[place])
+    fit = Estimate(
+        params=data.to_params(coef),
         tms=tms,
-        log_lam=float(path.log_lams[place]),
+        log_lam=log_lam,
         log_lam_max=walk.log_lam_max,
-        converged=bool(path.converged[place]),
-        certified=extreme.certified,
-        target=np.flatnonzero(extreme.coef),
+        converged=walk.holds(path, place),
+        certified=extreme.certified and recipe.from_extreme,
+        target=data.support(extreme.coef),
         cv=cv,
         tms_curve=curve,
+        separated=bool(path.status[place] == SEPARATED),
     )
+    return fit, lambda: measure(data, walk.engine, coef, log_lam)
 
 
 def estimate_path(
-    data: Standardized, tms: int, log_lams: Floats | None
+    data: Data, tms: int, log_lams: Floats | None, solver: SolverName, start: Start
 ) -> PathEstimate:
     """Fit the given λs, or the automatic grid."""
-    extreme, walk = _start(data, tms, "auto", SERIAL)
+    extreme = data.extreme(tms, "auto")
+    walk = make_walk(data, tms, extreme, solver, start)
     path = walk.automatic() if log_lams is None else walk.at(log_lams)
-    converged = tuple(path.converged.tolist())
-    params = data.to_params(path.coef)
-    return PathEstimate(params, tms, path.log_lams, converged, extreme.certified)
+    return PathEstimate(
+        params=data.to_params(path.coef),
+        tms=tms,
+        log_lams=path.log_lams,
+        converged=tuple(walk.holds(path, k) for k in range(len(path.log_lams))),
+        certified=extreme.certified and isinstance(walk, Descending),
+        separated=bool((path.status == SEPARATED).any()),
+    )
 
 
 def _tune(
-    data: Standardized,
+    data: Data,
     walk: Walk,
-    tms: int,
+    recipe: Recipe,
     plan: LamPlan,
     stream: Stream,
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
+    folds, tms = make_folds(data, plan.folds, stream), walk.engine.setting.tms
     path = walk.automatic() if plan.log_lams is None else walk.at(plan.log_lams)
 
-    def fit_fold(training: Standardized) -> Path:
-        own = Walk(training, tms, best_subset(training.problem, tms, "quick").coef)
+    def fit_fold(training: Data) -> Path:
+        extreme = training.extreme(tms, "quick")
+        own = make_walk(training, tms, extreme, recipe.solver, recipe.start)
         return (own.along if plan.log_lams is None else own.at)(path.log_lams)
 
-    folds = make_folds(data.weights, plan.folds, stream)
     return path, cross_validate(data, path, fit_fold, folds, runner)
-
-
-def _start(
-    data: Standardized, tms: int, search: Search, runner: Runner
-) -> tuple[Extreme, Walk]:
-    """Find the subset, and solve it again by QR for least squares' last digits."""
-    extreme = best_subset(data.problem, tms, search, runner)
-    return extreme, Walk(data, tms, least_squares(data, np.flatnonzero(extreme.coef)))

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from fridgestat._core.measures import Measures, measure
-from fridgestat._core.sample import Standardized
+from fridgestat._core.data import Data
+from fridgestat._core.measures import Measures
 from fridgestat._parallel import Runner
-from fridgestat._tuning.recipe import Estimate, Recipe, estimate
+from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
 from fridgestat._tuning.splits import Stream
 from fridgestat._tuning.tms import with_subsets
 
@@ -18,17 +18,14 @@ class FitRecord:
     measures: Measures
 
     @property
-    def n_unconverged(self) -> int:
-        """Count the fits that did not converge, those made in tuning included."""
-        cv = self.estimate.cv
-        return int(not self.estimate.converged) if cv is None else cv.n_unconverged
+    def cv_place(self) -> int:
+        """The chosen λ's place among those that were fitted."""
+        cv, plan = self.estimate.cv, self.recipe.log_lam
+        return cv.choose(plan.rule) if cv and isinstance(plan, LamPlan) else 0
 
 
-def record_fit(
-    data: Standardized, recipe: Recipe, stream: Stream, runner: Runner
-) -> FitRecord:
-    fit = estimate(data, recipe, stream, runner)
+def record_fit(data: Data, recipe: Recipe, stream: Stream, runner: Runner) -> FitRecord:
+    fit, measure = estimate(data, recipe, stream, runner)
     if fit.tms_curve is not None:
         fit = replace(fit, tms_curve=with_subsets(data, fit.tms_curve, runner))
-    measures = measure(data, fit.params, fit.tms, fit.log_lam)
-    return FitRecord(recipe, stream.seed, fit, measures)
+    return FitRecord(recipe, stream.seed, fit, measure())

@@ -1,10 +1,12 @@
-"""Random folds and splits. Copies of a row share one weight, so they stay together."""
+"""Random folds and splits. They never part a group, or the copies of a row."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from fridgestat._core.data import Data
+from fridgestat._core.sample import Sample
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -32,27 +34,64 @@ class Stream:
         return np.random.default_rng(sequence)
 
 
-def make_folds(weights: Floats, folds: int | Ints, stream: Stream) -> list[Ints]:
+def _units(data: Data) -> tuple[Ints, Floats | None]:
+    """Return each row's group (or place), and each group's share of successes."""
+    sample, rows = data.sample, data.rows
+    units = np.arange(len(rows))
+    if sample.groups is not None:
+        units = np.unique(sample.groups[rows], return_inverse=True)[1]
+    if sample.objective.family != "binomial":
+        return units, None
+    return units, np.bincount(units, sample.table[rows, -1]) / np.bincount(units)
+
+
+def make_folds(data: Data, folds: int | Ints, stream: Stream) -> list[Ints]:
     """Return each fold's rows, from a number of folds or a label for each row."""
-    rows = np.flatnonzero(weights)
     if isinstance(folds, int):
-        count = min(folds, len(rows))
-        labels = stream.child(Purpose.FOLDS).generator().permutation(len(rows)) % count
+        units, classes = _units(data)
+        turns = stream.child(Purpose.FOLDS).generator().permutation(units.max() + 1)
+        if classes is not None:  # Deal one class after the other.
+            turns = np.argsort(np.lexsort((turns, classes)))
+        labels = turns[units] % min(folds, len(turns))
     else:
-        labels = folds[rows]
-    parts = [rows[labels == label] for label in np.unique(labels)]
+        labels = folds[data.rows]
+    parts = [data.rows[labels == label] for label in np.unique(labels)]
     if len(parts) < 2:
         raise DataError("Cross-validation needs rows in at least two folds.")
     return parts
 
 
-def training_size(n_rows: int, train_fraction: float) -> int:
-    """Return the size of a split's training part, leaving a row for each side."""
-    if n_rows < 2:
-        raise DataError("Splitting the rows needs at least two distinct rows.")
-    return min(max(int(train_fraction * n_rows + 1e-9), 1), n_rows - 1)
+def training_size(data: Data, train_fraction: float) -> int:
+    """Return about how many rows a split fits on."""
+    count = int(_units(data)[0].max()) + 1
+    return _training_units(count, train_fraction) * len(data.rows) // count
 
 
-def held_out_rows(weights: Floats, n_train: int, stream: Stream) -> Ints:
+def _training_units(count: int, train_fraction: float) -> int:
+    if count < 2:
+        raise DataError(
+            "Splitting the rows needs at least two distinct rows or groups."
+        )
+    return min(max(int(train_fraction * count + 1e-9), 1), count - 1)
+
+
+def held_out_rows(data: Data, train_fraction: float, stream: Stream) -> Ints:
     """Draw the rows that one split scores on."""
-    return np.sort(stream.generator().permutation(np.flatnonzero(weights))[n_train:])
+    (units, classes), rng = _units(data), stream.generator()
+    order = rng.permutation(units.max() + 1)
+    size = _training_units(len(order), train_fraction)
+    places = np.arange(size)
+    if classes is not None:  # Take evenly from one class after the other.
+        order = order[np.argsort(classes[order], kind="stable")]
+        places = ((places + rng.random()) * len(order) / size).astype(np.int64)
+    held = np.ones(len(order), bool)
+    held[order[places]] = False
+    return data.rows[held[units]]
+
+
+def resample_counts(sample: Sample, stream: Stream) -> Floats:
+    """Draw rows, or whole groups, with replacement; return each row's count."""
+    units = np.arange(sample.n_rows) if sample.groups is None else sample.groups
+    count = int(units.max()) + 1
+    drawn = stream.generator().integers(count, size=count)
+    return np.bincount(drawn, minlength=count).astype(float)[units]

@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.extreme import best_subset
-from fridgestat._core.sample import Standardized, mean_squared_errors
+from fridgestat._core.data import Data
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_rows, training_size
@@ -44,26 +43,20 @@ class TMSCurve:
     certified: tuple[bool, ...] = ()
 
 
-def largest_tms(n_rows: int, n_columns: int, intercept: bool) -> int:
-    """Return the largest size that leaves a residual degree of freedom."""
-    return max(min(n_columns, n_rows - intercept - 1), 0)
-
-
-def choose_tms(
-    data: Standardized, plan: TMSPlan, stream: Stream, runner: Runner
-) -> TMSCurve:
+def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMSCurve:
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
     sample, weights = data.sample, data.weights
-    n_train = training_size(int(np.count_nonzero(weights)), plan.train_fraction)
-    largest = largest_tms(n_train, sample.n_columns, sample.intercept)
+    n_train = training_size(data, plan.train_fraction)
+    largest = sample.largest_tms(n_train)
     candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
     def score(repeat: int) -> Floats:
-        rows = held_out_rows(weights, n_train, stream.child(Purpose.SPLITS, repeat))
+        own = stream.child(Purpose.SPLITS, repeat)
+        rows = held_out_rows(data, plan.train_fraction, own)
         training = data.without(rows)
-        coef = [best_subset(training.problem, m, "quick").coef for m in candidates]
+        coef = [training.extreme(m, "quick").coef for m in candidates]
         params = training.to_params(np.array(coef))
-        return mean_squared_errors(sample, weights, rows, params)
+        return sample.held_out_deviance(weights, rows, params)
 
     errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
     mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))
@@ -73,11 +66,11 @@ def choose_tms(
     )
 
 
-def with_subsets(data: Standardized, curve: TMSCurve, runner: Runner) -> TMSCurve:
+def with_subsets(data: Data, curve: TMSCurve, runner: Runner) -> TMSCurve:
     """Add the best subsets, which a report needs and a replicate does not."""
     fits = list(
         runner.map(
-            lambda size: best_subset(data.problem, size, "auto"),
+            lambda size: data.extreme(size, "auto"),
             curve.candidates,
             len(curve.candidates),
             "Best subsets",
@@ -85,7 +78,7 @@ def with_subsets(data: Standardized, curve: TMSCurve, runner: Runner) -> TMSCurv
     )
     return replace(
         curve,
-        subsets=tuple(tuple(np.flatnonzero(fit.coef).tolist()) for fit in fits),
+        subsets=tuple(tuple(data.support(fit.coef).tolist()) for fit in fits),
         certified=tuple(fit.certified for fit in fits),
     )
 

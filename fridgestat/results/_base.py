@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._design.sources import new_table
-from fridgestat._design.table import Table
+from fridgestat._core.families import FAMILIES
+from fridgestat._design.sources import new_extra, new_table
+from fridgestat._design.table import Table, has_index
 from fridgestat._storage import archive
 from fridgestat._types import Floats
 from fridgestat.exceptions import RangeWarning, _warn
@@ -48,28 +49,44 @@ class Results:
         model, keep = self._model, check.flag("data", data)
         rows, numbers = (model._rows, model._numbers) if keep else (None, None)
         contents = archive.Contents(
-            self._KIND, model._design, rows, numbers, self._values
+            self._KIND, model._design, rows, numbers, model._objective, self._values
         )
         archive.write(path, contents)
 
     def _predict(
-        self, params: Floats, data: Any, unseen: str
+        self, params: Floats, data: Any, which: str, offset: Any, unseen: str
     ) -> tuple[Floats, pd.Index]:
         """Predict with each row of ``params``: the result has a column for each."""
+        check.choice("which", which, ("mean", "linear"))
         check.choice("unseen", unseen, ("raise", "nan"))
+        model = self._model
+        if data is not None:
+            table = new_table(model._design, data)
+            eta = self._linear(params, table, offset, has_index(data), unseen)
+            index = table.frame.index
+        elif offset is None:
+            eta, index = (
+                model._sample.linear(np.arange(model.nobs), params),
+                model._index,
+            )
+        else:
+            raise ValueError("offset is that of new rows, so it needs data too.")
+        family = FAMILIES[model._objective.family]
+        return (family.mean(eta) if which == "mean" else eta), index
+
+    def _linear(
+        self, params: Floats, table: Table, offset: Any, labelled: bool, unseen: str
+    ) -> Floats:
         design = self._model._design
         used = np.flatnonzero(params[:, 1:].any(axis=0))
-        if data is None:
-            matrix, index = self._model._held()[1][:, used], self._model._index
-        else:
-            table = data if isinstance(data, Table) else new_table(design, data)
-            matrix, index = design.matrix(table, used, unseen), table.frame.index
+        matrix = design.matrix(table, used, unseen)
         slopes, gaps = params[:, used + 1].T, np.isnan(matrix)
-        values = np.where(gaps, 0.0, matrix) @ slopes + params[:, 0]
+        eta = np.where(gaps, 0.0, matrix) @ slopes + params[:, 0]
         # A gap spoils only the fits that have selected its column.
         spoilt = np.flatnonzero(gaps.any(axis=1))
-        values[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, values[spoilt])
-        return values, index
+        eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
+        known = new_extra(design, "offset", offset, table, labelled)
+        return eta if known is None else eta + known[:, None]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._values)

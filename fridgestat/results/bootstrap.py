@@ -7,12 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._design.sources import new_response, new_table
+from fridgestat._core.families import FAMILIES
+from fridgestat._design.sources import new_extra, new_response, new_table
 from fridgestat._design.table import has_index
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._limits import require_memory
+from fridgestat._report.notes import error_name
 from fridgestat._report.summary import Summary
-from fridgestat._report.tables import fit_summary
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError, DataWarning, _warn
 from fridgestat.results.fit import FridgeResults
@@ -39,7 +40,7 @@ class BootstrapResults(FridgeResults):
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each coefficient over the replicates."""
-        return self._labelled(self._draws.params.std(axis=0, ddof=1))
+        return self._labelled(self._spread.std(axis=0, ddof=1))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -54,12 +55,12 @@ class BootstrapResults(FridgeResults):
     @property
     def selection_frequency(self) -> pd.Series:
         """The share of the replicates in which each slope is not zero."""
-        shares = (self._draws.params[:, 1:] != 0).mean(axis=0)
+        shares = np.sign(np.abs(self._spread[:, 1:])).mean(axis=0)
         return pd.Series(shares, list(self._model._design.slopes))
 
     @property
     def n_failed(self) -> int:
-        """The number of replicates that could not be fitted, and are left out."""
+        """The number of replicates that failed or separated, and are left out."""
         return self._draws.reps - len(self._draws.numbers)
 
     def cov_params(self) -> pd.DataFrame:
@@ -70,7 +71,9 @@ class BootstrapResults(FridgeResults):
             f"The covariance of {len(names):,} coefficients",
             "Take it from some columns of draws.",
         )
-        covariance = np.atleast_2d(np.cov(self.draws.to_numpy(), rowvar=False))
+        covariance = np.atleast_2d(
+            np.cov(self._spread[:, self._model._design.order], rowvar=False)
+        )
         return pd.DataFrame(covariance, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -89,16 +92,18 @@ class BootstrapResults(FridgeResults):
         DataFrame
             The lower limits in column 0 and the upper in column 1.
         """
-        return self._percentiles(self._draws.params, alpha)
+        return self._percentiles(self._spread, alpha)
 
     def evaluate(
         self,
         data: Any,
         endog: ArrayLike | None = None,
         *,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.Series:
-        """Score each replicate's fit on test data, by mean squared error.
+        """Score each replicate's fit on test data, by mean squared error or deviance.
 
         Parameters
         ----------
@@ -107,7 +112,9 @@ class BootstrapResults(FridgeResults):
             all, with a warning.
         endog : array_like, optional
             The test response, if ``data`` does not hold it.
-        unseen : {"raise", "nan"}
+        weights : array_like, optional
+            The test rows' weights. By default, the column that the model named.
+        offset, unseen
             As for `predict`.
 
         Returns
@@ -116,17 +123,20 @@ class BootstrapResults(FridgeResults):
             The ``mean`` and ``sd`` of the error over the replicates, and the error
             of the ``fit`` itself.
         """
-        design = self._model._design
-        table = new_table(design, data)
-        y = new_response(design, table, endog, has_index(data))
+        check.choice("unseen", unseen, ("raise", "nan"))
+        design, family = self._model._design, self._model._objective.family
+        table, labelled = new_table(design, data), has_index(data)
+        y = new_response(design, family, table, endog, labelled)
+        share = new_extra(design, "weights", weights, table, labelled)
+        share = np.ones(len(y)) if share is None else share
         params = np.vstack([self._record.estimate.params, self._draws.params])
         require_memory(
             3 * len(y) * len(params),
             f"Scoring {len(params) - 1:,} replicates on {len(y):,} rows",
             "Use fewer test rows.",
         )
-        errors = (self._predict(params, table, unseen)[0] - y[:, None]) ** 2
-        complete = ~np.isnan(errors).any(axis=1)
+        eta = self._linear(params, table, offset, labelled, unseen)
+        complete = ~np.isnan(eta.sum(axis=1) + y + share)
         if not complete.any():
             raise DataError("The test data have no complete row.")
         if not complete.all():
@@ -135,9 +145,13 @@ class BootstrapResults(FridgeResults):
                 "and are left out.",
                 DataWarning,
             )
-        own, *others = errors[complete].mean(axis=0)
-        scores = {"mean": np.mean(others), "sd": np.std(others, ddof=1), "fit": own}
-        return pd.Series(scores, name="test MSE")
+        errors = FAMILIES[family].deviance(
+            y[complete, None], eta[complete], held_out=True
+        )
+        means = np.average(errors, axis=0, weights=share[complete])
+        others = pd.Series(means[1:])
+        scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}
+        return pd.Series(scores, name=f"test {error_name(family)}")
 
     def summary(self, *, standardized: bool = False, alpha: float = 0.05) -> Summary:
         """Report the coefficients with their standard errors and intervals.
@@ -153,7 +167,7 @@ class BootstrapResults(FridgeResults):
         -------
         Summary
         """
-        params, draws = self._record.estimate.params, self._draws.params
+        params, draws = self._record.estimate.params, self._spread
         if standardized := check.flag("standardized", standardized):
             params, draws = self._standardize(params), self._standardize(draws)
         limits = self._percentiles(draws, alpha)
@@ -161,13 +175,18 @@ class BootstrapResults(FridgeResults):
         frame["std err"] = self._labelled(draws.std(axis=0, ddof=1))
         frame[f"[{alpha / 2:g}"], frame[f"{1 - alpha / 2:g}]"] = limits[0], limits[1]
         frame["selected"] = self.selection_frequency
-        design = self._model._design
-        return fit_summary(design, self._record, frame, standardized, self._draws)
+        return self._summary(frame, standardized, self._draws)
 
     @property
     def _draws(self) -> Draws:
         draws: Draws = self._values[1]
         return draws
+
+    @property
+    def _spread(self) -> Floats:
+        """The draws, or NaN if too few succeeded to measure anything."""
+        params = self._draws.params
+        return params if len(params) > 1 else np.full((2, params.shape[1]), np.nan)
 
     def _percentiles(self, draws: Floats, alpha: float) -> pd.DataFrame:
         tail = check.fraction("alpha", alpha) / 2

@@ -11,7 +11,7 @@ from fridgestat._report.tables import fit_summary
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Floats, Seed
 from fridgestat.results._base import Results, lams_from_logs
-from fridgestat.results._refit import ordinary_least_squares
+from fridgestat.results._refit import refit
 from fridgestat.results.tms import TMSSelection
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class FridgeResults(Results):
 
     @property
     def objective(self) -> float:
-        """RSS / (2n) plus the penalty."""
+        """RSS / (2n), or the mean negative log-likelihood, plus the penalty."""
         return self._record.measures.objective
 
     @property
@@ -77,7 +77,7 @@ class FridgeResults(Results):
 
     @property
     def entry_threshold(self) -> float:
-        """What ``|x'r| / n`` must exceed for a standardised column to enter."""
+        """λ · e_m(g): for the Lasso, what a zero's score must exceed to enter."""
         return self._record.measures.entry_threshold
 
     @property
@@ -91,7 +91,7 @@ class FridgeResults(Results):
         """The cross-validation curve, or None if λ was given.
 
         It has a row for each λ, largest first, and the columns ``lam``, ``log_lam``,
-        ``mean`` (squared error), ``se`` and ``n_selected``.
+        ``mean`` (deviance), ``se`` and ``n_selected``.
         """
         if (cv := self._record.estimate.cv) is None:
             return None
@@ -113,7 +113,7 @@ class FridgeResults(Results):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The predictions for the rows in use, under their own index."""
+        """The predicted means for the rows in use, under their own index."""
         return self.predict()
 
     @property
@@ -123,17 +123,17 @@ class FridgeResults(Results):
 
     @property
     def ssr(self) -> float:
-        """The residual sum of squares."""
+        """The sum of the squares of `resid`, times any weights."""
         return self._record.measures.ssr
 
     @property
     def deviance(self) -> float:
         """The deviance, which for the Gaussian family is `ssr`."""
-        return self.ssr
+        return self._record.measures.deviance
 
     @property
     def rsquared(self) -> float:
-        """1 - RSS / TSS, with the TSS about zero if there is no intercept."""
+        """The share of the deviance explained, beyond any intercept and offset."""
         return self._record.measures.rsquared
 
     @property
@@ -152,7 +152,12 @@ class FridgeResults(Results):
         return self.nobs - self.df_model - (self._model._design.intercept is not None)
 
     def predict(
-        self, data: Any = None, *, unseen: Literal["raise", "nan"] = "raise"
+        self,
+        data: Any = None,
+        *,
+        which: Literal["mean", "linear"] = "mean",
+        offset: Any = None,
+        unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.Series:
         """Predict the response.
 
@@ -161,6 +166,10 @@ class FridgeResults(Results):
         data : DataFrame, dict or array_like, optional
             New rows, which need only the columns behind `selected`. A missing value
             there gives NaN for its row. By default, the training rows.
+        which : {"mean", "linear"}
+            The response's mean, or the linear predictor with its offset.
+        offset : array_like, optional
+            The new rows' offset. By default, the column that the model named.
         unseen : {"raise", "nan"}
             What to do with a factor level that the model was not fitted with.
 
@@ -169,22 +178,24 @@ class FridgeResults(Results):
         Series
             Under the index of ``data``.
         """
-        values, index = self._predict(self._record.estimate.params[None], data, unseen)
+        params = self._record.estimate.params[None]
+        values, index = self._predict(params, data, which, offset, unseen)
         return pd.Series(values[:, 0], index)
 
     def refit(self) -> Any:
-        """Fit the selected columns by ordinary least squares, in statsmodels.
+        """Fit the selected columns without a penalty, in statsmodels.
 
         Its p-values and intervals ignore that the same rows chose the columns, so
         they overstate the evidence.
 
         Returns
         -------
-        statsmodels.regression.linear_model.RegressionResultsWrapper
+        RegressionResultsWrapper or GLMResultsWrapper
+            From OLS, WLS or GLM. A Gaussian offset is taken out of the response.
         """
         model, params = self._model, self._record.estimate.params
         columns = np.flatnonzero(params[1:])
-        return ordinary_least_squares(model._design, *model._held(), columns)
+        return refit(model._design, model._sample, model._index, columns)
 
     def bootstrap(
         self,
@@ -203,7 +214,7 @@ class FridgeResults(Results):
         reps : int, default 500
             The number of replicates.
         method : {"pairs"}
-            Whole rows are drawn with replacement.
+            Whole rows, or the model's ``groups``, are drawn with replacement.
         retune : bool or "all", optional
             By default a replicate tunes λ again if this fit tuned it. False fixes λ,
             True tunes it, and ``"all"`` also chooses the TMS again.
@@ -235,14 +246,20 @@ class FridgeResults(Results):
         frame = (self.params_standardized if standardized else self.params).to_frame(
             "coef"
         )
-        if self.tms and not self._record.recipe.is_extreme:
+        if self.tms and self.log_lam < np.inf:
             frame["penalty share"] = self.penalty_weights
-        return fit_summary(self._model._design, self._record, frame, standardized)
+        return self._summary(frame, standardized)
 
     @property
     def _record(self) -> FitRecord:
         record: FitRecord = self._values[0]
         return record
+
+    def _summary(
+        self, frame: pd.DataFrame, standardized: bool, draws: Any = None
+    ) -> Summary:
+        design, objective = self._model._design, self._model._objective
+        return fit_summary(design, objective, self._record, frame, standardized, draws)
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._model._design

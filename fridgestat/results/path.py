@@ -48,13 +48,18 @@ class FridgePath(Results):
         return self._path.certified
 
     def predict(
-        self, data: Any = None, *, unseen: Literal["raise", "nan"] = "raise"
+        self,
+        data: Any = None,
+        *,
+        which: Literal["mean", "linear"] = "mean",
+        offset: Any = None,
+        unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.DataFrame:
         """Predict the response at every λ.
 
         Parameters
         ----------
-        data, unseen
+        data, which, offset, unseen
             As for `FridgeResults.predict`.
 
         Returns
@@ -62,7 +67,9 @@ class FridgePath(Results):
         DataFrame
             A row for each row of ``data``, and a column for each λ.
         """
-        return pd.DataFrame(*self._predict(self._path.params, data, unseen))
+        return pd.DataFrame(
+            *self._predict(self._path.params, data, which, offset, unseen)
+        )
 
     @property
     def _path(self) -> PathEstimate:

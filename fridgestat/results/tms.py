@@ -23,7 +23,7 @@ class TMSSelection(Results):
     def table(self) -> pd.DataFrame:
         """A row for each size.
 
-        The columns are the mean held-out squared ``error``, its ``se`` over the
+        The columns are the mean held-out ``error`` (deviance), its ``se`` over the
         splits, the best ``subset`` of all the rows, and whether that is ``certified``.
         """
         curve, names = self._curve, self._model._design.slopes
@@ -44,7 +44,9 @@ class TMSSelection(Results):
         -------
         Summary
         """
-        return tms_summary(self._model._design, self._curve, self.table)
+        return tms_summary(
+            self._model._design, self._model._objective, self._curve, self.table
+        )
 
     @property
     def _curve(self) -> TMSCurve:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import lasso
-from fridgestat._core.active import SIZE, Active, admit, stage
 from fridgestat._core.jit import inner
-from fridgestat._core.penalty import Scale, Tables, fill_g
 from fridgestat._core.problem import NEGLIGIBLE, Problem, fill_scores
+from fridgestat._core.shapes.base import entry
+from fridgestat._core.solvers.active import SIZE, Active, admit, stage
+from fridgestat._core.solvers.tables import Scale, Tables, fill_g, g_of, updated
 from fridgestat._core.symmetric import elementary, include
 from fridgestat._types import Floats, Ints
 
@@ -36,7 +36,9 @@ def new_screen(problem: Problem) -> Screen:
 
 
 @inner
-def rescore(problem: Problem, active: Active, screen: Screen, everything: bool) -> None:
+def _rescore(
+    problem: Problem, active: Active, screen: Screen, everything: bool
+) -> None:
     """Score the watched columns, or watch and score them all. Active ones get 0."""
     if everything:
         screen.n_watched[0] = len(screen.watched)
@@ -58,24 +60,33 @@ def rescore(problem: Problem, active: Active, screen: Screen, everything: bool) 
 
 
 @inner
-def _narrow(problem: Problem, screen: Screen, threshold: float) -> None:
+def _bar(problem: Problem, tables: Tables, threshold: float, j: int) -> float:
+    """Return the score that column j must exceed to leave zero."""
+    knot = tables.knot[0] * problem.reach[j]
+    return entry(tables.shape, threshold * problem.factor[j], knot)
+
+
+@inner
+def _narrow(problem: Problem, tables: Tables, screen: Screen, threshold: float) -> None:
     """Stop watching the columns that are far below the threshold."""
     count = 0
     for k in range(screen.n_watched[0]):
         j = screen.watched[k]
-        if abs(screen.score[j]) > _WATCHED_SHARE * threshold * problem.factor[j]:
+        if abs(screen.score[j]) > _WATCHED_SHARE * _bar(problem, tables, threshold, j):
             screen.watched[count] = j
             count += 1
     screen.n_watched[0] = count
 
 
 @inner
-def _worst(problem: Problem, screen: Screen, threshold: float, margin: float) -> int:
+def _worst(
+    problem: Problem, tables: Tables, screen: Screen, threshold: float, margin: float
+) -> int:
     """Find the column furthest over the threshold, the earlier of a tie, or -1."""
     worst = -1
     for k in range(screen.n_watched[0]):
         j = screen.watched[k]
-        excess = abs(screen.score[j]) - threshold * problem.factor[j]
+        excess = abs(screen.score[j]) - _bar(problem, tables, threshold, j)
         if excess > margin:
             worst, margin = j, excess + NEGLIGIBLE
     return worst
@@ -96,27 +107,25 @@ def let_in(
     The worst goes first, so the data decide the order and not the columns' places.
     """
     tms = tables.tms
-    rescore(problem, active, screen, everything)
+    _rescore(problem, active, screen, everything)
     fill_g(active, tables, scale.unit)
     threshold = scale.strength * elementary(
         tables.g, active.state[SIZE], tms, tables.prefix
     )
     if everything:
-        _narrow(problem, screen, threshold)
+        _narrow(problem, tables, screen, threshold)
     violated = False
     for _ in range(_FIRST_BATCH + active.state[SIZE] // 4):
-        j = _worst(problem, screen, threshold, margin)
+        j = _worst(problem, tables, screen, threshold, margin)
         if j < 0:
             break
         if active.state[SIZE] == len(active.coef):
             return True
         screen.score[j] = 0.0
-        score, weight = stage(problem, active, j), threshold * problem.factor[j]
-        if abs(score) - weight > 0.5 * margin:
+        score, place = stage(problem, active, j), active.state[SIZE]
+        if abs(score) - _bar(problem, tables, threshold, j) > 0.5 * margin:
             violated = True
-            coef = lasso.minimiser(score, weight)
-            admit(active, coef)
-            g = problem.factor[j] * lasso.value(coef) / scale.unit
-            include(tables.prefix, g, tms)
+            admit(active, updated(active, tables, place, score, threshold))
+            include(tables.prefix, g_of(active, tables, place) / scale.unit, tms)
             threshold = scale.strength * tables.prefix[tms]
     return violated

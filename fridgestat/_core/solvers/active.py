@@ -14,9 +14,6 @@ SIZE = 0
 FACTORED = 1  # The number of leading columns that ``cholesky`` covers.
 SLOW_STEPS = 2  # Since it was last computed afresh.
 
-# Room beyond the rank, since variables enter before others have left.
-_SPARE = 16
-
 # Added to the diagonal, because rounding can leave X'X indefinite and the problem
 # with no minimum. It moves a score by JITTER · |β|, which is below √JITTER / 2.
 JITTER = 1e-13
@@ -29,18 +26,19 @@ class Active(NamedTuple):
     column: Ints
     coef: Floats
     factor: Floats
+    reach: Floats
     score: Floats  # x_j'r
     gram: Floats
     cholesky: Floats  # Of a recent Hessian, kept up as columns come and go.
 
 
-def new_active(problem: Problem) -> Active:
-    room = min(len(problem.xy), problem.rank_bound + _SPARE)
+def new_active(room: int) -> Active:
     return Active(
         state=np.zeros(3, np.int64),
         column=np.empty(room, np.int64),
         coef=np.empty(room),
         factor=np.empty(room),
+        reach=np.empty(room),
         score=np.empty(room),
         gram=np.empty((room, room)),
         cholesky=np.empty((room, room)),
@@ -52,7 +50,7 @@ def stage(problem: Problem, active: Active, j: int) -> float:
     """Put column j in the first free place, and return its score x_j'r."""
     size = active.state[SIZE]
     active.column[size] = j
-    active.factor[size] = problem.factor[j]
+    active.factor[size], active.reach[size] = problem.factor[j], problem.reach[j]
     for a in range(size):
         entry = gram_entry(problem, j, active.column[a])
         active.gram[size, a] = active.gram[a, size] = entry
@@ -86,6 +84,7 @@ def drop_zeros(active: Active) -> None:
             active.column[b] = active.column[b + 1]
             active.coef[b] = active.coef[b + 1]
             active.factor[b] = active.factor[b + 1]
+            active.reach[b] = active.reach[b + 1]
             active.score[b] = active.score[b + 1]
             assign(active.gram[b], 1.0, active.gram[b + 1], size + 1)
         for b in range(size):

@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-from fridgestat._core import lasso
-from fridgestat._core.active import (
+from fridgestat._core.jit import inner
+from fridgestat._core.linalg import add_multiple
+from fridgestat._core.problem import Problem
+from fridgestat._core.shapes.base import Shape
+from fridgestat._core.solvers.active import (
     FACTORED,
     JITTER,
     SIZE,
@@ -13,13 +16,25 @@ from fridgestat._core.active import (
     new_active,
     refresh_scores,
 )
-from fridgestat._core.entry import Screen, let_in, new_screen
-from fridgestat._core.jit import inner
-from fridgestat._core.linalg import add_multiple
-from fridgestat._core.newton import Newton, extend, factorise, new_newton, newton_step
-from fridgestat._core.penalty import Scale, Tables, choose_scale, new_tables, violation
-from fridgestat._core.problem import Problem
+from fridgestat._core.solvers.entry import Screen, let_in, new_screen
+from fridgestat._core.solvers.newton import (
+    Newton,
+    extend,
+    factorise,
+    new_newton,
+    newton_step,
+)
+from fridgestat._core.solvers.tables import (
+    Scale,
+    Tables,
+    choose_scale,
+    g_of,
+    new_tables,
+    updated,
+    violation,
+)
 from fridgestat._core.symmetric import include, join, reset
+from fridgestat._limits import require_memory
 
 # In units of sd(y).
 _TOLERANCE = 1e-10
@@ -43,12 +58,14 @@ class Solver(NamedTuple):
     screen: Screen
 
 
-def new_solver(problem: Problem, tms: int) -> Solver:
-    active = new_active(problem)
-    room = len(active.coef)
-    return Solver(
-        active, new_tables(room, tms), new_newton(room, tms), new_screen(problem)
+def new_solver(problem: Problem, shape: Shape, tms: int, room: int) -> Solver:
+    require_memory(
+        3 * room**2,
+        f"A Hessian for {room:,} non-zero coefficients",
+        'Use fewer columns, or solver="irr".',
     )
+    tables = new_tables(shape, tms, room)
+    return Solver(new_active(room), tables, new_newton(room, tms), new_screen(problem))
 
 
 @inner
@@ -62,10 +79,10 @@ def sweep(active: Active, tables: Tables, scale: Scale) -> None:
     for a in range(size):
         weight = scale.strength * join(tables.prefix, tables.suffix, a + 1, tms)
         old = active.coef[a]
-        new = lasso.minimiser(old + active.score[a], weight * active.factor[a])
+        new = updated(active, tables, a, old + active.score[a], weight)
         active.coef[a] = new
         add_multiple(active.score, old - new, active.gram[a], size)
-        include(tables.prefix, active.factor[a] * lasso.value(new) / scale.unit, tms)
+        include(tables.prefix, g_of(active, tables, a) / scale.unit, tms)
 
 
 @inner
@@ -86,6 +103,17 @@ def _step(
     if remaining > _GOOD_STEP * error and state[SIZE] == size:
         state[SLOW_STEPS] += 1
     return remaining
+
+
+@inner
+def _would_jump(active: Active, tables: Tables, scale: Scale, tolerance: float) -> bool:
+    """Say whether a stationary coefficient has a better value elsewhere."""
+    for a in range(active.state[SIZE]):
+        coef, weight = active.coef[a], scale.strength * tables.weight[a]
+        best = updated(active, tables, a, coef + active.score[a], weight)
+        if best == 0.0 or abs(best - coef) > 100.0 * tolerance:
+            return True
+    return False
 
 
 @inner
@@ -115,7 +143,10 @@ def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> b
         # A copy of an active column is over the threshold by the error and jitter.
         margin = 4.0 * max(error, tolerance)
         settled = error <= tolerance
-        if let_in(problem, active, tables, screen, scale, margin, settled):
+        if settled and _would_jump(active, tables, scale, tolerance):
+            sweep(active, tables, scale)
+            drop_zeros(active)
+        elif let_in(problem, active, tables, screen, scale, margin, settled):
             share = _ROUGH
         elif settled:
             return True

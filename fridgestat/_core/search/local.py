@@ -21,7 +21,7 @@ class Subset(NamedTuple):
     members: Ints
     coef: Floats
     rss: float
-    least_loss: float  # The rise in the RSS without the weakest member.
+    lead: float  # The least rise in the RSS from a single swap.
 
 
 class _Work(NamedTuple):
@@ -57,14 +57,12 @@ def _include(problem: Problem, work: _Work, a: int) -> None:
 
 
 @inner
-def _best_entrant(
-    work: _Work, leaving_score: float, banned: int, least: float
-) -> tuple[int, float]:
-    """Find the column that gains most, the earlier of a tie, if over ``least``.
+def _best_entrant(work: _Work, leaving_score: float, banned: int) -> tuple[int, float]:
+    """Find the column that gains most, the earlier of a tie.
 
     ``work.leaving`` is the direction that a departing member gives back.
     """
-    best, best_gain = _NONE, 0.0
+    best, best_gain, least = _NONE, 0.0, 0.0
     for j in range(len(work.score)):
         distance = work.distance[j] + work.leaving[j] ** 2
         score = work.score[j] + work.leaving[j] * leaving_score
@@ -103,7 +101,7 @@ def _improve(
 ) -> tuple[int, float, float, int, int]:
     """Fit the members, add to them up to ``target``, and find the best swap.
 
-    Returns their number, RSS and least loss, and the swap's place and entrant.
+    Returns their number, RSS and lead, and the swap's place and entrant.
     """
     p = len(work.score)
     assign(work.score, 1.0, problem.xy, p)
@@ -113,26 +111,27 @@ def _improve(
     rss = 1.0
     for a in range(target):
         if a == size:
-            work.members[a] = _best_entrant(work, 0.0, banned, 0.0)[0]
+            work.members[a] = _best_entrant(work, 0.0, banned)[0]
             if work.members[a] == _NONE:
                 break
             size += 1
         _include(problem, work, a)
         rss -= work.along[a] ** 2
-    place, entrant, most, least_loss = _NONE, _NONE, 0.0, 1.0
+    place, entrant, most, lead = _NONE, _NONE, 0.0, 1.0
     for a in range(size):
         part = _remove(work, a, size)
         loss = part * part
-        least_loss = min(least_loss, loss)
-        j, gain = _best_entrant(work, part, banned, loss * (1.0 - _TIE))
-        if j == _NONE or j == work.members[a]:
+        work.leaving[work.members[a]] = 0.0  # So that it cannot replace itself.
+        j, gain = _best_entrant(work, part, banned)
+        lead = min(lead, loss - gain)
+        if gain <= loss * (1.0 - _TIE):
             continue
         tied = gain <= loss * (1.0 + _TIE)
         if gain - loss > most * (1.0 + _TIE) and not tied:
             place, entrant, most = a, j, gain - loss
         elif tied and j < work.members[a] and place == _NONE:
             place, entrant = a, j
-    return size, rss, least_loss, place, entrant
+    return size, rss, lead, place, entrant
 
 
 class LocalSearch:
@@ -163,14 +162,14 @@ class LocalSearch:
         work.members[:size] = start
         seen = set()
         while True:
-            size, rss, least_loss, place, entrant = _improve(
+            size, rss, lead, place, entrant = _improve(
                 self._problem, work, size, target, banned
             )
             members = work.members[:size]
             key = frozenset(members.tolist())
             # Among almost collinear columns, rounding can lead swaps in a circle.
             if place == _NONE or key in seen:
-                return Subset(members.copy(), work.coef[:size].copy(), rss, least_loss)
+                return Subset(members.copy(), work.coef[:size].copy(), rss, lead)
             seen.add(key)
             members[place] = entrant
 

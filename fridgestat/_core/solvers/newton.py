@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import lasso
-from fridgestat._core.active import FACTORED, SIZE, Active
 from fridgestat._core.jit import inner
 from fridgestat._core.linalg import (
     add_multiple,
@@ -17,7 +15,9 @@ from fridgestat._core.linalg import (
     clear,
     dot,
 )
-from fridgestat._core.penalty import Scale, Tables
+from fridgestat._core.shapes.base import curvature, rise, slope
+from fridgestat._core.solvers.active import FACTORED, SIZE, Active
+from fridgestat._core.solvers.tables import Scale, Tables
 from fridgestat._core.symmetric import (
     difference,
     fill_suffixes,
@@ -55,15 +55,20 @@ def new_newton(room: int, tms: int) -> Newton:
 
 
 @inner
-def _finish_row(active: Active, scale: Scale, a: int, row: Floats) -> None:
+def _finish_row(
+    active: Active, tables: Tables, scale: Scale, a: int, row: Floats
+) -> None:
     """Turn e_{m-1}(g without g_a and g_b) into the Hessian's entry, for b up to a.
 
     H_ab = x_a'x_b + λ · g_a' · g_b' · e_{m-1}(g without g_a and g_b)
+    H_aa = x_a'x_a + λ · g_a'' · e_m(g without g_a)
     """
-    gram, coef, factor = active.gram[a], active.coef, active.factor
-    multiple = factor[a] * lasso.slope(coef[a]) * scale.strength / scale.unit
-    for b in range(a + 1):
-        row[b] = gram[b] + multiple * factor[b] * lasso.slope(coef[b]) * row[b]
+    gram, multiple = active.gram[a], tables.slope[a] * scale.strength / scale.unit
+    for b in range(a):
+        row[b] = gram[b] + multiple * tables.slope[b] * row[b]
+    knot = tables.knot[0] * active.reach[a]
+    bend = active.factor[a] * curvature(tables.shape, abs(active.coef[a]), knot)
+    row[a] = gram[a] + scale.strength * tables.weight[a] * bend
 
 
 @inner
@@ -77,7 +82,7 @@ def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> N
             tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
         )
     for a in range(size):
-        _finish_row(active, scale, a, hessian[a])
+        _finish_row(active, tables, scale, a, hessian[a])
     shift = 0.0
     while shift < math.inf:
         for a in range(size):
@@ -105,8 +110,8 @@ def extend(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None
             tables.g[a] = 0.0
             size, degree = active.state[SIZE], tables.tms - 1
             leave_one_out(tables.g, size, degree, tables.suffix, tables.before, row)
-            tables.g[a], row[a] = own, 0.0
-        _finish_row(active, scale, a, row)
+            tables.g[a] = own
+        _finish_row(active, tables, scale, a, row)
         row[a] += newton.shift[0]
         if not cholesky_append(active.cholesky, a):
             active.state[FACTORED] = 0
@@ -122,13 +127,15 @@ def _objective_change(
     """Compute the change from the step, as two objectives differ by rounding alone."""
     size = active.state[SIZE]
     for a in range(size):
-        rise = lasso.rise(active.coef[a], length * newton.step[a])
-        newton.change[a] = active.factor[a] * rise / scale.unit
+        coef, knot = active.coef[a], tables.knot[0] * active.reach[a]
+        outward = math.copysign(length, coef) * newton.step[a]
+        growth = rise(tables.shape, abs(coef), outward, knot)
+        newton.change[a] = active.factor[a] * growth / scale.unit
     penalty = difference(
         tables.g, newton.change, size, tables.tms, tables.suffix, tables.before
     )
-    curvature = dot(newton.step, newton.gram_step, size)
-    loss = length * (0.5 * length * curvature - dot(newton.step, active.score, size))
+    bend = dot(newton.step, newton.gram_step, size)
+    loss = length * (0.5 * length * bend - dot(newton.step, active.score, size))
     return loss + scale.strength * scale.unit * penalty
 
 
@@ -161,9 +168,10 @@ def newton_step(active: Active, tables: Tables, newton: Newton, scale: Scale) ->
     assign(step, 1.0, tables.imbalance, size)
     cholesky_solve(active.cholesky, step, size)
     limit, first_zero = math.inf, 0
+    kinked = slope(tables.shape, 0.0, 1.0) > 0.0
     for a in range(size):
         newton.gram_step[a] = dot(active.gram[a], step, size)
-        if step[a] * active.coef[a] < 0.0 and -active.coef[a] / step[a] < limit:
+        if kinked and 0.0 < -active.coef[a] / step[a] < limit:
             limit, first_zero = -active.coef[a] / step[a], a
     length = _step_length(active, tables, newton, scale, limit)
     if length == 0.0:

@@ -9,21 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import lasso
-from fridgestat._core.active import SIZE, Active
 from fridgestat._core.jit import inner
+from fridgestat._core.shapes.base import Shape, slope, update, value
+from fridgestat._core.solvers.active import SIZE, Active
 from fridgestat._core.symmetric import leave_one_out, log_elementary
 from fridgestat._types import Floats
 
 # Finite, so that a strength times a weight of zero is zero.
-_MAX_LOG_STRENGTH = 600.0
+MAX_LOG_STRENGTH = 600.0
 
 
 class Tables(NamedTuple):
     """The penalty's working arrays."""
 
+    shape: Shape
     tms: int
+    knot: Floats  # One value.
     g: Floats
+    slope: Floats  # The derivative of g_j in β_j.
     weight: Floats  # e_m(g without g_j)
     imbalance: Floats  # Minus the objective's gradient.
     suffix: Floats
@@ -36,9 +39,12 @@ class Scale(NamedTuple):
     strength: float
 
 
-def new_tables(room: int, tms: int) -> Tables:
+def new_tables(shape: Shape, tms: int, room: int) -> Tables:
     return Tables(
+        shape=shape,
         tms=tms,
+        knot=np.empty(1),
+        slope=np.empty(room),
         g=np.empty(room),
         weight=np.empty(room),
         imbalance=np.empty(room),
@@ -49,9 +55,34 @@ def new_tables(room: int, tms: int) -> Tables:
 
 
 @inner
+def knot_at(line: tuple[float, float], lam: float) -> float:
+    return line[0] + line[1] * lam
+
+
+@inner
+def set_knot(tables: Tables, line: tuple[float, float], log_lam: float) -> None:
+    tables.knot[0] = knot_at(line, math.exp(min(log_lam, MAX_LOG_STRENGTH)))
+
+
+@inner
+def g_of(active: Active, tables: Tables, a: int) -> float:
+    knot = tables.knot[0] * active.reach[a]
+    return active.factor[a] * value(tables.shape, abs(active.coef[a]), knot)
+
+
+@inner
+def updated(
+    active: Active, tables: Tables, a: int, target: float, weight: float
+) -> float:
+    """Return coefficient a's minimiser, given its least-squares value and λ · w."""
+    knot = tables.knot[0] * active.reach[a]
+    return update(tables.shape, target, weight * active.factor[a], knot)
+
+
+@inner
 def fill_g(active: Active, tables: Tables, unit: float) -> None:
     for a in range(active.state[SIZE]):
-        tables.g[a] = active.factor[a] * lasso.value(active.coef[a]) / unit
+        tables.g[a] = g_of(active, tables, a) / unit
 
 
 @inner
@@ -65,7 +96,7 @@ def log_entry_weight(active: Active, tables: Tables, degree: int) -> float:
 def choose_scale(active: Active, tables: Tables, log_lam: float) -> Scale:
     degree = min(tables.tms, active.state[SIZE])
     log_unit = log_entry_weight(active, tables, degree) / max(degree, 1)
-    log_strength = min(log_lam + tables.tms * log_unit, _MAX_LOG_STRENGTH)
+    log_strength = min(log_lam + tables.tms * log_unit, MAX_LOG_STRENGTH)
     return Scale(math.exp(log_unit), math.exp(log_strength))
 
 
@@ -79,7 +110,10 @@ def violation(active: Active, tables: Tables, scale: Scale) -> float:
     )
     largest = 0.0
     for a in range(size):
-        pull = scale.strength * tables.weight[a] * active.factor[a]
-        tables.imbalance[a] = active.score[a] - pull * lasso.slope(active.coef[a])
+        coef, knot = active.coef[a], tables.knot[0] * active.reach[a]
+        steepness = active.factor[a] * slope(tables.shape, abs(coef), knot)
+        tables.slope[a] = math.copysign(steepness, coef)
+        pull = scale.strength * tables.weight[a] * tables.slope[a]
+        tables.imbalance[a] = active.score[a] - pull
         largest = max(largest, abs(tables.imbalance[a]))
     return largest

@@ -15,8 +15,8 @@ import numpy as np
 
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import COLLINEAR, dot
-from fridgestat._core.local_search import Subset
 from fridgestat._core.problem import NEGLIGIBLE, Problem
+from fridgestat._core.search.local import Subset
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 
@@ -234,8 +234,11 @@ class BranchAndBound:
             yield
         self.finished = level < 0
 
-    def estimate_nodes(self) -> int:
-        """Estimate the whole search from random descents (Knuth, 1975)."""
+    def estimate_nodes(self, limit: int) -> int:
+        """Estimate the whole search from random descents (Knuth, 1975).
+
+        It gives up as soon as the estimate is sure to be far above ``limit``.
+        """
         tree, size = self._tree, len(self.best)
         rng = np.random.default_rng(0)
         tree.branch[0] = -1
@@ -253,6 +256,8 @@ class BranchAndBound:
                 tree.branch[level] = branch - 1
                 deeper, nodes = _explore(tree, self._scratch, level, 1.0)
                 total, spent = total + paths * round(nodes), spent + nodes + 1e4
+                if total > limit * _PROBES:
+                    return total // (probes + 1)
                 if deeper <= level:
                     break
                 level = deeper

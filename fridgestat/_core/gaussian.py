@@ -1,0 +1,122 @@
+"""Weighted rows under the squared-error loss."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fridgestat._core import standardize
+from fridgestat._core.data import Data
+from fridgestat._core.gcv import gcv_weight
+from fridgestat._core.least_squares import least_squares
+from fridgestat._core.partial import partial_out
+from fridgestat._core.problem import Problem
+from fridgestat._core.sample import Sample
+from fridgestat._core.search.extreme import Extreme, Search, best_subset
+from fridgestat._core.solvers.engine import CONVERGED, Engine, SolverName
+from fridgestat._core.solvers.quadratic import QuadraticEngine
+from fridgestat._core.solvers.reweighted import quadratic_engine
+from fridgestat._core.solvers.setting import Setting
+from fridgestat._parallel import SERIAL, Runner
+from fridgestat._types import Floats, Ints
+
+
+class GaussianData(Data):
+    """A coef is on columns of length 1, from which the kept ones are projected out."""
+
+    def __init__(
+        self, sample: Sample, counts: Floats, moments: standardize.Moments | None = None
+    ) -> None:
+        super().__init__(sample, counts)
+        tall, self._partial = sample.n_rows > sample.n_columns, None
+        if tall:
+            moments = moments or standardize.gather_moments(sample, self.weights)
+            matrix, self.scaling = standardize.scaled_gram(moments, sample.intercept)
+        else:
+            matrix, self.scaling = standardize.scaled_columns(sample, self.weights)
+        self._moments, self.stretch = moments, self._base_stretch()
+        self.unit = self.scaling.unit
+        self._slope_units = self.unit / self.scaling.scale[:-1]
+        n_free = int(sample.intercept)
+        if len(sample.kept):
+            self._partial = partial_out(matrix, tall, sample.kept)
+            inverse, left = (
+                self._partial.inverse_length[:-1],
+                self._partial.length[-1] or 1.0,
+            )
+            self.stretch = np.where(inverse > 0, self.stretch * inverse, 1.0)
+            self.unit *= left
+            self._slope_units *= left * inverse
+            n_free += len(self._partial.free)
+        self.loss_unit = self.unit**2
+        rank = max(min(self.n_penalised, len(self.rows) - n_free), 0)
+        if tall:
+            parts = matrix[:-1, :-1].copy(), np.empty(0), matrix[-1, :-1].copy()
+        else:
+            parts = matrix[:-1], matrix[-1], matrix[:-1] @ matrix[-1]
+        self.problem = Problem.plain(tall, *parts, rank)
+
+    def without(self, rows: Ints) -> "GaussianData":
+        rest = self._moments and standardize.moments_without(
+            self._moments, self.sample, self.weights, rows
+        )
+        return GaussianData(self.sample, self._counts_without(rows), rest)
+
+    def to_params(self, coef: Floats) -> Floats:
+        params = np.empty((*coef.shape[:-1], coef.shape[-1] + 1))
+        slopes = np.multiply(coef, self._slope_units, out=params[..., 1:])
+        centre, scale = self.scaling.centre, self.scaling.scale[:-1]
+        if (partial := self._partial) is not None:
+            scaled = slopes * np.where(np.isinf(scale), 0.0, scale)
+            free = self.scaling.unit * partial.loading[:, -1]
+            free = free - scaled @ partial.loading[:, :-1].T
+            slopes[..., partial.free] = free / scale[partial.free]
+        params[..., 0] = centre[-1] - slopes @ centre[:-1]
+        return params
+
+    def from_params(self, params: Floats) -> Floats:
+        units = self._slope_units
+        return params[1:] / np.where(units > 0, units, np.inf)
+
+    def extreme(self, size: int, search: Search, runner: Runner = SERIAL) -> Extreme:
+        found = best_subset(self.problem, size, search, runner, self.n_penalised)
+        if search == "quick":
+            return found
+        # QR recovers the last digits, which only a reported fit needs.
+        return replace(found, coef=self._least_squares(np.flatnonzero(found.coef)))
+
+    def unpenalised(self) -> tuple[Floats, int]:
+        return self._least_squares(np.flatnonzero(self._slope_units)), CONVERGED
+
+    def null_deviance(self) -> float:
+        return 0.0 if math.isinf(self.scaling.scale[-1]) else self.scaling.unit**2
+
+    def engine(self, setting: Setting, solver: SolverName, start: Floats) -> Engine:
+        return quadratic_engine(
+            setting.bind(self.problem, self.stretch), setting, solver
+        )
+
+    def verify(self, engine: Engine, coef: Floats, log_lam: float) -> bool:
+        # Uncentred columns far from zero are nearly collinear, and their scores huge.
+        sd, scale = self.scaling.sd, self.scaling.scale
+        if (
+            self.sample.intercept
+            or not isinstance(engine, QuadraticEngine)
+            or not sd[-1]
+        ):
+            return True
+        survey = engine.survey(coef, log_lam + engine.setting.shift)
+        varies = np.flatnonzero(sd[:-1])
+        pulled = survey.score - np.copysign(survey.pull, coef)
+        excess = np.where(coef == 0, np.abs(survey.score) - survey.pull, np.abs(pulled))
+        gaps = excess[varies] * scale[varies] / sd[varies]
+        return bool(gaps.max(initial=0.0) * self.unit < 1e-6 * sd[-1])
+
+    def gcv_weight(self) -> float:
+        return gcv_weight(self.problem, self.stretch, 1.0, self.spare_rows)
+
+    def _least_squares(self, columns: Ints) -> Floats:
+        columns = np.concatenate([self.sample.kept, columns])
+        coef = least_squares(self.sample, self.weights, self.scaling, columns)
+        slopes = coef * self.scaling.unit / self.scaling.scale[:-1]
+        return self.from_params(np.append(0.0, slopes))

@@ -1,0 +1,1 @@
+"""Minimising the objective at one λ."""

@@ -1,0 +1,120 @@
+"""The default solver, which walks many λs in one compiled call."""
+
+import math
+
+import numpy as np
+
+from fridgestat._core.jit import kernel
+from fridgestat._core.problem import Problem
+from fridgestat._core.solvers import descent
+from fridgestat._core.solvers.active import SIZE, admit, residual_sum, stage
+from fridgestat._core.solvers.descent import Solver, new_solver, solve
+from fridgestat._core.solvers.engine import CONVERGED, LEAST_FALL, STALLED, Points
+from fridgestat._core.solvers.quadratic import QuadraticEngine
+from fridgestat._core.solvers.tables import log_entry_weight, set_knot
+from fridgestat._types import Floats, Ints
+
+# The kernel returns after about this many operations, so that Ctrl-C is heard.
+_WORK_PER_CALL = 2e8
+# Room beyond the rank, since variables enter before others have left.
+_SPARE = 16
+
+
+@kernel
+def _advance(
+    problem: Problem,
+    solver: Solver,
+    incoming: Ints,
+    coef: Floats,
+    points: Points,
+    k: int,
+    knot_line: tuple[float, float],
+    limits: tuple[float, float, int],
+) -> tuple[int, bool]:
+    """Load some coefficients and fill points from the kth on.
+
+    Returns the number filled, and whether that is all.
+    """
+    active, tables = solver.active, solver.tables
+    least_log_lam, least_misfit, max_steps = limits
+    for j in incoming:
+        stage(problem, active, j)
+        admit(active, coef[j])
+    work = 0.0
+    while k < len(points.log_lams):
+        if work > _WORK_PER_CALL:
+            return k, False
+        if math.isnan(points.log_lams[k]):
+            set_knot(tables, knot_line, 0.0)
+            aim = points.log_targets[k] - log_entry_weight(active, tables, tables.tms)
+            log_lam = min(aim, points.log_lams[k - 1] + LEAST_FALL)
+            if log_lam < least_log_lam:
+                break
+            points.log_lams[k] = log_lam
+        set_knot(tables, knot_line, points.log_lams[k])
+        done = solve(problem, solver, points.log_lams[k], max_steps)
+        points.status[k] = CONVERGED if done else STALLED
+        size = active.state[SIZE]
+        for a in range(size):
+            points.coef[k, active.column[a]] = active.coef[a]
+        k += 1
+        work += problem.matrix.size + float(size) ** 3
+        if residual_sum(problem, active) < least_misfit:
+            break
+    return k, True
+
+
+class CoordinateDescent(QuadraticEngine):
+    """Carries its active set on when it is started from its own last answer."""
+
+    _solver: Solver | None = None
+    _last: Floats | None = None
+
+    def forget(self) -> None:
+        """Start afresh next time, as when the penalty factors have changed."""
+        self._last = None
+
+    def solve(self, coef: Floats, log_lam: float) -> tuple[Floats, int]:
+        points = Points.empty(np.array([log_lam]), len(coef))
+        self.fill(points, 0, coef)
+        self._last = points.coef[0]
+        return self._last, int(points.status[0])
+
+    def fill(
+        self,
+        points: Points,
+        first: int,
+        coef: Floats,
+        least_log_lam: float = -math.inf,
+        least_misfit: float = -math.inf,
+    ) -> int:
+        solver, incoming = self._prepare(coef)
+        limits = least_log_lam, least_misfit, descent.MAX_STEPS
+        done = False
+        while not done:
+            first, done = _advance(
+                self.problem,
+                solver,
+                incoming,
+                coef,
+                points,
+                first,
+                self.knot_line,
+                limits,
+            )
+            incoming = incoming[:0]
+        return first
+
+    def _prepare(self, coef: Floats) -> tuple[Solver, Ints]:
+        """Return the solver's arrays, and the columns that have to be loaded."""
+        resumed, self._last = coef is self._last, None
+        if resumed and self._solver is not None:
+            return self._solver, np.empty(0, np.int64)
+        support, p = np.flatnonzero(coef), len(coef)
+        needed = max(self.problem.rank_bound, len(support)) + _SPARE
+        room = p if self.setting.smooth else min(p, needed)
+        if self._solver is None or len(self._solver.active.coef) < room:
+            self._solver = new_solver(self.problem, self.shape, self.setting.tms, room)
+        self._solver.active.state[:] = self._solver.newton.shift[:] = 0
+        # The order of a sweep picks among stationary points, so the data set it.
+        return self._solver, support[np.argsort(-np.abs(coef[support]), kind="stable")]

@@ -1,0 +1,83 @@
+"""From ``keep`` and ``penalty_factor`` to a factor for each column."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design.blocks import Block
+from fridgestat._design.design import Design
+from fridgestat._design.wording import listing, quoted
+from fridgestat._types import Floats
+
+
+def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
+    """Return v_j, which is 0 for a kept column, or None if all are 1."""
+    if keep is None and given is None:
+        return None
+    places, p = _places(design), len(design.slopes)
+    if isinstance(given, Iterable) and not isinstance(given, Mapping | pd.Series | str):
+        if len(given := list(given)) != p:
+            raise ValueError(
+                f"penalty_factor has {len(given):,} values for {p:,} slopes."
+            )
+        given = dict(zip(design.slopes, given, strict=True))
+    if not isinstance(given, Mapping | pd.Series | None):
+        raise TypeError(f"penalty_factor must map names to numbers, but is {given!r}.")
+    kept = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    entries: list[Any] = [("keep", name, 0.0) for name in kept if name is not None]
+    entries += [
+        ("penalty_factor", *item) for item in ({} if given is None else given).items()
+    ]
+    factors = np.full(p, np.nan)
+    for option, name, value in entries:
+        if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
+            raise ValueError(
+                f"The penalty_factor of {name!r} must be a finite number, 0 or more, "
+                f"but is {value!r}. To exclude a column, leave it out of the model."
+            )
+        if name == design.intercept and value == 0:
+            continue
+        columns = _find(str(name), places, option)
+        if (np.abs(factors[columns] - value) > 0).any():
+            raise ValueError(
+                f"keep and penalty_factor give {name!r} two different factors."
+            )
+        factors[columns] = value
+    return np.where(np.isnan(factors), 1.0, factors)
+
+
+def _key(name: str) -> str:
+    """Ignore spacing, and the order within an interaction."""
+    return ":".join(sorted("".join(name.split()).split(":")))
+
+
+def _places(design: Design) -> dict[str, list[int]]:
+    """Map each term's name to its columns, and each column's label to itself."""
+    places: dict[str, list[int]] = {}
+    start = 0
+    for block in design.blocks:
+        if isinstance(block, Block):
+            places.setdefault(block.term, []).extend(range(start, start + block.width))
+        start += block.width
+    return places | {label: [j] for j, label in enumerate(design.slopes)}
+
+
+def _find(name: str, places: dict[str, list[int]], option: str) -> list[int]:
+    if name in places:
+        return places[name]
+    for known, columns in places.items():
+        if name == quoted(known) or _key(name) == _key(known):
+            return columns
+    folded = {known.casefold(): known for known in places}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    hint = (
+        f"Did you mean {folded[close[0]]!r}?" if close else f"It has {listing(places)}."
+    )
+    raise ValueError(
+        f"{option} names {name!r}, which is no term or slope of the model. {hint}"
+    )

@@ -1,0 +1,48 @@
+"""What each family accepts as a response."""
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design import kinds
+from fridgestat._design.factors import ABSENT, Factor, Reading
+from fridgestat._design.wording import listing
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError
+
+_RANGES = {
+    "binomial": (0, 1, "0 or 1 (or a proportion), True or False, or one of two labels"),
+    "poisson": (0, np.inf, "a count or a rate, and so not negative"),
+}
+
+
+def as_response(reading: Reading, name: str, family: str) -> Reading:
+    """Convert to numbers, except for the labels of a binomial response."""
+    values, binomial = reading.values, family == "binomial"
+    if (reading.coded and not binomial) or values.shape[1:] not in ((), (1,)):
+        raise DataError(f"The response `{name}` must be one numeric column.")
+    if not isinstance(values, pd.Series) or binomial:
+        return reading
+    advice = 'Convert it to numbers, or use family="binomial" for two classes.'
+    numbers = kinds.to_numbers(values, "The response", advice)
+    return Reading(pd.Series(numbers), reading.gaps, reading.states)
+
+
+def response_numbers(factor: Factor, values: Floats | Ints) -> Floats:
+    """Return an encoded response as a vector, in which the later level is 1."""
+    if factor.levels is None:
+        return values[:, 0].astype(float)
+    if len(factor.levels) != 2:
+        raise DataError(
+            f"A binomial response needs two levels, but {factor.name!r} has "
+            f"{len(factor.levels):,}: {listing(factor.levels)}. Recode it as two."
+        )
+    return np.where(values == ABSENT, np.nan, values)
+
+
+def check_range(y: Floats, name: str, family: str, index: pd.Index) -> None:
+    low, high, rule = _RANGES.get(family, (-np.inf, np.inf, ""))
+    for row in np.flatnonzero((y < low) | (y > high))[:1]:
+        raise DataError(
+            f"A {family} response must be {rule}, but {name!r} is {y[row]:g} in row "
+            f"{index[row : row + 1].tolist()[0]!r}."
+        )
