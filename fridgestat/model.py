@@ -392,7 +392,13 @@ class Fridge:
         return FridgeResults(self, record)
 
     def _bootstrap(
-        self, record: FitRecord, reps: int, retune: Any, stream: Stream, runner: Runner
+        self,
+        record: FitRecord,
+        method: Any,
+        reps: int,
+        retune: Any,
+        stream: Stream,
+        runner: Runner,
     ) -> BootstrapResults:
         reps = check.count("reps", reps, 2, _MAX_REPETITIONS)
         recipe = replicate_recipe(record.recipe, record.estimate, retune)

@@ -78,6 +78,12 @@ class Data(ABC):
     def spare_rows(self) -> int:
         return len(self.rows) - self.sample.intercept - len(self.sample.kept)
 
+    @property
+    def sample_sd(self) -> Floats:
+        """Each column's SD, with divisor n - 1."""
+        n = len(self.rows)
+        return self.scaling.sd[:-1] * math.sqrt(n / max(n - 1, 1))
+
     def support(self, coef: Floats) -> Ints:
         """Return the penalised columns that a fit uses."""
         used = np.flatnonzero(coef[: self.sample.n_columns])

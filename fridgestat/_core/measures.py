@@ -55,5 +55,5 @@ def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measure
         knot=setting.knot if setting.penalty.bounded else None,
         shares=shares,
         mean=data.scaling.mean[:-1],
-        sd=data.scaling.sd[:-1] * math.sqrt(len(rows) / max(len(rows) - 1, 1)),
+        sd=data.sample_sd,
     )

@@ -72,7 +72,8 @@ class PathEstimate:
     log_lams: Floats
     converged: tuple[bool, ...]
     certified: bool
-    separated: bool = False
+    separated: bool
+    sd: Floats  # Of each column, with divisor n - 1.
 
 
 def estimate(
@@ -120,6 +121,7 @@ def estimate_path(
         converged=tuple(walk.holds(path, k) for k in range(len(path.log_lams))),
         certified=extreme.certified and isinstance(walk, Descending),
         separated=bool((path.status == SEPARATED).any()),
+        sd=data.sample_sd,
     )
 
 

@@ -1,5 +1,6 @@
 """One fit, at one target model size and one λ."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,13 +10,14 @@ from fridgestat import _options as check
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
 from fridgestat._tuning.record import FitRecord
-from fridgestat._types import Floats, Seed
+from fridgestat._types import CovType, Floats, Seed
 from fridgestat.results._base import Results, lams_from_logs
 from fridgestat.results._refit import refit
 from fridgestat.results.tms import TMSSelection
 
 if TYPE_CHECKING:
     from fridgestat.results.bootstrap import BootstrapResults
+    from fridgestat.results.debiased import DebiasedResults
 
 _NEED_BOOTSTRAP = ("bse", "conf_int", "cov_params", "tvalues", "pvalues")
 
@@ -23,7 +25,7 @@ _NEED_BOOTSTRAP = ("bse", "conf_int", "cov_params", "tvalues", "pvalues")
 class FridgeResults(Results):
     """The result of `Fridge.fit` or `Fridge.fit_extreme`.
 
-    It has no standard errors of its own: `bootstrap` gives them.
+    It has no standard errors of its own: `debias` and `bootstrap` give them.
     """
 
     __slots__ = ()
@@ -201,20 +203,22 @@ class FridgeResults(Results):
         self,
         reps: int = 500,
         *,
-        method: Literal["pairs"] = "pairs",
+        method: Literal["pairs", "residual", "wild"] = "pairs",
         retune: bool | Literal["all"] | None = None,
         seed: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> "BootstrapResults":
-        """Fit again on resampled rows, to measure how much the estimator varies.
+        """Fit again on resampled data, to measure how much the estimator varies.
 
         Parameters
         ----------
         reps : int, default 500
             The number of replicates.
-        method : {"pairs"}
-            Whole rows, or the model's ``groups``, are drawn with replacement.
+        method : {"pairs", "residual", "wild"}
+            Draw whole rows with replacement, draw the residuals, or flip their signs
+            at random. The last two are for the Gaussian family. Each treats one of
+            the model's ``groups`` as a unit.
         retune : bool or "all", optional
             By default a replicate tunes λ again if this fit tuned it. False fixes λ,
             True tunes it, and ``"all"`` also chooses the TMS again.
@@ -225,10 +229,45 @@ class FridgeResults(Results):
         -------
         BootstrapResults
         """
-        check.choice("method", method, ("pairs",))
+        check.choice("method", method, ("pairs", "residual", "wild"))
         check.choice("retune", retune, (None, True, False, "all"))
         stream, runner = check.stream(seed), check.runner(n_jobs, progress)
-        return self._model._bootstrap(self._record, reps, retune, stream, runner)
+        given = method, reps, retune, stream, runner
+        return self._model._bootstrap(self._record, *given)
+
+    def debias(
+        self,
+        columns: str | Sequence[str] | None = None,
+        *,
+        cov_type: CovType | None = None,
+        nodewise: float | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "DebiasedResults":
+        """Remove the shrinkage bias, for tests and intervals of the true coefficients.
+
+        Parameters
+        ----------
+        columns : str or sequence of str, optional
+            The terms or columns to report, which saves the time of the others. By
+            default, all. Choose them before looking at the fit.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            Classical, heteroscedasticity-robust or cluster-robust standard errors,
+            as in statsmodels. By default ``"cluster"`` if the model has ``groups``,
+            and else ``"nonrobust"``.
+        nodewise : float, optional
+            The penalty of the Lasso of each column on the others, relative to its
+            residuals' size. Less gives wider intervals with less bias, and 0 gives
+            OLS or maximum likelihood. By default 0 where there are rows to spare.
+        n_jobs, progress
+            As for `Fridge.fit`.
+
+        Returns
+        -------
+        DebiasedResults
+        """
+        runner = check.runner(n_jobs, progress)
+        return self._model._debias(self._record, columns, cov_type, nodewise, runner)
 
     def summary(self, *, standardized: bool = False) -> Summary:
         """Report the coefficients, and how the TMS and λ were chosen.
@@ -278,7 +317,8 @@ class FridgeResults(Results):
             if name in _NEED_BOOTSTRAP:
                 raise AttributeError(
                     f"A Fridge fit has no {name}, since selection and shrinkage break "
-                    "the usual formulas. Use bootstrap() for standard errors."
+                    "the usual formulas. Use debias() for tests and intervals, or "
+                    "bootstrap() for how much the estimator varies."
                 )
             return object.__getattribute__(self, name)
 
