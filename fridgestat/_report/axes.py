@@ -1,0 +1,73 @@
+"""What the plots share: a late import of matplotlib, and names that stay text."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from fridgestat._report.parts import printable
+
+INK, ACCENT, FAINT, FILL = "#1f4e79", "#c43c00", "0.7", "#d5e3f0"
+# For text from `literal`, whatever the user's rcParams say.
+LITERAL = {"usetex": False, "parse_math": True}
+
+_LONGEST = 44
+_ROW_INCHES = 0.27
+
+
+def require(ax: Any) -> None:
+    """Refuse to go on without matplotlib, or with something that is no Axes."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib, which fridgestat's `plot` extra installs. From a "
+            'clone, run: pip install ".[plot]"'
+        ) from error
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(
+            f"ax must be one matplotlib Axes or None, but is of type "
+            f"{type(ax).__name__}."
+        )
+
+
+def axes(ax: Any, rows: int | None = None) -> Any:
+    """Return ``ax``, or those of a new figure with room for some named rows."""
+    require(ax)
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    width, height = pyplot.rcParams["figure.figsize"]
+    if rows is not None:
+        height = max(1.4 + _ROW_INCHES * rows, 2.2)
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def literal(text: str) -> str:
+    """Escape the dollar signs, between two of which matplotlib reads mathtext."""
+    return printable(text).replace("$", r"\$")
+
+
+def short(name: object) -> str:
+    """Cut the middle out of a name that would leave the plot no room."""
+    text, half = printable(str(name)), _LONGEST // 2
+    if len(text) > _LONGEST:
+        text = f"{text[: half - 1]}…{text[-half:]}"
+    return literal(text)
+
+
+def caption(ax: Any, x: str, y: str = "", title: str = "") -> None:
+    for write, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
+        if text:
+            write(literal(text), **LITERAL)
+
+
+def name_rows(ax: Any, names: Iterable[object]) -> None:
+    """Name the rows at y = 0, 1, ..., from the top down as in a table."""
+    labels = [short(name) for name in names]
+    ax.set_yticks(range(len(labels)), labels, **LITERAL)
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+
+
+def legend(ax: Any, **options: Any) -> None:
+    for text in ax.legend(fontsize="small", **options).get_texts():
+        text.set(**LITERAL)

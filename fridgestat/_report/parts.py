@@ -1,0 +1,40 @@
+"""What a summary is made of, before it is laid out in any format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+Fact = tuple[str, str]
+Row = tuple[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Body:
+    """The printed table. A row is a label and a cell for each heading.
+
+    A row with no label belongs to the one above it, as a standard error does.
+    """
+
+    corner: str
+    headings: Sequence[str]
+    rows: Sequence[Row]
+    last_is_text: bool = False
+    footer: str = ""
+    totals: Sequence[Row] = ()  # Rows about whole columns, below a rule.
+    side_by_side: bool = False  # Whether the columns are fits, named by the user.
+
+    @property
+    def n_numbers(self) -> int:
+        return len(self.headings) - self.last_is_text
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    facts: tuple[Sequence[Fact], Sequence[Fact]]
+    body: Body
+    notes: Sequence[str]
+
+
+def printable(text: str) -> str:
+    """Show a line break or a terminal code in a name, so that it cannot act."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
