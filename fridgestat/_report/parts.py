@@ -1,5 +1,6 @@
 """What a summary is made of, before it is laid out in any format."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,3 +39,16 @@ class Report:
 def printable(text: str) -> str:
     """Show a line break or a terminal code in a name, so that it cannot act."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def blocks(widths: Sequence[float], room: float) -> list[range]:
+    """Split columns into the fewest runs that fit in ``room``, as evenly as can be."""
+
+    def split(most: int) -> list[range]:
+        starts = [0]
+        for k in range(1, len(widths)):
+            if k - starts[-1] == most or sum(widths[starts[-1] : k + 1]) > room:
+                starts.append(k)
+        return [range(*ends) for ends in itertools.pairwise([*starts, len(widths)])]
+
+    return min((split(most) for most in range(1, len(widths) + 1)), key=len)

@@ -1,0 +1,148 @@
+"""A summary as a LaTeX table that stays within an ordinary page."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from fridgestat._report.latex_text import FALLBACK, escape, number, width
+from fridgestat._report.parts import Body, Fact, Report, Row, blocks
+
+# Lengths are in em. The standard classes' text is at least this wide in \small.
+_PAGE = 35.0
+_GAP = 0.9
+_LABEL = 9.0  # What a long label keeps, however many columns there are.
+_HEADING = 9.0
+_PAGE_LINES = 40
+_NOTE_LINE = 45.0  # How much of the smaller notes takes the height of one row.
+_SETUP = r"\small\setlength{\tabcolsep}{0.4em}"
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Those columns that share the page's width."""
+
+    columns: str
+    head: list[str]
+    rows: list[str]
+    n_lines: int
+
+
+def as_latex(report: Report) -> str:
+    body = report.body
+    facts = "; ".join(_fact(fact) for side in report.facts for fact in side)
+    remarks = [escape(body.footer), facts and f"{facts}."]
+    remarks += [f"({k}) {escape(note)}" for k, note in enumerate(report.notes, 1)]
+    below = [
+        r"\footnotesize\raggedright\setlength{\parskip}{0.3ex}",
+        *(rf"{remark}\par" for remark in remarks if remark),
+    ]
+    parts, caption = _blocks(body), rf"\caption{{{escape(report.title)}}}"
+    prose = [
+        body.footer,
+        *report.notes,
+        *(" ".join(map(" ".join, side)) for side in report.facts),
+    ]
+    n_lines = sum(part.n_lines for part in parts)
+    n_lines += math.ceil(sum(width(text) / _NOTE_LINE + 0.3 for text in prose))
+    lines = (_float if n_lines <= _PAGE_LINES else _long)(caption, parts, below)
+    if any(FALLBACK in line for line in lines):
+        lines.insert(1, rf"\providecommand{{{FALLBACK}}}[2]{{{{[U+#1]}}}}")
+    return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines]) + "\n"
+
+
+def _float(caption: str, parts: Sequence[_Block], below: list[str]) -> list[str]:
+    lines = [r"\begin{table}[htbp]", caption, rf"\smallskip{_SETUP}"]
+    for part in parts:
+        lines += [rf"\begin{{tabular*}}{{\linewidth}}{{{part.columns}}}", *part.head]
+        lines += [*part.rows, r"\bottomrule", r"\end{tabular*}\par\smallskip"]
+    return [*lines, *below, r"\end{table}"]
+
+
+def _long(caption: str, parts: Sequence[_Block], below: list[str]) -> list[str]:
+    lines = [
+        r"\begingroup",
+        rf"{_SETUP}\setlength{{\LTleft}}{{0pt}}\setlength{{\LTright}}{{0pt}}",
+        r"\setlength{\LTpost}{\smallskipamount}",
+    ]
+    for k, part in enumerate(parts):
+        # Each longtable takes a number, and the blocks are one table.
+        lines += [r"\addtocounter{table}{-1}"] * (k > 0)
+        lines.append(rf"\begin{{longtable}}{{{part.columns}}}")
+        lines += [] if k else [rf"{caption} \\", *part.head, r"\endfirsthead"]
+        lines += [*part.head, r"\endhead", r"\bottomrule", r"\endfoot", *part.rows]
+        lines.append(r"\end{longtable}")
+    return [*lines, *below, r"\endgroup"]
+
+
+def _fact(fact: Fact) -> str:
+    label, value = fact
+    if label == "Dep. Variable":  # A name, even if it looks like a number.
+        return f"{escape(label)}: {escape(value)}"
+    first, space, rest = value.partition(" ")
+    return f"{escape(label)}: {number(first)}{space}{escape(rest)}"
+
+
+def _blocks(body: Body) -> list[_Block]:
+    rows = [*body.rows, *body.totals]
+    cells = [
+        max((width(own[k]) for _, own in rows), default=0.0)
+        for k in range(len(body.headings))
+    ]
+
+    def sized(needs: Iterable[float]) -> list[float]:
+        pairs = zip(needs, cells, strict=True)
+        return [_GAP + max(min(need, _HEADING), cell) for need, cell in pairs]
+
+    widths = sized(map(width, body.headings))
+    label = max(width(text) for text, _ in [(body.corner, ()), *rows])
+    if body.last_is_text:
+        widths[-1] = _PAGE - min(label, _LABEL) - sum(widths[:-1])
+        return [_block(body, range(len(widths)), widths, label)]
+    if sum(widths) + min(label, _LABEL) > _PAGE:  # Headings wrap before the table does.
+        widths = sized(max(map(width, text.split(" "))) for text in body.headings)
+    runs = blocks(widths, _PAGE - min(label, _LABEL))
+    return [_block(body, run, widths, label) for run in runs]
+
+
+def _block(body: Body, run: range, widths: Sequence[float], label: float) -> _Block:
+    room = _PAGE - sum(widths[k] for k in run)
+    columns = _paragraph(room) if label > room + 0.01 else "l"
+    headings = [escape(body.corner)]
+    for k in run:
+        heading, own = body.headings[k], widths[k] - _GAP
+        columns += "r" if k < body.n_numbers else _paragraph(own)
+        box = rf"\parbox[b]{{{own:.1f}em}}{{\raggedleft\strut {escape(heading)}\strut}}"
+        headings.append(box if width(heading) > own + 0.01 else escape(heading))
+
+    def write(part: Sequence[Row]) -> list[str]:
+        shown = [row for row in part if any(row[1][k] for k in run)]
+        lines = []
+        for place, (name, values) in enumerate(shown, 1):
+            cells = [
+                number(values[k], hang=True)
+                if k < body.n_numbers
+                else escape(values[k])
+                for k in run
+            ]
+            # No page break parts an estimate from its standard error.
+            tied = place < len(shown) and not shown[place][0]
+            lines.append(
+                " & ".join([escape(name.strip(" ")), *cells]) + r" \\" + "*" * tied
+            )
+        return lines
+
+    def height(row: Row) -> int:
+        text = width(row[1][-1]) / (widths[-1] - _GAP) if body.last_is_text else 1
+        return math.ceil(max(width(row[0]) / room, text, 1))
+
+    rows = write(body.rows) + [r"\midrule"] * bool(body.totals) + write(body.totals)
+    n_lines = 1 + max(math.ceil(width(body.headings[k]) / widths[k]) for k in run)
+    n_lines += len(rows) + sum(height(row) - 1 for row in [*body.rows, *body.totals])
+    head = [r"\toprule", " & ".join(headings) + r" \\", r"\midrule"]
+    # The last space is for a bracket that hangs.
+    columns = rf"@{{\extracolsep{{\fill}}}}{columns}@{{\hspace{{0.4em}}}}"
+    return _Block(columns, head, rows, n_lines)
+
+
+def _paragraph(size: float) -> str:
+    return rf">{{\raggedright\arraybackslash}}p{{{size:.1f}em}}"

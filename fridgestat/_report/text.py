@@ -1,0 +1,140 @@
+"""A summary as plain text, in the manner of statsmodels."""
+
+import itertools
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from fridgestat._report.parts import Body, Fact, Report, Row, blocks, printable
+
+_WIDTH = 78
+_GAP = 3
+_COLUMN = 11
+# In a comparison, the widths at which a row's label and a fit's are wrapped.
+_LABEL, _HEADINGS = 30, (20, 11)
+
+
+def as_text(report: Report) -> str:
+    rule, body = "=" * _WIDTH, report.body
+    lines = [line.center(_WIDTH) for line in wrap(report.title, _WIDTH)]
+    lines += [rule, *_facts(*report.facts), rule]
+    lines += _side_by_side(body) if body.side_by_side else _table(body)
+    lines += wrap(body.footer, _WIDTH) if body.footer else []
+    lines += [rule, "", "Notes:"] if report.notes else [rule]
+    for k, note in enumerate(report.notes, 1):
+        lines += wrap(f"[{k}] {note}", _WIDTH, indent="    ")
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _width(text: str) -> int:
+    """Count the terminal's columns, of which an East Asian character takes two."""
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def _spread(left: str, right: str, width: int) -> str:
+    return left + " " * (width - _width(left) - _width(right)) + right
+
+
+def wrap(text: str, width: int, indent: str = "") -> list[str]:
+    text = printable(text)
+    for narrower in range(width, len(indent) + 1, -1):
+        lines = textwrap.wrap(
+            text, narrower, subsequent_indent=indent, break_on_hyphens=False
+        )
+        if all(_width(line) <= width for line in lines):
+            break
+    return lines or [""]
+
+
+def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
+    half = (_WIDTH - _GAP) // 2
+
+    def side(facts: Sequence[Fact], width: int) -> list[str]:
+        lines = []
+        for label, value in facts:
+            first, *rest = wrap(value, width - len(label) - 2)
+            lines.append(_spread(f"{label}:", first, width))
+            lines += [_spread("", line, width) for line in rest]
+        return lines
+
+    pairs = itertools.zip_longest(
+        side(left, half), side(right, _WIDTH - _GAP - half), fillvalue=""
+    )
+    return [_spread(a, b, _WIDTH) for a, b in pairs]
+
+
+def _table(body: Body) -> list[str]:
+    rows = [(body.corner, body.headings), *body.rows, *body.totals]
+    n_numbers = body.n_numbers
+    widths = [
+        max(_COLUMN, 1 + max(len(cells[k]) for _, cells in rows))
+        for k in range(n_numbers)
+    ]
+    longest = max(_width(printable(label)) for label, _ in rows)
+    label_width = min(longest, _WIDTH - sum(widths))
+    if not body.last_is_text:
+        # Spare room is shared out, so that the table spans the page.
+        spare = (_WIDTH - label_width - sum(widths)) // n_numbers
+        widths = [width + spare for width in widths]
+        label_width = _WIDTH - sum(widths)
+    lines = []
+    for place, (label, cells) in enumerate(rows):
+        if _width(printable(label)) > label_width:
+            lines += wrap(label, _WIDTH)
+            label = ""
+        line = _spread(printable(label), "", label_width)
+        line += "".join(c.rjust(width) for c, width in zip(cells, widths, strict=False))
+        if body.last_is_text:
+            margin = _width(line) + _GAP
+            first, *rest = wrap(cells[-1], _WIDTH - margin)
+            lines += [line + " " * _GAP + first, *(" " * margin + r for r in rest)]
+        else:
+            lines.append(line)
+        if place in (0, len(body.rows) if body.totals else 0):
+            lines.append("-" * _WIDTH)
+    return lines
+
+
+def _side_by_side(body: Body) -> list[str]:
+    """Lay out a column for each fit, in as many blocks as the page needs."""
+    rows = [*body.rows, *body.totals]
+    sizes = (_width(printable(label)) for label, _ in rows)
+    label_width = max((size for size in sizes if size <= _LABEL), default=0)
+    cell_widths = [max(len(c[k]) for _, c in rows) for k in range(len(body.headings))]
+
+    def lay_out(most: int) -> tuple[list[list[str]], list[int], list[range]]:
+        headings = [wrap(heading, most) for heading in body.headings]
+        widths = [
+            _GAP + max(size, *map(_width, heading))
+            for size, heading in zip(cell_widths, headings, strict=True)
+        ]
+        return headings, widths, blocks(widths, _WIDTH - label_width)
+
+    headings, widths, runs = min(map(lay_out, _HEADINGS), key=lambda way: len(way[2]))
+
+    def write(row: Row, block: range) -> list[str]:
+        label, cells = printable(row[0]), row[1]
+        if not any(cells[k] for k in block):
+            return []
+        above = wrap(label, _WIDTH) if _width(label) > label_width else []
+        spare = (_WIDTH - label_width - sum(widths[k] for k in block)) // len(block)
+        line = _spread("" if above else label, "", label_width)
+        for k in block:
+            # A closing bracket hangs, so that the digits line up.
+            cell = cells[k] if cells[k].endswith((")", "]")) else f"{cells[k]} "
+            line += _spread("", cell, widths[k] + spare)
+        return [*above, line]
+
+    lines = []
+    for block in runs:
+        lines += ["=" * _WIDTH] * (block.start > 0)
+        for up in range(max(len(headings[k]) for k in block), 0, -1):
+            cells = [words[-up] if up <= len(words) else "" for words in headings]
+            lines += write(("", cells), block)
+        for part in filter(None, (body.rows, body.totals)):
+            lines.append("-" * _WIDTH)
+            lines += [line for row in part for line in write(row, block)]
+    return lines
