@@ -9,7 +9,7 @@ INK, ACCENT, FAINT, FILL = "#1f4e79", "#c43c00", "0.7", "#d5e3f0"
 # For text from `literal`, whatever the user's rcParams say.
 LITERAL = {"usetex": False, "parse_math": True}
 
-_LONGEST = 44
+_LONGEST = 36
 _ROW_INCHES = 0.27
 
 

@@ -7,6 +7,12 @@ import pandas as pd
 
 from fridgestat._report import axes
 from fridgestat._report.axes import ACCENT, FAINT, FILL, INK
+from fridgestat._report.lam_axis import LamAxis
+from fridgestat._report.notes import error_name
+from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.tms import TMSCurve
+
+_MOST_COUNTS = 10
 
 
 def draws(
@@ -68,4 +74,42 @@ def intervals(
         )
     axes.name_rows(ax, estimates.index)
     axes.caption(ax, label, title=title)
+    return ax
+
+
+def cv_curve(cv: CVCurve, chosen: int, family: str, ax: Any) -> Any:
+    """Draw the error at each λ, under the number of columns that it selects."""
+    ax, axis = axes.axes(ax), LamAxis(cv.log_lams)
+    x, least = axis.places, int(np.argmin(cv.mean))
+    ax.errorbar(x, cv.mean, cv.se, fmt="o", color=INK, ecolor=FAINT, markersize=3)
+    ax.axvline(x[chosen], color=ACCENT, linestyle="--", linewidth=1, label="chosen λ")
+    if least != chosen:
+        ax.axvline(x[least], color="0.4", linestyle=":", label="least error")
+    axis.draw(ax)
+    marks = np.linspace(x.min(), x.max(), _MOST_COUNTS)
+    shown = [0]
+    for k in np.unique(np.abs(x[:, None] - marks).argmin(axis=0)):
+        if x[shown[-1]] - x[k] > (marks[1] - marks[0]) * 0.7:
+            shown.append(k)
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(x[shown], [str(count) for count in cv.n_selected[shown]])
+    top.set_xlabel("Columns selected")
+    axes.caption(ax, "", f"{cv.n_folds}-fold CV {error_name(family)} ± 1 SE")
+    axes.legend(ax)
+    return ax
+
+
+def tms_curve(curve: TMSCurve, family: str, ax: Any) -> Any:
+    """Draw the held-out error of each size, and mark the chosen one."""
+    ax = axes.axes(ax)
+    from matplotlib.ticker import FixedLocator
+
+    sizes, rule = curve.candidates, curve.plan.rule
+    ax.errorbar(sizes, curve.mean, curve.se, fmt="o-", color=INK, ms=4, capsize=2)
+    how = "elbow rule" if rule == "elbow" else "least error"
+    label = f"TMS {curve.tms} ({how})"
+    ax.axvline(curve.tms, color=ACCENT, linestyle="--", linewidth=1, label=label)
+    ax.xaxis.set_major_locator(FixedLocator(sizes, nbins=16))
+    axes.caption(ax, "Target model size", f"Held-out {error_name(family)} ± 1 SE")
+    axes.legend(ax)
     return ax

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
+from fridgestat._report import axes, plots
+from fridgestat._report.path_plot import path_plot
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
+from fridgestat._tuning.recipe import LamPlan, PathEstimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import CovType, Floats, Seed
 from fridgestat.results._base import Results, lams_from_logs
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from fridgestat.results.debiased import DebiasedResults
 
 _NEED_BOOTSTRAP = ("bse", "conf_int", "cov_params", "tvalues", "pvalues")
+_BRIDGE = 25
 
 
 class FridgeResults(Results):
@@ -288,6 +292,81 @@ class FridgeResults(Results):
         if self.tms and self.log_lam < np.inf:
             frame["penalty share"] = self.penalty_weights
         return self._summary(frame, standardized)
+
+    def plot_path(self, ax: Any = None, *, standardized: bool = True) -> Any:
+        """Draw the path that this fit lies on, with its λ and its selected columns.
+
+        The path is fitted again, so this needs the training rows.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        standardized : bool, default True
+            Whether to draw each slope times its column's SD, so that sizes compare.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        standardized = check.flag("standardized", standardized)
+        axes.require(ax)
+        path, names = self._own_path(), self._model._design.slopes
+        return path_plot(path, names, standardized, ax, self._record.estimate)
+
+    def plot_cv(self, ax: Any = None) -> Any:
+        """Draw the cross-validation error with its standard error, and the chosen λ.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        ValueError
+            If λ was not chosen by cross-validation.
+        """
+        record = self._record
+        if (cv := record.estimate.cv) is None:
+            cause = (
+                "An extreme fit has no lam to tune"
+                if record.recipe.is_extreme
+                else "This fit's lam was given"
+            )
+            raise ValueError(
+                f"{cause}, so there is no cross-validation curve. "
+                f"fit(tms={self.tms}) makes one."
+            )
+        return plots.cv_curve(cv, record.cv_place, self._model._objective.family, ax)
+
+    def _own_path(self) -> PathEstimate:
+        """Follow this fit's recipe along its grid, or one that reaches its λ."""
+        model, recipe = self._model, self._record.recipe
+        start: Any = recipe.start
+        if not isinstance(start, str):
+            start = self._labelled(start).dropna()
+
+        def walk(grid: Floats | None) -> PathEstimate:
+            return model.fit_path(
+                self.tms, log_lams=grid, solver=recipe.solver, start=start
+            )._path
+
+        if isinstance(recipe.log_lam, LamPlan):
+            return walk(recipe.log_lam.log_lams)
+        path = walk(None)
+        finite = path.log_lams[np.isfinite(path.log_lams)]
+        if not (len(finite) and np.isfinite(self.log_lam)):
+            return path
+        nearest = np.clip(self.log_lam, finite.min(), finite.max())
+        if nearest == self.log_lam:
+            return path
+        # A straight line out to a distant λ would not be the path.
+        return walk(np.union1d(finite, np.linspace(nearest, self.log_lam, _BRIDGE)))
 
     @property
     def _record(self) -> FitRecord:

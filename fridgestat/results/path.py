@@ -5,6 +5,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from fridgestat import _options as check
+from fridgestat._report.path_plot import path_plot
 from fridgestat._tuning.recipe import PathEstimate
 from fridgestat._types import Bools, Floats
 from fridgestat.results._base import Results, lams_from_logs
@@ -70,6 +72,23 @@ class FridgePath(Results):
         return pd.DataFrame(
             *self._predict(self._path.params, data, which, offset, unseen)
         )
+
+    def plot(self, ax: Any = None, *, standardized: bool = True) -> Any:
+        """Draw each slope against log λ, and name the largest that there is room for.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        standardized : bool, default True
+            Whether to draw each slope times its column's SD, so that sizes compare.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        standardized = check.flag("standardized", standardized)
+        return path_plot(self._path, self._model._design.slopes, standardized, ax)
 
     @property
     def _path(self) -> PathEstimate:

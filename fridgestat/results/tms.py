@@ -1,7 +1,10 @@
 """The comparison of target model sizes."""
 
+from typing import Any
+
 import pandas as pd
 
+from fridgestat._report import plots
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import tms_summary
 from fridgestat._tuning.tms import TMSCurve
@@ -47,6 +50,20 @@ class TMSSelection(Results):
         return tms_summary(
             self._model._design, self._model._objective, self._curve, self.table
         )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each size's held-out error with its standard error, and the choice.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plots.tms_curve(self._curve, self._model._objective.family, ax)
 
     @property
     def _curve(self) -> TMSCurve:
