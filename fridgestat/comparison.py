@@ -1,0 +1,172 @@
+"""`compare`, which sets fits side by side."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fridgestat import _options as check
+from fridgestat._design.wording import listing
+from fridgestat._report.comparison import (
+    Entry,
+    HeldOut,
+    comparison_summary,
+    default_labels,
+)
+from fridgestat._report.summary import Summary
+from fridgestat.results._base import Results
+from fridgestat.results._scoring import complete_rows, predictions
+from fridgestat.results.bootstrap import BootstrapResults
+from fridgestat.results.debiased import DebiasedResults
+from fridgestat.results.fit import FridgeResults
+
+Fit = FridgeResults | DebiasedResults
+
+
+def compare(
+    fits: Iterable[Fit] | Mapping[str, Fit],
+    data: Any = None,
+    endog: ArrayLike | None = None,
+    *,
+    standardized: bool = False,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    unseen: Literal["raise", "nan"] = "raise",
+) -> Summary:
+    """Set fits side by side, with their errors on any test data.
+
+    Parameters
+    ----------
+    fits : list or mapping
+        Plain, bootstrapped or debiased fits, of one model or of several. The keys
+        of a mapping label the columns. By default a label names the kind of fit.
+    data : DataFrame, dict or array_like, optional
+        Test rows. Those that some fit or replicate cannot score are left out for
+        all, with a warning. Debiased results do not predict, and are not scored.
+    endog : array_like, optional
+        The test response, if ``data`` does not hold it.
+    standardized : bool, default False
+        Whether to report everything on the scale of ``params_standardized``.
+    weights : array_like, optional
+        The test rows' weights, for every fit. By default each fit uses the column
+        that its model named.
+    offset : array_like, optional
+        The test rows' offset, for the fits whose model has one. By default, the
+        column that the model named.
+    unseen : {"raise", "nan"}
+        Whether a factor level that a model has not seen is an error, or leaves its
+        row out.
+
+    Returns
+    -------
+    Summary
+        Its ``as_frame()`` has the columns ``(label, "coef")`` and, for a fit with
+        standard errors, ``(label, "std err")``.
+
+    Examples
+    --------
+    >>> print(compare([model.fit(2).bootstrap(), model.fit(0)], test))  # doctest: +SKIP
+    """
+    standardized = check.flag("standardized", standardized)
+    check.choice("unseen", unseen, ("raise", "nan"))
+    labels, results = _read(fits)
+    entries = [_entry(one, standardized) for one in results]
+    test = None
+    if data is not None:
+        test = _score(results, data, endog, weights, offset, unseen)
+    else:
+        given = {"endog": endog, "weights": weights, "offset": offset}
+        given["unseen"] = None if unseen == "raise" else unseen
+        for name in (name for name, value in given.items() if value is not None):
+            raise ValueError(f"{name} describes the test rows, so it needs data too.")
+    labels = labels or default_labels(entries)
+    return comparison_summary(labels, entries, standardized, test)
+
+
+def _read(fits: Any) -> tuple[list[str], list[Fit]]:
+    """Return the user's labels, if there are any, and the fits."""
+    if isinstance(fits, str) or not isinstance(fits, Iterable):
+        raise TypeError(
+            "fits must be a list of fits or a mapping from label to fit, as in "
+            f"compare([first, second]), but is of type {type(fits).__name__}."
+        )
+    named = isinstance(fits, Mapping)
+    pairs = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
+    if not pairs:
+        raise ValueError("fits is empty. Give at least one fit.")
+    for key, one in pairs:
+        if not isinstance(one, Fit):
+            hint = " Use fit() to get one fit." * isinstance(one, Results)
+            raise TypeError(
+                f"fits[{key!r}] is of type {type(one).__name__}, and compare takes the "
+                f"results of fit(), fit_extreme(), bootstrap() and debias().{hint}"
+            )
+    labels = [str(key) for key, _ in pairs if named]
+    if twice := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(f"Two fits have the label {listing(twice)}. Rename one.")
+    return labels, [one for _, one in pairs]
+
+
+def _entry(one: Fit, standardized: bool) -> Entry:
+    design, objective = one.model._design, one.model._objective
+    params = one.params_standardized if standardized else one.params
+    if isinstance(one, DebiasedResults):
+        bse = one.bse_standardized if standardized else one.bse
+        record = one.fit._record
+        return Entry(design, objective, record, params, bse, cov_type=one.cov_type)
+    if isinstance(one, BootstrapResults):
+        draws = one._standardize(one._spread) if standardized else one._spread
+        bse = one._labelled(draws.std(axis=0, ddof=1))
+        return Entry(design, objective, one._record, params, bse, one._draws)
+    return Entry(design, objective, one._record, params)
+
+
+def _score(
+    results: Sequence[Fit],
+    data: Any,
+    endog: Any,
+    weights: Any,
+    offset: Any,
+    unseen: str,
+) -> HeldOut:
+    fits = {k: one for k, one in enumerate(results) if isinstance(one, FridgeResults)}
+    if isinstance(data, Results):
+        raise TypeError("Put the fits in one list, as in compare([first, second]).")
+    _check_scoring(list(fits.values()), endog, offset)
+    made = {}
+    for k, fit in fits.items():
+        params = fit._record.estimate.params[None]
+        if isinstance(fit, BootstrapResults):
+            params = np.vstack([params, fit._draws.params])
+        own = offset if "offset" in fit.model._design.extras else None
+        made[k] = predictions(fit, params, data, endog, weights, own, unseen)
+    first, *others = made.values()
+    rows = complete_rows([first, *others])
+    alike = all(
+        other.family == first.family
+        and np.array_equal(other.y[rows], first.y[rows])
+        and np.array_equal(other.weights[rows], first.weights[rows])
+        for other in others
+    )
+    scores = [made[k].score(rows) if k in made else None for k in range(len(results))]
+    return HeldOut(scores, int(rows.sum()), int((~rows).sum()), alike)
+
+
+def _check_scoring(fits: Sequence[FridgeResults], endog: Any, offset: Any) -> None:
+    if not fits:
+        raise ValueError(
+            "Debiased results do not predict, so there is nothing to score on data. "
+            "Leave it out, or add the fit that they came from."
+        )
+    designs = [fit.model._design for fit in fits]
+    if offset is not None and not any("offset" in d.extras for d in designs):
+        raise ValueError("offset is given, but no fit's model has an offset.")
+    # An array's response is called y for want of a name, and may be any of the others.
+    names = {d.response.name for d in designs if d.formula or d.response.name != "y"}
+    if endog is not None and len(names) > 1:
+        raise ValueError(
+            f"endog is one response, and the fits have several: "
+            f"{listing(sorted(names))}. Put their columns in data, and leave endog out."
+        )
