@@ -18,6 +18,7 @@ DESIGNS = {
     "spectra": designs.spectra(200, 100),
     "spectra_wide": designs.spectra(40, 100),
     "spectra_noiseless": designs.spectra(100, 60, noise=0),
+    "spectra_noiseless_2": designs.spectra(100, 60, seed=2, noise=0),
 }
 
 

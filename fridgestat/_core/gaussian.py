@@ -83,7 +83,10 @@ class GaussianData(Data):
         if search == "quick":
             return found
         # QR recovers the last digits, which only a reported fit needs.
-        return replace(found, coef=self._least_squares(np.flatnonzero(found.coef)))
+        members = np.flatnonzero(found.coef)
+        coef = self._least_squares(members, min(size, self.problem.rank_bound))
+        same = np.array_equal(np.flatnonzero(coef), members)
+        return replace(found, coef=coef, certified=found.certified and same)
 
     def unpenalised(self) -> tuple[Floats, int]:
         return self._least_squares(np.flatnonzero(self._slope_units)), CONVERGED
@@ -115,8 +118,9 @@ class GaussianData(Data):
     def gcv_weight(self) -> float:
         return gcv_weight(self.problem, self.stretch, 1.0, self.spare_rows)
 
-    def _least_squares(self, columns: Ints) -> Floats:
+    def _least_squares(self, columns: Ints, size: int = 0) -> Floats:
+        size += 0 if self._partial is None else len(self._partial.free)
         columns = np.concatenate([self.sample.kept, columns])
-        coef = least_squares(self.sample, self.weights, self.scaling, columns)
+        coef = least_squares(self.sample, self.weights, self.scaling, columns, size)
         slopes = coef * self.scaling.unit / self.scaling.scale[:-1]
         return self.from_params(np.append(0.0, slopes))

@@ -10,9 +10,29 @@ from fridgestat._types import Floats, Ints
 
 
 def least_squares(
-    sample: Sample, weights: Floats, scaling: Scaling, columns: Ints
+    sample: Sample, weights: Floats, scaling: Scaling, columns: Ints, size: int = 0
 ) -> Floats:
-    """Fit some scaled columns. One in the span of earlier ones gets 0."""
+    """Fit some scaled columns. One in the span of earlier ones gets 0.
+
+    If fewer than ``size`` are left, the others that lower the RSS most are added:
+    in X'X, rounding can hide that a column lies outside an ill-conditioned span.
+    """
+    triangle = _triangle(_scaled(sample, weights, scaling, columns))
+    pivots = triangle.diagonal()[: len(columns)] ** 2
+    if len(columns) > len(pivots) or (pivots <= COLLINEAR).any():
+        kept = independent(triangle[:, :-1])
+        columns, triangle = columns[kept], _triangle(triangle[:, [*kept, -1]])
+    if len(columns) < size:
+        every = _scaled(sample, weights, scaling, np.arange(sample.n_columns))
+        columns = _grown(every, columns, size)
+        triangle = _triangle(every[:, np.append(columns, -1)])
+    size, coef = len(columns), np.zeros(sample.n_columns)
+    coef[columns] = np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
+    return coef
+
+
+def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) -> Floats:
+    """Return some columns and then the response, each of length 1."""
     rows, wanted = np.flatnonzero(weights), np.append(columns, -1)
     share = weights[rows] / weights.sum()
     block = sample.table[np.ix_(rows, wanted)]
@@ -23,16 +43,23 @@ def least_squares(
         block -= share @ block  # The centre itself was rounded.
     block *= np.sqrt(share)[:, None]
     block /= scaling.scale[wanted]
-    triangle = _triangle(block)
-    if (
-        len(columns) > len(rows)
-        or (triangle.diagonal()[: len(columns)] ** 2 <= COLLINEAR).any()
-    ):
-        kept = independent(triangle[:, :-1])
-        columns, triangle = columns[kept], _triangle(triangle[:, [*kept, -1]])
-    size, coef = len(columns), np.zeros(sample.n_columns)
-    coef[columns] = np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
-    return coef
+    return block
+
+
+def _grown(block: Floats, columns: Ints, size: int) -> Ints:
+    """Select forwards, while some score is more than a collinear column could have."""
+    while len(columns) < size:
+        basis = np.linalg.qr(block[:, columns])[0]
+        rest = block - basis @ (basis.T @ block)
+        distance = np.einsum("ij,ij->j", rest, rest)[:-1]
+        score = rest[:, -1] @ rest[:, :-1]
+        useful = np.flatnonzero(score**2 > COLLINEAR)
+        if not len(useful):
+            break
+        # Single precision makes ties of copies, which so go to the earlier.
+        gain = (score[useful] ** 2 / distance[useful]).astype(np.float32)
+        columns = np.append(columns, useful[np.argmax(gain)])
+    return columns
 
 
 def _triangle(matrix: Floats) -> Floats:
