@@ -25,6 +25,7 @@ from fridgestat.penalty import (
     fridge_penalty_hessian,
 )
 from fridgestat.results.bootstrap import BootstrapResults
+from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
@@ -37,6 +38,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "DebiasedResults",
     "FormulaError",
     "FormulaWarning",
     "Fridge",

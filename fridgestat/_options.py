@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from fridgestat._design.wording import listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.splits import Stream
-from fridgestat._types import Floats, Ints
+from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError, TooLargeError
 
 _LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
@@ -189,6 +189,22 @@ def folds(value: Any, rows: Rows) -> int | Ints:
                 "Give each group one label, or give a number of folds."
             )
     return codes.astype(np.int64)
+
+
+def cov_type(value: Any, design: Design) -> CovType:
+    grouped = "groups" in design.extras
+    if value is None:
+        return "cluster" if grouped else "nonrobust"
+    choice("cov_type", value, get_args(CovType))
+    if value == "cluster" and not grouped:
+        raise ValueError('cov_type="cluster" needs a model that was built with groups.')
+    return cast(CovType, value)
+
+
+def nodewise(value: Any) -> float | None:
+    if value is not None and not (_is_number(value) and 0 <= value <= 1):
+        raise ValueError(f"nodewise must be a number from 0 to 1, but is {value!r}.")
+    return None if value is None else float(value)
 
 
 def stream(seed: Any) -> Stream:

@@ -2,12 +2,15 @@
 
 import functools
 import sys
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -21,12 +24,51 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
+class _Hold:
+    """The limit is the whole process's, so the last thread to leave lifts it."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
     """Hold BLAS to one thread, since its rounding depends on the thread count."""
-    limiter: AbstractContextManager[Any] = _thread_pools().limit(
-        limits=1, user_api="blas"
-    )
-    return limiter
+    with _Hold.lock:
+        if not _Hold.holders:
+            _Hold.limiter = _thread_pools().limit(limits=1, user_api="blas")
+        _Hold.holders += 1
+    try:
+        yield
+    finally:
+        with _Hold.lock:
+            _Hold.holders -= 1
+            if not _Hold.holders:
+                _Hold.limiter.restore_original_limits()
+
+
+def _call(function: Callable[[Task], Answer], task: Task) -> Answer:
+    with single_threaded_blas():  # Another process does not inherit the limit.
+        return function(task)
+
+
+def _serial_by_default() -> bool:
+    backend, n_jobs = get_active_backend(prefer="threads")
+    return bool((n_jobs or backend.default_n_jobs) == 1)
+
+
+def _shared(function: Any) -> Any:
+    """On a Dask cluster, send a function with its data once and not with each task.
+
+    Data that are scattered die with their worker, but a task's result is made again.
+    """
+    client = getattr(get_active_backend()[0], "client", None)
+    if client is None:
+        return function
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(lambda: function, pure=False)
 
 
 @dataclass(frozen=True)
@@ -44,11 +86,12 @@ class Runner:
         label: str,
     ) -> Iterator[Answer]:
         """Yield ``function(task)`` for each task, in order."""
-        if self.n_jobs == 1:
+        if self.n_jobs == 1 or (self.n_jobs is None and _serial_by_default()):
             return self.track(map(function, tasks), total, label)
         # The kernels release the GIL, so threads share the data at no cost.
         parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        answers = parallel(delayed(function)(task) for task in tasks)
+        shared = _shared(function)
+        answers = parallel(delayed(_call)(shared, task) for task in tasks)
         return self.track(answers, total, label)
 
     def track(

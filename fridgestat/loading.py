@@ -8,13 +8,20 @@ from fridgestat._storage import archive
 from fridgestat.exceptions import LoadError
 from fridgestat.model import Fridge
 from fridgestat.results.bootstrap import BootstrapResults
+from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
 
 _CLASSES = {
     results._KIND: results
-    for results in (FridgeResults, BootstrapResults, FridgePath, TMSSelection)
+    for results in (
+        FridgeResults,
+        BootstrapResults,
+        DebiasedResults,
+        FridgePath,
+        TMSSelection,
+    )
 }
 
 
@@ -36,7 +43,7 @@ def load(
 
     Returns
     -------
-    FridgeResults, BootstrapResults, FridgePath or TMSSelection
+    FridgeResults, BootstrapResults, DebiasedResults, FridgePath or TMSSelection
         Whichever was saved.
 
     Raises

@@ -19,9 +19,11 @@ from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
+from fridgestat._design.lookup import Lookup
 from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.rows import Rows
 from fridgestat._inference.bootstrap import bootstrap, replicate_recipe
+from fridgestat._inference.debias import debias
 from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report.notes import failure_note, path_trouble, trouble
 from fridgestat._tuning.recipe import LamPlan, Recipe, estimate_path
@@ -31,6 +33,7 @@ from fridgestat._tuning.tms import TMSPlan, choose_tms, with_subsets
 from fridgestat._types import Floats, Seed
 from fridgestat.exceptions import DataError, _warn
 from fridgestat.results.bootstrap import BootstrapResults
+from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
@@ -403,10 +406,28 @@ class Fridge:
         reps = check.count("reps", reps, 2, _MAX_REPETITIONS)
         recipe = replicate_recipe(record.recipe, record.estimate, retune)
         with single_threaded_blas():
-            draws = bootstrap(self._sample, recipe, reps, stream, runner)
+            given = method, recipe, reps, stream, runner
+            draws = bootstrap(self._sample, record.estimate, *given)
         if len(draws.numbers) < reps:
             _warn(*failure_note(draws))
         return BootstrapResults(self, record, draws)
+
+    def _debias(
+        self,
+        record: FitRecord,
+        columns: Any,
+        cov_type: Any,
+        nodewise: Any,
+        runner: Runner,
+    ) -> DebiasedResults:
+        design = self._design
+        places = design.order
+        if columns is not None:
+            places = Lookup(design).params(columns, "columns")
+        options = check.cov_type(cov_type, design), check.nodewise(nodewise)
+        with single_threaded_blas():
+            debiased = debias(self._data, record.estimate, places, *options, runner)
+        return DebiasedResults(self, record, debiased)
 
     def _tms(self, value: Any) -> int:
         weights = self._sample.weights

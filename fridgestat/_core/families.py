@@ -19,6 +19,9 @@ class Gaussian(NamedTuple):
     def mean(self, eta: Any) -> Any:
         return eta
 
+    def variance(self, mu: Any) -> Any:
+        return np.ones_like(mu)
+
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:
         return np.square(y - eta)
 

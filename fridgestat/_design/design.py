@@ -52,6 +52,10 @@ class Design:
             names.insert(self.intercept_place, self.intercept)
         return names
 
+    def labels(self, places: Ints) -> list[str]:
+        """Name some parameters, given their places with the intercept first."""
+        return [self.slopes[k - 1] if k else str(self.intercept) for k in places]
+
     @property
     def factors(self) -> list[Factor]:
         every = [self.response]

@@ -1,6 +1,5 @@
 """From ``keep`` and ``penalty_factor`` to a factor for each column."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Iterable, Mapping
@@ -9,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.blocks import Block
 from fridgestat._design.design import Design
-from fridgestat._design.wording import listing, quoted
+from fridgestat._design.lookup import Lookup
 from fridgestat._types import Floats
 
 
@@ -19,7 +17,7 @@ def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
     """Return v_j, which is 0 for a kept column, or None if all are 1."""
     if keep is None and given is None:
         return None
-    places, p = _places(design), len(design.slopes)
+    lookup, p = Lookup(design), len(design.slopes)
     if isinstance(given, Iterable) and not isinstance(given, Mapping | pd.Series | str):
         if len(given := list(given)) != p:
             raise ValueError(
@@ -42,42 +40,10 @@ def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
             )
         if name == design.intercept and value == 0:
             continue
-        columns = _find(str(name), places, option)
+        columns = lookup.slopes(str(name), option)
         if (np.abs(factors[columns] - value) > 0).any():
             raise ValueError(
                 f"keep and penalty_factor give {name!r} two different factors."
             )
         factors[columns] = value
     return np.where(np.isnan(factors), 1.0, factors)
-
-
-def _key(name: str) -> str:
-    """Ignore spacing, and the order within an interaction."""
-    return ":".join(sorted("".join(name.split()).split(":")))
-
-
-def _places(design: Design) -> dict[str, list[int]]:
-    """Map each term's name to its columns, and each column's label to itself."""
-    places: dict[str, list[int]] = {}
-    start = 0
-    for block in design.blocks:
-        if isinstance(block, Block):
-            places.setdefault(block.term, []).extend(range(start, start + block.width))
-        start += block.width
-    return places | {label: [j] for j, label in enumerate(design.slopes)}
-
-
-def _find(name: str, places: dict[str, list[int]], option: str) -> list[int]:
-    if name in places:
-        return places[name]
-    for known, columns in places.items():
-        if name == quoted(known) or _key(name) == _key(known):
-            return columns
-    folded = {known.casefold(): known for known in places}
-    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
-    hint = (
-        f"Did you mean {folded[close[0]]!r}?" if close else f"It has {listing(places)}."
-    )
-    raise ValueError(
-        f"{option} names {name!r}, which is no term or slope of the model. {hint}"
-    )

@@ -1,4 +1,4 @@
-"""The pairs bootstrap: draw rows, and follow the fit's recipe on them."""
+"""The bootstrap: follow a fit's recipe on each of many resamples."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,10 +7,11 @@ import numpy as np
 
 from fridgestat._core.prepare import prepare
 from fridgestat._core.sample import Sample
+from fridgestat._inference.resampling import Method, make_scheme
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
-from fridgestat._tuning.splits import Purpose, Stream, resample_counts
+from fridgestat._tuning.splits import Purpose, Stream
 from fridgestat._tuning.tms import TMSPlan
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -28,7 +29,8 @@ class Draws:
     numbers: Ints
     params: Floats
     tms: Ints
-    n_separated: int = 0
+    n_separated: int
+    method: Method
 
 
 def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
@@ -51,7 +53,13 @@ def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Re
 
 
 def bootstrap(
-    sample: Sample, recipe: Recipe, reps: int, stream: Stream, runner: Runner
+    sample: Sample,
+    fit: Estimate,
+    method: Method,
+    recipe: Recipe,
+    reps: int,
+    stream: Stream,
+    runner: Runner,
 ) -> Draws:
     """Fit ``reps`` resamples. One that cannot be fitted is left out of the draws."""
     width = sample.n_columns + 1
@@ -60,21 +68,21 @@ def bootstrap(
         f"A table of {reps:,} replicates by {width:,} coefficients",
         "Use fewer replicates.",
     )
+    scheme = make_scheme(method, sample, fit.params)
 
     def replicate(number: int) -> Estimate | None:
         own = stream.child(Purpose.REPLICATE, number)
         try:
-            return estimate(prepare(sample, resample_counts(sample, own)), recipe, own)[
-                0
-            ]
+            return estimate(prepare(*scheme.draw(own.generator())), recipe, own)[0]
         except DataError:  # Too few distinct rows to split.
             return None
 
     params, tms = np.empty((reps, width)), np.full(reps, -1, np.int64)
     separated = 0
-    for number, fit in enumerate(runner.map(replicate, range(reps), reps, "Bootstrap")):
-        if fit is not None and fit.converged:
-            params[number], tms[number] = fit.params, fit.tms
-        separated += fit is not None and fit.separated
+    for number, one in enumerate(runner.map(replicate, range(reps), reps, "Bootstrap")):
+        if one is not None and one.converged:
+            params[number], tms[number] = one.params, one.tms
+        separated += one is not None and one.separated
     done = np.flatnonzero(tms >= 0)
-    return Draws(recipe, stream.seed, reps, done, params[done], tms[done], separated)
+    kept = done, params[done], tms[done]
+    return Draws(recipe, stream.seed, reps, *kept, separated, method)

@@ -12,6 +12,12 @@ def number(value: float) -> str:
     return f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
+def p_value(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
 def digits(value: float) -> str:
     return f"{value:.5g}"
 

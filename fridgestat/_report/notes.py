@@ -53,29 +53,34 @@ def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[s
     elif fit.tms > 0:
         notes.append(_subset_note(design, record))
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
-        notes.append(f"Constant, and so left at 0: {_names(constant)}.")
+        notes.append(f"Constant, and so left at 0: {names(constant)}.")
     return notes + dropped_notes(design)
 
 
-def _model_notes(design: Design, objective: Objective, knot: float | None) -> list[str]:
+def data_notes(design: Design) -> list[str]:
     notes, response = [], design.response
     if response.levels is not None:
         notes.append(
             f"The probability is that of {response.name} = {response.levels[1]}."
         )
+    if design.extras:
+        uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
+        notes.append(f"Fitted with {', '.join(uses)}.")
+    return notes
+
+
+def _model_notes(design: Design, objective: Objective, knot: float | None) -> list[str]:
+    notes = data_notes(design)
     if (gamma := getattr(objective.penalty, "gamma", None)) is not None:
         at = "" if not objective.penalty.bounded else ", and its knot is "
         at += "" if not at else "lambda" if knot is None else digits(knot)
         notes.append(f"The penalty's gamma is {gamma:g}{at}.")
-    if design.extras:
-        uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
-        notes.append(f"Fitted with {', '.join(uses)}.")
     if len(objective.kept):
-        kept = _names([design.slopes[j] for j in objective.kept])
+        kept = names([design.slopes[j] for j in objective.kept])
         notes.append(f"Kept unpenalised, outside the TMS: {kept}.")
     factors = () if objective.factors is None else enumerate(objective.factors)
     if scaled := [f"{design.slopes[j]} {v:g}" for j, v in factors if v not in (0, 1)]:
-        notes.append(f"Penalty factors: {_names(scaled)}.")
+        notes.append(f"Penalty factors: {names(scaled)}.")
     if not objective.standardize:
         notes.append("The penalty is on the coefficients in the data's own units.")
     return notes
@@ -156,7 +161,7 @@ def failure_note(draws: Draws) -> Trouble:
     ), SeparationWarning if parted else ConvergenceWarning
 
 
-def bootstrap_notes(draws: Draws, grouped: bool) -> list[str]:
+def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
     recipe = draws.recipe
     again = ["chose the TMS"] * isinstance(recipe.tms, TMSPlan) + ["found the subset"]
     again += ["tuned lambda"] * isinstance(recipe.log_lam, LamPlan)
@@ -165,11 +170,11 @@ def bootstrap_notes(draws: Draws, grouped: bool) -> list[str]:
     if not (recipe.is_extreme or isinstance(recipe.log_lam, LamPlan)):
         fixed = ", with the TMS and lambda fixed"
     return [
-        f"Pairs bootstrap{' of whole groups' * grouped} (seed {draws.seed}). "
-        f"Each replicate {steps} again{fixed}. "
+        f"{draws.method.capitalize()} bootstrap{' of whole groups' * grouped} "
+        f"(seed {draws.seed}). Each replicate {steps} again{fixed}. "
         "'selected' is the share of replicates with a non-zero coefficient.",
-        "The errors and percentile intervals show how the estimator varies. They "
-        "ignore its shrinkage, so they cover true effects less often than stated.",
+        f"The errors and {interval} intervals show how the estimator varies. They "
+        "often miss true effects: for tests and intervals of those, use debias().",
         *[failure_note(draws)[0]] * (len(draws.numbers) < draws.reps),
     ]
 
@@ -201,10 +206,10 @@ def _subset_note(design: Design, record: FitRecord) -> str:
             status += f'; fit_extreme({fit.tms}, search="exact") tries for a proof'
     if record.recipe.is_extreme:
         return f"The selected subset is {status}."
-    target = _names([design.slopes[j] for j in fit.target]) or "no column"
+    target = names([design.slopes[j] for j in fit.target]) or "no column"
     return f"The fit shrinks towards {target}. That subset is {status}."
 
 
-def _names(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-    return ", ".join(names[:_MOST_NAMED]) + more
+def names(labels: list[str]) -> str:
+    more = f" and {len(labels) - _MOST_NAMED:,} more" * (len(labels) > _MOST_NAMED)
+    return ", ".join(labels[:_MOST_NAMED]) + more

@@ -17,7 +17,8 @@ from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import TMSCurve
 
 # With more columns than this, only the selected ones are listed.
-_MOST_LISTED = 40
+MOST_LISTED = 40
+_NEXT = "For tests and intervals use debias(); for stability, bootstrap()."
 _FORMATS: Mapping[str, Callable[[float], str]] = {
     "penalty share": lambda share: "" if math.isnan(share) else f"{share:.3f}",
     "selected": lambda share: "" if math.isnan(share) else f"{share:.0%}",
@@ -30,11 +31,14 @@ def fit_summary(
     record: FitRecord,
     frame: pd.DataFrame,
     standardized: bool,
-    draws: Draws | None = None,
+    bootstrap: tuple[Draws, str] | None = None,
 ) -> Summary:
-    """Summarise a fit, or its bootstrap. ``frame`` has a row for each parameter."""
-    fit = record.estimate
-    listed = (fit.params != 0) | (len(design.slopes) <= _MOST_LISTED)
+    """Summarise a fit, with any draws and the kind of their intervals.
+
+    ``frame`` has a row for each parameter.
+    """
+    fit, (draws, interval) = record.estimate, bootstrap or (None, "")
+    listed = (fit.params != 0) | (len(design.slopes) <= MOST_LISTED)
     listed[0] = True
     listed = listed[design.order]
     formats = [_FORMATS.get(heading, number) for heading in frame.columns]
@@ -57,14 +61,14 @@ def fit_summary(
             + "."
         )
     if draws is not None:
-        lines += notes.bootstrap_notes(draws, "groups" in design.extras)
+        lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
     elif "penalty share" in frame:
         lines.append(
             "'penalty share' is the part of the full penalty that a column bears. "
-            "For standard errors, use bootstrap()."
+            + _NEXT
         )
     else:
-        lines.append("For standard errors, use bootstrap().")
+        lines.append(_NEXT)
     title = "Extreme " * record.recipe.is_extreme + "Fridge Regression Results"
     body = Body("", list(frame.columns), rows, footer=footer)
     return Summary(
@@ -101,7 +105,7 @@ def _fit_facts(
             (f"CV {notes.error_name(objective.family)}", f"{mean:.4g} (SE {se:.2g})")
         )
     if draws is not None:
-        left.append(("Covariance Type", "pairs bootstrap"))
+        left.append(("Covariance Type", f"{draws.method} bootstrap"))
         right.append(("Replicates", f"{len(draws.numbers):,}"))
     right.append(("Converged", "yes" if fit.converged else "NO"))
     return left, right

@@ -21,6 +21,7 @@ from fridgestat._design.expressions import Expression
 from fridgestat._design.factors import Factor, Probe
 from fridgestat._design.rows import Rows
 from fridgestat._inference.bootstrap import Draws
+from fridgestat._inference.debias import Debiased
 from fridgestat._storage.indexes import index_from_parts, index_to_parts
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._tuning.recipe import Estimate, LamPlan, PathEstimate, Recipe
@@ -31,6 +32,7 @@ _RECORDS: dict[str, Any] = {
     "block": Block,
     "coding": Coding,
     "cv_curve": CVCurve,
+    "debiased": Debiased,
     "design": Design,
     "draws": Draws,
     "estimate": Estimate,

@@ -6,7 +6,6 @@ from enum import IntEnum
 import numpy as np
 
 from fridgestat._core.data import Data
-from fridgestat._core.sample import Sample
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -87,11 +86,3 @@ def held_out_rows(data: Data, train_fraction: float, stream: Stream) -> Ints:
     held = np.ones(len(order), bool)
     held[order[places]] = False
     return data.rows[held[units]]
-
-
-def resample_counts(sample: Sample, stream: Stream) -> Floats:
-    """Draw rows, or whole groups, with replacement; return each row's count."""
-    units = np.arange(sample.n_rows) if sample.groups is None else sample.groups
-    count = int(units.max()) + 1
-    drawn = stream.generator().integers(count, size=count)
-    return np.bincount(drawn, minlength=count).astype(float)[units]

@@ -1,6 +1,7 @@
 """A fit together with its bootstrap replicates."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,14 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._core.families import FAMILIES
+from fridgestat._design.lookup import Lookup
 from fridgestat._design.sources import new_extra, new_response, new_table
 from fridgestat._design.table import has_index
 from fridgestat._inference.bootstrap import Draws
+from fridgestat._inference.intervals import Interval, limits, spread
 from fridgestat._limits import require_memory
+from fridgestat._report import plots
+from fridgestat._report.inference import most_notable, value_label
 from fridgestat._report.notes import error_name
 from fridgestat._report.summary import Summary
 from fridgestat._types import Floats
@@ -40,7 +45,7 @@ class BootstrapResults(FridgeResults):
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each coefficient over the replicates."""
-        return self._labelled(self._spread.std(axis=0, ddof=1))
+        return self._labelled(spread(self._spread))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -76,23 +81,73 @@ class BootstrapResults(FridgeResults):
         )
         return pd.DataFrame(covariance, names, names)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile intervals.
+    def conf_int(
+        self, alpha: float = 0.05, *, method: Interval = "percentile"
+    ) -> pd.DataFrame:
+        """Return intervals that show where the estimator falls.
 
-        They show where the estimator falls. Shrinkage biases it towards zero, so
-        they cover true effects less often than ``1 - alpha``.
+        Selection and shrinkage bias it, so they cover true effects less often than
+        ``1 - alpha``. `debias` gives intervals for those.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The share of the replicates that lies outside an interval.
+        method : {"percentile", "basic", "normal"}
+            The draws' quantiles, those reflected about the estimate, or the estimate
+            plus and minus a multiple of `bse`.
 
         Returns
         -------
         DataFrame
             The lower limits in column 0 and the upper in column 1.
         """
-        return self._percentiles(self._spread, alpha)
+        bounds = _limits(method, self._record.estimate.params, self._spread, alpha)
+        return pd.DataFrame(dict(enumerate(map(self._labelled, bounds))))
+
+    def conf_int_mean(
+        self,
+        data: Any = None,
+        alpha: float = 0.05,
+        *,
+        method: Interval = "percentile",
+        which: Literal["mean", "linear"] = "mean",
+        offset: Any = None,
+        unseen: Literal["raise", "nan"] = "raise",
+    ) -> pd.DataFrame:
+        """Return predicted means with their intervals.
+
+        These are for the mean, and not for a new response, which adds its own noise.
+        They are formed on the linear predictor, so they stay in the mean's range.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            New rows, with every column that some replicate selected. By default, the
+            training rows.
+        alpha, method
+            As for `conf_int`.
+        which, offset, unseen
+            As for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``, as in
+            statsmodels' ``summary_frame``.
+        """
+        check.choice("which", which, ("mean", "linear"))
+        params = np.vstack([self._record.estimate.params, self._spread])
+        eta, index = self._predict(
+            np.nan_to_num(params), data, "linear", offset, unseen
+        )
+        eta[:, np.isnan(params[:, 0])] = np.nan
+        family = self._model._objective.family if which == "mean" else "gaussian"
+        mean, estimate, draws = FAMILIES[family].mean, eta[:, 0], eta[:, 1:].T
+        lower, upper = mean(_limits(method, estimate, draws, alpha))
+        frame = pd.DataFrame({"mean": mean(estimate)}, index)
+        frame["mean_se"] = spread(mean(draws))
+        return frame.assign(mean_ci_lower=lower, mean_ci_upper=upper)
 
     def evaluate(
         self,
@@ -153,29 +208,70 @@ class BootstrapResults(FridgeResults):
         scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}
         return pd.Series(scores, name=f"test {error_name(family)}")
 
-    def summary(self, *, standardized: bool = False, alpha: float = 0.05) -> Summary:
+    def summary(
+        self,
+        *,
+        standardized: bool = False,
+        alpha: float = 0.05,
+        method: Interval = "percentile",
+    ) -> Summary:
         """Report the coefficients with their standard errors and intervals.
 
         Parameters
         ----------
         standardized : bool, default False
             Whether to report everything on the scale of `params_standardized`.
-        alpha : float, default 0.05
+        alpha, method
             As for `conf_int`.
 
         Returns
         -------
         Summary
         """
-        params, draws = self._record.estimate.params, self._spread
-        if standardized := check.flag("standardized", standardized):
-            params, draws = self._standardize(params), self._standardize(draws)
-        limits = self._percentiles(draws, alpha)
+        params, draws = self._scaled(standardized)
+        lower, upper = map(self._labelled, _limits(method, params, draws, alpha))
         frame = self._labelled(params).to_frame("coef")
-        frame["std err"] = self._labelled(draws.std(axis=0, ddof=1))
-        frame[f"[{alpha / 2:g}"], frame[f"{1 - alpha / 2:g}]"] = limits[0], limits[1]
+        frame["std err"] = self._labelled(spread(draws))
+        frame[f"[{alpha / 2:g}"], frame[f"{1 - alpha / 2:g}]"] = lower, upper
         frame["selected"] = self.selection_frequency
-        return self._summary(frame, standardized, self._draws)
+        return self._summary(frame, bool(standardized), (self._draws, method))
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        columns: str | Sequence[str] | None = None,
+        standardized: bool = True,
+    ) -> Any:
+        """Draw a box plot of each coefficient's draws.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        columns : str or sequence of str, optional
+            The terms or columns to show. By default the slopes, or of many those
+            selected most often.
+        standardized : bool, default True
+            Whether to use the scale of `params_standardized`, which they all share.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        design, title = self._model._design, ""
+        if len(self._draws.numbers) < 2:
+            raise ValueError("Too few replicates succeeded to draw a box plot.")
+        lookup = Lookup(design)
+        if columns is None:
+            columns, title = most_notable(
+                self.selection_frequency, "selected most often"
+            )
+        places = lookup.params(columns, "columns")
+        (params, draws), names = self._scaled(standardized), design.labels(places)
+        shown = pd.DataFrame(draws[:, places], columns=names)
+        label = value_label("Coefficient", bool(standardized))
+        return plots.draws(shown, pd.Series(params[places], names), label, title, ax)
 
     @property
     def _draws(self) -> Draws:
@@ -188,7 +284,13 @@ class BootstrapResults(FridgeResults):
         params = self._draws.params
         return params if len(params) > 1 else np.full((2, params.shape[1]), np.nan)
 
-    def _percentiles(self, draws: Floats, alpha: float) -> pd.DataFrame:
-        tail = check.fraction("alpha", alpha) / 2
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-        return pd.DataFrame({0: self._labelled(lower), 1: self._labelled(upper)})
+    def _scaled(self, standardized: bool) -> tuple[Floats, Floats]:
+        params, draws = self._record.estimate.params, self._spread
+        if check.flag("standardized", standardized):
+            return self._standardize(params), self._standardize(draws)
+        return params, draws
+
+
+def _limits(method: Interval, estimate: Floats, draws: Floats, alpha: float) -> Floats:
+    check.choice("method", method, get_args(Interval))
+    return limits(method, estimate, draws, check.fraction("alpha", alpha))

@@ -122,7 +122,9 @@ def _tolerance(active: Active, scale: Scale) -> float:
     magnitude = 1.0
     for a in range(active.state[SIZE]):
         magnitude = max(magnitude, abs(active.coef[a]))
-    return max(min(_TOLERANCE, 1e-6 * scale.strength), JITTER * min(magnitude, JITTER**-0.5))
+    return max(
+        min(_TOLERANCE, 1e-6 * scale.strength), JITTER * min(magnitude, JITTER**-0.5)
+    )
 
 
 @inner
