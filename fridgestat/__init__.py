@@ -5,6 +5,7 @@ from fridgestat._core.shapes.folded import MCP, SCAD
 from fridgestat._core.shapes.lasso import Adaptive
 from fridgestat._report.summary import Summary
 from fridgestat._version import __version__
+from fridgestat.comparison import compare
 from fridgestat.exceptions import (
     ConvergenceWarning,
     DataError,
@@ -52,6 +53,7 @@ __all__ = [
     "TMSSelection",
     "TooLargeError",
     "__version__",
+    "compare",
     "datasets",
     "fridge_penalty",
     "fridge_penalty_gradient",

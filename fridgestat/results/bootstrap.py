@@ -10,17 +10,14 @@ from numpy.typing import ArrayLike
 from fridgestat import _options as check
 from fridgestat._core.families import FAMILIES
 from fridgestat._design.lookup import Lookup
-from fridgestat._design.sources import new_extra, new_response, new_table
-from fridgestat._design.table import has_index
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.intervals import Interval, limits, spread
 from fridgestat._limits import require_memory
 from fridgestat._report import plots
 from fridgestat._report.inference import most_notable, value_label
-from fridgestat._report.notes import error_name
 from fridgestat._report.summary import Summary
 from fridgestat._types import Floats
-from fridgestat.exceptions import DataError, DataWarning, _warn
+from fridgestat.results._scoring import score
 from fridgestat.results.fit import FridgeResults
 
 
@@ -178,35 +175,8 @@ class BootstrapResults(FridgeResults):
             The ``mean`` and ``sd`` of the error over the replicates, and the error
             of the ``fit`` itself.
         """
-        check.choice("unseen", unseen, ("raise", "nan"))
-        design, family = self._model._design, self._model._objective.family
-        table, labelled = new_table(design, data), has_index(data)
-        y = new_response(design, family, table, endog, labelled)
-        share = new_extra(design, "weights", weights, table, labelled)
-        share = np.ones(len(y)) if share is None else share
         params = np.vstack([self._record.estimate.params, self._draws.params])
-        require_memory(
-            3 * len(y) * len(params),
-            f"Scoring {len(params) - 1:,} replicates on {len(y):,} rows",
-            "Use fewer test rows.",
-        )
-        eta = self._linear(params, table, offset, labelled, unseen)
-        complete = ~np.isnan(eta.sum(axis=1) + y + share)
-        if not complete.any():
-            raise DataError("The test data have no complete row.")
-        if not complete.all():
-            _warn(
-                f"{np.sum(~complete):,} of {len(y):,} test rows have missing values, "
-                "and are left out.",
-                DataWarning,
-            )
-        errors = FAMILIES[family].deviance(
-            y[complete, None], eta[complete], held_out=True
-        )
-        means = np.average(errors, axis=0, weights=share[complete])
-        others = pd.Series(means[1:])
-        scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}
-        return pd.Series(scores, name=f"test {error_name(family)}")
+        return score(self, params, data, endog, weights, offset, unseen)
 
     def summary(
         self,

@@ -1,0 +1,83 @@
+"""Work sent through joblib to a real Dask cluster on this machine."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+from pandas.testing import assert_frame_equal
+
+from fridgestat import Fridge
+from fridgestat._core.shapes.lasso import Lasso
+from tests import designs
+
+REPS = 60
+
+
+@dataclass(frozen=True)
+class Spy(Lasso):
+    """The Lasso, which travels with the design and logs what workers do with it."""
+
+    folder: Path
+    home: int
+    fatal_fit: int | None = None
+
+    def log(self, event):
+        if os.getpid() != self.home:
+            with open(self.folder / event, "a") as file:
+                file.write(f"{os.getpid()}\n")
+
+    def read(self, event):
+        return (self.folder / event).read_text().split()
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        self.log("arrivals")
+
+    def knot_for(self, *given):
+        self.log("fits")
+        away = self.fatal_fit and os.getpid() != self.home
+        if away and len(self.read("fits")) >= self.fatal_fit:
+            try:
+                (self.folder / "killed").touch(exist_ok=False)
+                os._exit(1)
+            except FileExistsError:
+                pass
+        return super().knot_for(*given)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("fatal_fit", [None, REPS // 2])
+def test_the_draws_are_the_serial_ones(client, tmp_path, fatal_fit):
+    spy = Spy(tmp_path, os.getpid(), fatal_fit)
+    fit = Fridge(*designs.correlated(200, 30), penalty=spy).fit(2, 0.05)
+    serial = fit.bootstrap(REPS).draws
+    with joblib.parallel_config(backend="dask"):
+        assert_frame_equal(fit.bootstrap(REPS).draws, serial, check_exact=True)
+    assert len(spy.read("fits")) >= REPS
+    assert (tmp_path / "killed").exists() == bool(fatal_fit)
+    arrivals = spy.read("arrivals")
+    assert fatal_fit or len(arrivals) == len(set(arrivals))
+
+
+def test_every_other_loop_gives_the_serial_answer(client):
+    def analyse():
+        fit = Fridge(*designs.correlated(30, 40)).fit()
+        wild = fit.bootstrap(4, method="wild")
+        return fit.tms_selection.table, fit.cv, wild.draws, fit.debias().conf_int()
+
+    serial = analyse()
+    with joblib.parallel_config(backend="dask"):
+        for ours, expected in zip(analyse(), serial, strict=True):
+            assert_frame_equal(ours, expected, check_exact=True)
