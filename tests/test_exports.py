@@ -145,7 +145,9 @@ def test_blocks_are_few_and_even():
     assert blocks([9, 1, 1], 4) == [range(1), range(1, 3)]
 
 
-NAMES = st.text(st.sampled_from("\\{}$&#%_^~[]*<>\"'=+-@,; \t\r\na") | st.characters())
+NAMES = st.text(
+    st.sampled_from("\\{}$&#%_^~[]*<>\"'=+-@,; \t\r\na") | st.characters(codec="utf-8")
+)
 
 
 @given(NAMES)

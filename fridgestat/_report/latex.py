@@ -8,7 +8,7 @@ from fridgestat._report.latex_text import FALLBACK, escape, number, width
 from fridgestat._report.parts import Body, Fact, Report, Row, blocks
 
 # Lengths are in em. The standard classes' text is at least this wide in \small.
-_PAGE = 35.0
+_PAGE = 34.5
 _GAP = 0.9
 _LABEL = 9.0  # What a long label keeps, however many columns there are.
 _HEADING = 9.0

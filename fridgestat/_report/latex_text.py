@@ -72,7 +72,7 @@ def number(text: str, hang: bool = False) -> str:
 def width(text: str) -> float:
     """Estimate in em how wide some text is set, erring on the wide side."""
     if match := _NUMBER.fullmatch(text):
-        extra = 0.3 * bool(match[2]) + 0.6 * bool(match[4]) + 0.4 * bool(match[5])
+        extra = 0.3 * bool(match[2]) + 0.8 * bool(match[4]) + 0.4 * bool(match[5])
         return 0.5 * len(text) + extra - 0.2 * ("." in text) - 0.5 * bool(match[6])
     return sum(map(_advance, _tidy(text)))
 
