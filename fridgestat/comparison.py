@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.wording import listing
+from fridgestat._inference.intervals import spread
 from fridgestat._report.comparison import (
     Entry,
     HeldOut,
@@ -64,10 +65,6 @@ def compare(
     Summary
         Its ``as_frame()`` has the columns ``(label, "coef")`` and, for a fit with
         standard errors, ``(label, "std err")``.
-
-    Examples
-    --------
-    >>> print(compare([model.fit(2).bootstrap(), model.fit(0)], test))  # doctest: +SKIP
     """
     standardized = check.flag("standardized", standardized)
     check.choice("unseen", unseen, ("raise", "nan"))
@@ -110,15 +107,14 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
 
 
 def _entry(one: Fit, standardized: bool) -> Entry:
-    design, objective = one.model._design, one.model._objective
+    design, objective = one._model._design, one._model._objective
     params = one.params_standardized if standardized else one.params
     if isinstance(one, DebiasedResults):
         bse = one.bse_standardized if standardized else one.bse
         record = one.fit._record
         return Entry(design, objective, record, params, bse, cov_type=one.cov_type)
     if isinstance(one, BootstrapResults):
-        draws = one._standardize(one._spread) if standardized else one._spread
-        bse = one._labelled(draws.std(axis=0, ddof=1))
+        bse = one._labelled(spread(one._scaled(standardized)[1]))
         return Entry(design, objective, one._record, params, bse, one._draws)
     return Entry(design, objective, one._record, params)
 

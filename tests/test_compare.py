@@ -37,7 +37,7 @@ def test_the_numbers_are_each_fits_own(prostate, holdout, standardized):
     assert f"lcavol {params.lcavol:.4f} {b:.4f} ({se:.4f})" in text
     assert f"Mean test MSE {scores['mean']:.4f} ({scores['sd']:.4f})" in text
     assert "Lambda 0.085 inf" in text
-    assert "its bootstrap standard error" in text
+    assert "its pairs bootstrap standard error" in text
     assert "square brackets" not in text
 
 
@@ -57,6 +57,13 @@ def test_default_labels_say_what_each_fit_is(prostate, train):
         "Unpenalised": prostate.fit(0, 0),
     }
     assert list(coef(compare(fits.values()))) == list(fits)
+
+
+def test_says_which_bootstrap_each_fit_had(prostate):
+    fit = prostate.fit(2, 0.1)
+    text = flat(compare([fit.bootstrap(2, method="wild"), fit.bootstrap(2)]))
+    assert "Bootstrap wild pairs" in text
+    assert "its pairs or wild bootstrap standard error" in text
 
 
 def test_different_models_share_their_rows(frame):

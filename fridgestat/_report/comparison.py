@@ -16,10 +16,9 @@ from fridgestat._report import notes
 from fridgestat._report.formats import counted, from_log, number
 from fridgestat._report.parts import Body, Row
 from fridgestat._report.summary import Summary
+from fridgestat._report.tables import MOST_LISTED
 from fridgestat._tuning.record import FitRecord
 
-# With more columns than this, only those that some fit selects are listed.
-_MOST_LISTED = 40
 _LOG_RANGE = -math.log(sys.float_info.min)
 _PENALTIES = {"adaptive": "Adaptive Lasso", "scad": "SCAD", "mcp": "MCP"}
 
@@ -137,12 +136,12 @@ def _renamed(values: pd.Series, design: Design, intercept: str | None) -> pd.Ser
 def _listed(
     names: list[str], intercept: str | None, entries: Sequence[Entry]
 ) -> list[str]:
-    if len(names) - (intercept in names) <= _MOST_LISTED:
+    if len(names) - (intercept in names) <= MOST_LISTED:
         return names
     wanted = {intercept, *(name for entry in entries for name in entry.selected)}
     for entry in entries:
         # The few columns that were picked for debiasing are of interest in any case.
-        if len(entry.params) <= _MOST_LISTED and entry.cov_type is not None:
+        if len(entry.params) <= MOST_LISTED and entry.cov_type is not None:
             wanted.update(entry.params.index)
     return [name for name in names if name in wanted]
 
@@ -181,6 +180,8 @@ def _totals(
     draws = [entry.draws for entry in entries]
     if any(draws):
         count("Replicates", [len(d.numbers) if d else math.nan for d in draws])
+    if len({d.method for d in draws if d}) > 1:
+        rows.append(("Bootstrap", [d.method if d else "" for d in draws]))
     if any(entry.cov_type for entry in entries):
         rows.append(("Covariance Type", [entry.cov_type or "" for entry in entries]))
     if test is not None:
@@ -211,12 +212,14 @@ def _cell_notes(
         lines.append(
             "Coefficients are per standard deviation of their column, and an intercept "
             "is the prediction at the means."
+            + " Debiased results have no intercept on this scale."
+            * debiased
         )
-    if any(entry.draws for entry in entries):
+    if methods := sorted({entry.draws.method for entry in entries if entry.draws}):
         lines.append(
-            "In parentheses under a coefficient: its bootstrap standard error. It "
-            "shows how the estimator varies, ignores its shrinkage, and supports no "
-            "test."
+            f"In parentheses under a coefficient: its {' or '.join(methods)} bootstrap "
+            "standard error. It shows how the estimator varies, ignores its shrinkage, "
+            "and supports no test."
         )
     if debiased:
         lines.append(
