@@ -3,6 +3,9 @@
 Usage: coverage.py [--sets 500] [--reps 100] [--jobs -1] [DESIGN ...]
 """
 
+if __name__ == "coverage":  # numba looks for the package of this name.
+    raise ImportError("This is a benchmark, and not the package coverage.")
+
 import argparse
 import warnings
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from dataclasses import dataclass
 import joblib
 import numpy as np
 import pandas as pd
-from fridgestat.simulation import autoregressive
+from designs import autoregressive
 from scipy.special import expit
 
 from fridgestat import DataError, Fridge, FridgeWarning
@@ -37,10 +40,10 @@ class Design:
         return beta
 
     def model(self, rng: np.random.Generator) -> Fridge:
-        x, noise = autoregressive(self.n, self.p, self.rho, seed=rng), rng.normal
+        x, noise = autoregressive(self.n, self.p, self.rho, rng), rng.normal
         if self.response == "clustered":  # Half of every variance is the group's.
             groups, count = np.arange(self.n) // GROUP_SIZE, self.n // GROUP_SIZE
-            shared = autoregressive(count, self.p, self.rho, seed=rng)
+            shared = autoregressive(count, self.p, self.rho, rng)
             x = (x + shared[groups]) / np.sqrt(2)
             errors = (noise(size=self.n) + noise(size=count)[groups]) / np.sqrt(2)
             return Fridge(x @ self.truth + errors, x, groups=groups)

@@ -48,7 +48,9 @@ def single_threaded_blas() -> Iterator[None]:
                 _Hold.limiter.restore_original_limits()
 
 
-def _call(function: Callable[[Task], Answer], task: Task) -> Answer:
+def _call(function: Any, task: Any) -> Any:
+    if not callable(function):  # joblib stays at home if a cluster has one thread.
+        function = function.result()
     with single_threaded_blas():  # Another process does not inherit the limit.
         return function(task)
 

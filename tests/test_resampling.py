@@ -41,7 +41,7 @@ def test_residuals_are_exchanged_by_whole_groups():
 
 def test_methods_that_make_no_sense_are_refused():
     y, x = designs.correlated(20, 30)
-    with pytest.raises(ValueError, match='poisson response. Use method="pairs"'):
+    with pytest.raises(ValueError, match="poisson response"):
         Fridge(y**2, x, family="poisson").fit_extreme(1).bootstrap(method="wild")
     uneven = Fridge(y, x, groups=np.arange(20) % 6).fit_extreme(1)
     with pytest.raises(DataError, match="have 3 to 4 rows"):

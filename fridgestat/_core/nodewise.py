@@ -14,7 +14,7 @@ from fridgestat._core.problem import Problem
 from fridgestat._core.shapes.lasso import Lasso
 from fridgestat._core.solvers.coordinate import CoordinateDescent
 from fridgestat._core.solvers.setting import Setting
-from fridgestat._types import Bools, Floats
+from fridgestat._types import Bools, Floats, Ints
 
 _FALL = 0.7
 # With more columns than rows, a Lasso may use this share of the rank. Beyond it the
@@ -60,11 +60,12 @@ class Nodewise:
         free = np.count_nonzero(factors == 0)
         self._most = math.inf if self._tall else free + _SHARE_OF_RANK * (rank - free)
 
-    def influence(self, j: int, penalty: float) -> Floats:
+    def influence(self, j: int, penalty: float) -> tuple[Floats, Ints]:
         """Lower λ until it is ``penalty`` times the length of the residual.
 
         That bounds the residual's correlation with every other column, and so the
-        bias that each can cause. NaN means that a few columns span this one.
+        bias that each can cause. If a few columns span this one, the answer is NaN,
+        and they are returned too.
         """
         columns, column = self._columns, self._columns[j]
         engine = self._engine(j)
@@ -81,9 +82,13 @@ class Nodewise:
             if len(used) >= self._most:
                 break
             lam *= _FALL
-        if size <= COLLINEAR or self._spans(columns[used], column):
-            return np.full_like(column, np.nan)
-        return residual / (residual @ column)
+        if not self._tall and 0 < len(used) < self._rank:  # Else the null space tells.
+            exact = np.linalg.lstsq(columns[used].T, column, rcond=None)[0]
+            size = np.sum((column - exact @ columns[used]) ** 2)
+            used = used[np.abs(exact) > _IN_NULL_SPACE]
+        if size <= COLLINEAR:
+            return np.full_like(column, np.nan), used
+        return residual / (residual @ column), used[:0]
 
     def _engine(self, j: int) -> CoordinateDescent:
         y = np.empty(0) if self._tall else self._columns[j]
@@ -92,10 +97,3 @@ class Nodewise:
         problem.factor[:] = self._factors
         problem.factor[j] = np.inf
         return CoordinateDescent(problem, Setting(Lasso(), 0, problem.factor, 0, 1, 1))
-
-    def _spans(self, others: Floats, column: Floats) -> bool:
-        """Find a dependency in wide data. In tall data the null space shows it."""
-        if self._tall or len(others) >= self._rank:
-            return False
-        triangle = np.linalg.qr(np.vstack([others, column]).T, mode="r")
-        return bool(np.asarray(triangle)[-1, -1] ** 2 <= COLLINEAR)

@@ -156,6 +156,8 @@ def new_extra(
     """Read the offset or weights of new data: as given, or by the model's name."""
     if value is None and role not in design.extras:
         return None
+    if role == "offset" and role not in design.extras:
+        raise ValueError("offset was given, but the model was fitted without one.")
     if value is None and (value := design.extras[role]) is None:
         raise DataError(
             f"The model's {role} came as an array. Pass the new rows' as {role}=."

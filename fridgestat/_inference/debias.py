@@ -92,17 +92,26 @@ class _Linearised:
         factors[self._sample.kept] = 0.0
         slopes = Nodewise(self.columns, factors, rank)
 
-        def row(place: int) -> Floats:
+        def node(place: int) -> tuple[Floats, Ints]:
             if place:
                 return slopes.influence(place - 1, penalty)
             # The intercept is a column like any other, beside the uncentred ones.
             length = np.hypot(1.0, self._centre)
             raw = (self.columns + self._centre[:, None] * self._ones) / length[:, None]
-            given = np.vstack([self._ones, raw]), np.append(1.0, factors / length)
-            return Nodewise(*given, rank + 1).influence(0, penalty)
+            given = np.vstack([raw, self._ones]), np.append(factors / length, 1.0)
+            row, partners = Nodewise(*given, rank + 1).influence(len(raw), penalty)
+            return row, partners[:0]  # A column far from zero only looks constant.
 
-        rows = runner.map(row, places.tolist(), len(places), "Debiasing")
-        return np.reshape(list(rows), (len(places), len(self._ones)))
+        rows, lost = (
+            np.empty((len(places), len(self._ones))),
+            np.zeros(len(places), bool),
+        )
+        nodes = runner.map(node, places.tolist(), len(places), "Debiasing")
+        for k, (row, partners) in enumerate(nodes):
+            rows[k] = row
+            lost |= len(partners) > 0 and np.isin(places - 1, partners)
+        rows[lost] = np.nan
+        return rows
 
 
 def debias(

@@ -69,11 +69,13 @@ def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
 def _table(body: Body) -> list[str]:
     rows = [(body.corner, body.headings), *body.rows, *body.totals]
     n_numbers = body.n_numbers
-    widths = [
-        max(_COLUMN, 1 + max(len(cells[k]) for _, cells in rows))
-        for k in range(n_numbers)
-    ]
+    needed = [max(len(cells[k]) for _, cells in rows) for k in range(n_numbers)]
     longest = max(_width(printable(label)) for label, _ in rows)
+    widths = [max(_COLUMN, 1 + size) for size in needed]
+    if longest + sum(widths) > _WIDTH and not body.last_is_text:
+        widths = [2 + size for size in needed]
+        if sum(widths) > _WIDTH:
+            widths = [1 + size for size in needed]
     label_width = min(longest, _WIDTH - sum(widths))
     if not body.last_is_text:
         # Spare room is shared out, so that the table spans the page.

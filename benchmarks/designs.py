@@ -1,0 +1,34 @@
+"""The generated data that the benchmarks share."""
+
+import numpy as np
+from scipy.special import expit
+
+Problem = tuple[np.ndarray, np.ndarray]
+
+
+def autoregressive(n: int, p: int, rho: float, rng: np.random.Generator) -> np.ndarray:
+    """Return standard normal columns, whose neighbours correlate at ``rho``."""
+    x = rng.normal(size=(p, n))
+    for j in range(1, p):
+        x[j] = rho * x[j - 1] + np.sqrt(1 - rho**2) * x[j]
+    return np.ascontiguousarray(x.T)
+
+
+def ten_effects(n: int, p: int, seed: int = 0, binary: bool = False) -> Problem:
+    """Return y and X: AR(1) at 0.5, ten even effects, and as much noise as signal."""
+    rng = np.random.default_rng(seed)
+    x = autoregressive(n, p, 0.5, rng)
+    signal = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)].sum(axis=1)
+    if binary:  # Logistic noise has the SD π / √3.
+        chance = expit(signal / signal.std() * np.pi / np.sqrt(3))
+        return (rng.random(n) < chance).astype(float), x
+    return signal + signal.std() * rng.normal(size=n), x
+
+
+def spectra(n: int, p: int) -> Problem:
+    """Return y and X: smooth curves, with neighbouring columns almost equal."""
+    rng = np.random.default_rng(0)
+    offsets = np.linspace(0, 1, p) - np.linspace(0, 1, 12)[:, None]
+    amounts = rng.normal(size=(n, 12))
+    x = amounts @ np.exp(-0.5 * (offsets / 0.25) ** 2) + 1e-3 * rng.normal(size=(n, p))
+    return amounts[:, 3] - amounts[:, 6] + 0.1 * rng.normal(size=n), x
