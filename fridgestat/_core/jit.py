@@ -6,16 +6,42 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+class _Pipeline(Compiler):  # type: ignore[misc]
+    """Optimise each kernel once, whole. numba would at every level of its calls.
+
+    This replaces a private step. Should that be renamed, compiling is only slower.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        if optimise := getattr(library, "_optimize_final_module", None):
+            library._optimize_final_module = lambda: self.finish(library, optimise)
+        self.state.library = library
+        return super().compile_extra(function)
+
+    def finish(self, library: Any, optimise: Callable[[], None]) -> None:
+        if self.state.flags.no_cpython_wrapper:  # An inner function.
+            return
+        # Or else the kernel would call the callees' own, unoptimised, copies.
+        for function in library._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        optimise()
+
+
 _OPTIONS = {
-    # Sums may be reordered so that they vectorise; inf and NaN keep their meaning.
-    "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
     # Kernels never allocate, so they can do without reference counts.
     "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _Pipeline,
 }
 
 
@@ -41,6 +67,16 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it stays plain Python."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def compiled_as(fast: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a function another body in kernels. In Python it takes any numbers."""
+
+    def register(function: Function) -> Function:
+        overload(function, jit_options=_OPTIONS, strict=False)(lambda *args: fast)
+        return function
+
+    return register
 
 
 def method(name: str) -> Callable[..., Any]:

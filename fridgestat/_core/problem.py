@@ -1,11 +1,11 @@
-"""The least-squares problem as kernels see it, and its three products."""
+"""The least-squares problem as kernels see it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import add_multiple, assign, dot
+from fridgestat._core.linalg import multiply_rows
 from fridgestat._types import Floats, Ints
 
 # An inner product of unit vectors that is below this is rounding error.
@@ -32,38 +32,12 @@ class Problem(NamedTuple):
 
 
 @inner
-def gram_entry(problem: Problem, i: int, j: int) -> float:
-    if problem.tall:
-        return problem.matrix[i, j]
-    return dot(problem.matrix[i], problem.matrix[j], len(problem.y))
-
-
-@inner
-def gram_column(problem: Problem, j: int, out: Floats) -> None:
-    for i in range(len(problem.xy)):
-        out[i] = gram_entry(problem, j, i)
-
-
-@inner
-def fill_scores(
-    problem: Problem,
-    support: Ints,
-    coef: Floats,
-    size: int,
-    wanted: Ints,
-    count: int,
-    residual: Floats,
-    out: Floats,
+def gram_entries(
+    problem: Problem, j: int, others: Ints, count: int, out: Floats
 ) -> None:
-    """Set out_j = x_j'r for the wanted columns at least, with r = y - Xβ."""
+    """Set ``out`` to the products of column j with some others."""
     if problem.tall:
-        assign(out, 1.0, problem.xy, len(out))
-        for a in range(size):
-            add_multiple(out, -coef[a], problem.matrix[support[a]], len(out))
-        return
-    rows = len(problem.y)
-    assign(residual, 1.0, problem.y, rows)
-    for a in range(size):
-        add_multiple(residual, -coef[a], problem.matrix[support[a]], rows)
-    for k in range(count):
-        out[wanted[k]] = dot(problem.matrix[wanted[k]], residual, rows)
+        for k in range(count):
+            out[k] = problem.matrix[j, others[k]]
+    else:
+        multiply_rows(problem.matrix, others, count, problem.matrix[j], out)

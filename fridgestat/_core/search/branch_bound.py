@@ -16,6 +16,7 @@ import numpy as np
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import COLLINEAR, dot
 from fridgestat._core.problem import NEGLIGIBLE, Problem
+from fridgestat._core.reference import by_reference
 from fridgestat._core.search.local import Subset
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
@@ -159,13 +160,13 @@ def _open_level(tree: _Tree, scratch: _Scratch, level: int, rss: float) -> float
 
 @kernel
 def _explore(
-    tree: _Tree, scratch: _Scratch, level: int, budget: float
+    levels: _Tree, arrays: _Scratch, level: int, budget: float
 ) -> tuple[int, float]:
     """Take branches in order until the budget is spent; return the level and nodes.
 
     The level is -1 once the whole tree is done.
     """
-    nodes = 0.0
+    tree, scratch, nodes = by_reference(levels), by_reference(arrays), 0.0
     while level >= 0 and nodes < budget:
         tree.branch[level] += 1
         if tree.branch[level] >= tree.branches[level]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import COLLINEAR, add_multiple, assign, clear
-from fridgestat._core.problem import NEGLIGIBLE, Problem, gram_column
+from fridgestat._core.problem import NEGLIGIBLE, Problem, gram_entries
+from fridgestat._core.reference import by_reference
 from fridgestat._types import Floats, Ints
 
 # Gains in the RSS that are this close, relatively, are a tie.
@@ -25,6 +26,7 @@ class Subset(NamedTuple):
 
 
 class _Work(NamedTuple):
+    every: Ints
     members: Ints
     cached: Ints  # The column whose products each row of ``gram`` holds.
     gram: Floats
@@ -42,7 +44,7 @@ def _include(problem: Problem, work: _Work, a: int) -> None:
     """Orthogonalise member a against the earlier ones, and project it out."""
     j, p, row = work.members[a], len(work.score), work.basis[a]
     if work.cached[a] != j:
-        gram_column(problem, j, work.gram[a])
+        gram_entries(problem, j, work.every, p, work.gram[a])
         work.cached[a] = j
     inverse = 1.0 / math.sqrt(max(work.distance[j], COLLINEAR))
     assign(row, inverse, work.gram[a], p)
@@ -97,13 +99,13 @@ def _remove(work: _Work, a: int, size: int) -> float:
 
 @kernel
 def _improve(
-    problem: Problem, work: _Work, size: int, target: int, banned: int
+    given: Problem, arrays: _Work, size: int, target: int, banned: int
 ) -> tuple[int, float, float, int, int]:
     """Fit the members, add to them up to ``target``, and find the best swap.
 
     Returns their number, RSS and lead, and the swap's place and entrant.
     """
-    p = len(work.score)
+    problem, work, p = by_reference(given), by_reference(arrays), len(given.xy)
     assign(work.score, 1.0, problem.xy, p)
     clear(work.leaving, p)
     for j in range(p):
@@ -141,6 +143,7 @@ class LocalSearch:
         p = len(problem.xy)
         self._problem = problem
         self._work = _Work(
+            every=np.arange(p),
             members=np.empty(room, np.int64),
             cached=np.full(room, _NONE, np.int64),
             gram=np.empty((room, p)),

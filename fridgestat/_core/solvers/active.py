@@ -5,9 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import assign, cholesky_delete, dot
-from fridgestat._core.problem import Problem, gram_entry
-from fridgestat._types import Floats, Ints
+from fridgestat._core.linalg import (
+    add_multiple,
+    aligned,
+    assign,
+    cholesky_delete,
+    dot,
+    multiply,
+)
+from fridgestat._core.problem import Problem, gram_entries
+from fridgestat._types import Bools, Floats, Ints
 
 # The places in ``Active.state``.
 SIZE = 0
@@ -23,6 +30,7 @@ class Active(NamedTuple):
     """Parallel arrays, of which the first ``state[SIZE]`` places are in use."""
 
     state: Ints
+    member: Bools  # For each of the p columns.
     column: Ints
     coef: Floats
     factor: Floats
@@ -32,45 +40,49 @@ class Active(NamedTuple):
     cholesky: Floats  # Of a recent Hessian, kept up as columns come and go.
 
 
-def new_active(room: int) -> Active:
+def new_active(room: int, p: int) -> Active:
     return Active(
         state=np.zeros(3, np.int64),
+        member=np.zeros(p, bool),
         column=np.empty(room, np.int64),
         coef=np.empty(room),
         factor=np.empty(room),
         reach=np.empty(room),
         score=np.empty(room),
-        gram=np.empty((room, room)),
-        cholesky=np.empty((room, room)),
+        gram=aligned(room),
+        cholesky=aligned(room),
     )
 
 
 @inner
 def stage(problem: Problem, active: Active, j: int) -> float:
     """Put column j in the first free place, and return its score x_j'r."""
-    size = active.state[SIZE]
+    size, row = active.state[SIZE], active.gram[active.state[SIZE]]
     active.column[size] = j
     active.factor[size], active.reach[size] = problem.factor[j], problem.reach[j]
+    gram_entries(problem, j, active.column, size + 1, row)
+    row[size] += JITTER
     for a in range(size):
-        entry = gram_entry(problem, j, active.column[a])
-        active.gram[size, a] = active.gram[a, size] = entry
-    active.gram[size, size] = gram_entry(problem, j, j) + JITTER
-    return problem.xy[j] - dot(active.gram[size], active.coef, size)
+        active.gram[a, size] = row[a]
+    active.score[size] = problem.xy[j] - dot(row, active.coef, size)
+    return active.score[size]
 
 
 @inner
 def admit(active: Active, coef: float) -> None:
-    """Make the staged column active. The scores are then out of date."""
-    active.coef[active.state[SIZE]] = coef
-    active.state[SIZE] += 1
+    """Make the staged column active."""
+    size = active.state[SIZE]
+    active.coef[size], active.state[SIZE] = coef, size + 1
+    active.member[active.column[size]] = True
+    add_multiple(active.score, -coef, active.gram[size], size + 1)
 
 
 @inner
 def refresh_scores(problem: Problem, active: Active) -> None:
     size = active.state[SIZE]
+    multiply(active.gram, active.coef, size, active.score)
     for a in range(size):
-        fitted = dot(active.gram[a], active.coef, size)
-        active.score[a] = problem.xy[active.column[a]] - fitted
+        active.score[a] = problem.xy[active.column[a]] - active.score[a]
 
 
 @inner
@@ -80,6 +92,7 @@ def drop_zeros(active: Active) -> None:
         if active.coef[a] != 0.0:
             continue
         size = active.state[SIZE] = active.state[SIZE] - 1
+        active.member[active.column[a]] = False
         for b in range(a, size):
             active.column[b] = active.column[b + 1]
             active.coef[b] = active.coef[b + 1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fridgestat._core.jit import kernel
 from fridgestat._core.problem import Problem
+from fridgestat._core.reference import by_reference
 from fridgestat._core.solvers import descent
 from fridgestat._core.solvers.active import SIZE, admit, residual_sum, stage
 from fridgestat._core.solvers.descent import Solver, new_solver, solve
@@ -22,7 +23,7 @@ _SPARE = 16
 
 @kernel
 def _advance(
-    problem: Problem,
+    given: Problem,
     solver: Solver,
     incoming: Ints,
     coef: Floats,
@@ -35,7 +36,9 @@ def _advance(
 
     Returns the number filled, and whether that is all.
     """
-    active, tables = solver.active, solver.tables
+    active, tables = by_reference(solver.active), by_reference(solver.tables)
+    newton, screen = by_reference(solver.newton), by_reference(solver.screen)
+    problem = by_reference(given)
     least_log_lam, least_misfit, max_steps = limits
     for j in incoming:
         stage(problem, active, j)
@@ -52,7 +55,8 @@ def _advance(
                 break
             points.log_lams[k] = log_lam
         set_knot(tables, knot_line, points.log_lams[k])
-        done = solve(problem, solver, points.log_lams[k], max_steps)
+        log_lam = points.log_lams[k]
+        done = solve(problem, active, tables, newton, screen, log_lam, max_steps)
         points.status[k] = CONVERGED if done else STALLED
         size = active.state[SIZE]
         for a in range(size):
@@ -116,5 +120,6 @@ class CoordinateDescent(QuadraticEngine):
         if self._solver is None or len(self._solver.active.coef) < room:
             self._solver = new_solver(self.problem, self.shape, self.setting.tms, room)
         self._solver.active.state[:] = self._solver.newton.shift[:] = 0
+        self._solver.active.member[:] = False
         # The order of a sweep picks among stationary points, so the data set it.
         return self._solver, support[np.argsort(-np.abs(coef[support]), kind="stable")]

@@ -1,9 +1,10 @@
 """The solver at one λ: coordinate descent on an active set, with Newton steps."""
 
+import math
 from typing import NamedTuple
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import add_multiple
+from fridgestat._core.linalg import add_multiple, dot
 from fridgestat._core.problem import Problem
 from fridgestat._core.shapes.base import Shape
 from fridgestat._core.solvers.active import (
@@ -27,9 +28,10 @@ from fridgestat._core.solvers.newton import (
 from fridgestat._core.solvers.tables import (
     Scale,
     Tables,
-    choose_scale,
+    entry_threshold,
     g_of,
     new_tables,
+    rescale,
     updated,
     violation,
 )
@@ -65,7 +67,12 @@ def new_solver(problem: Problem, shape: Shape, tms: int, room: int) -> Solver:
         'Use fewer columns, or solver="irr".',
     )
     tables = new_tables(shape, tms, room)
-    return Solver(new_active(room), tables, new_newton(room, tms), new_screen(problem))
+    return Solver(
+        new_active(room, len(problem.xy)),
+        tables,
+        new_newton(room, tms),
+        new_screen(problem),
+    )
 
 
 @inner
@@ -117,41 +124,49 @@ def _would_jump(active: Active, tables: Tables, scale: Scale, tolerance: float) 
 
 
 @inner
-def _tolerance(active: Active, scale: Scale) -> float:
+def _tolerance(active: Active, threshold: float) -> float:
     """Tighten the tolerance under a tiny threshold, as far as rounding allows."""
-    magnitude = 1.0
-    for a in range(active.state[SIZE]):
-        magnitude = max(magnitude, abs(active.coef[a]))
-    return max(
-        min(_TOLERANCE, 1e-6 * scale.strength), JITTER * min(magnitude, JITTER**-0.5)
-    )
+    length = math.sqrt(dot(active.coef, active.coef, active.state[SIZE]))
+    rounding = JITTER * min(max(length, 1.0), 0.5 / math.sqrt(JITTER))
+    return max(min(_TOLERANCE, 1e-6 * threshold), rounding)
 
 
 @inner
-def solve(problem: Problem, solver: Solver, log_lam: float, max_steps: int) -> bool:
+def solve(
+    problem: Problem,
+    active: Active,
+    tables: Tables,
+    newton: Newton,
+    screen: Screen,
+    log_lam: float,
+    max_steps: int,
+) -> bool:
     """Descend from the present coefficients; True if all p end up stationary."""
-    active, tables, newton, screen = solver
-    steps, share = 0, _ROUGH
-    while steps < max_steps:
-        steps += 1
-        refresh_scores(problem, active)
-        scale = choose_scale(active, tables, log_lam)
-        error = violation(active, tables, scale)
-        goal = share * error
-        while error > max(goal, _tolerance(active, scale)) and steps < max_steps:
-            steps += 1
+    refresh_scores(problem, active)
+    scale, error, tolerance, goal = Scale(1.0, 0.0), 0.0, 0.0, 0.0
+    changed = True
+    for _ in range(max_steps):
+        if changed:
+            scale, error = rescale(active, tables, log_lam)
+            # With no column left to enter, a rough check would be wasted.
+            goal = _ROUGH * error * (active.state[SIZE] < len(problem.xy))
+            changed = False
+        else:
             error = _step(active, tables, newton, scale, error)
-        tolerance = _tolerance(active, scale)
-        # A copy of an active column is over the threshold by the error and jitter.
-        margin = 4.0 * max(error, tolerance)
+        if error > goal and error > 0.5 * math.sqrt(JITTER):
+            continue
+        tolerance = _tolerance(active, entry_threshold(tables, scale))
         settled = error <= tolerance
+        if error > goal and not settled:
+            continue
+        # A copy of an active column is over the threshold by the error and jitter.
+        margin, goal = 4.0 * max(error, tolerance), 0.0
         if settled and _would_jump(active, tables, scale, tolerance):
             sweep(active, tables, scale)
             drop_zeros(active)
+            changed = True
         elif let_in(problem, active, tables, screen, scale, margin, settled):
-            share = _ROUGH
+            changed = True
         elif settled:
             return True
-        else:
-            share = 0.0
     return False

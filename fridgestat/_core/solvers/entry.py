@@ -1,15 +1,23 @@
 """Letting zero coefficients in: one threshold t = λ · e_m(g) checks them all."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core.jit import inner
-from fridgestat._core.problem import NEGLIGIBLE, Problem, fill_scores
+from fridgestat._core.linalg import assign, dot, multiply_rows, subtract_rows
+from fridgestat._core.problem import NEGLIGIBLE, Problem
 from fridgestat._core.shapes.base import entry
 from fridgestat._core.solvers.active import SIZE, Active, admit, stage
-from fridgestat._core.solvers.tables import Scale, Tables, fill_g, g_of, updated
-from fridgestat._core.symmetric import elementary, include
+from fridgestat._core.solvers.tables import (
+    Scale,
+    Tables,
+    entry_threshold,
+    g_of,
+    updated,
+)
+from fridgestat._core.symmetric import include
 from fridgestat._types import Floats, Ints
 
 # Columns with a score above this share of the threshold are checked most often.
@@ -18,45 +26,26 @@ _FIRST_BATCH = 4
 
 
 class Screen(NamedTuple):
-    """The scores x_j'r of all columns, and a list of those near the threshold."""
+    """The columns whose scores x_j'r are near the threshold, with those scores."""
 
-    score: Floats
     watched: Ints
+    score: Floats
     n_watched: Ints
-    residual: Floats
+    residual: Floats  # X'r if the problem is tall.
+    bound: Floats  # On every column's |x_j'r|, for the r in ``anchor``.
+    anchor: Floats
 
 
 def new_screen(problem: Problem) -> Screen:
+    p, n = len(problem.xy), len(problem.y)
     return Screen(
-        score=np.empty(len(problem.xy)),
-        watched=np.empty(len(problem.xy), np.int64),
+        watched=np.empty(p, np.int64),
+        score=np.empty(p),
         n_watched=np.zeros(1, np.int64),
-        residual=np.empty(len(problem.y)),
+        residual=np.empty(p if problem.tall else n),
+        bound=np.zeros(p),
+        anchor=np.zeros(n),
     )
-
-
-@inner
-def _rescore(
-    problem: Problem, active: Active, screen: Screen, everything: bool
-) -> None:
-    """Score the watched columns, or watch and score them all. Active ones get 0."""
-    if everything:
-        screen.n_watched[0] = len(screen.watched)
-        for j in range(len(screen.watched)):
-            screen.watched[j] = j
-    size = active.state[SIZE]
-    fill_scores(
-        problem,
-        active.column,
-        active.coef,
-        size,
-        screen.watched,
-        screen.n_watched[0],
-        screen.residual,
-        screen.score,
-    )
-    for a in range(size):
-        screen.score[active.column[a]] = 0.0
 
 
 @inner
@@ -67,28 +56,88 @@ def _bar(problem: Problem, tables: Tables, threshold: float, j: int) -> float:
 
 
 @inner
-def _narrow(problem: Problem, tables: Tables, screen: Screen, threshold: float) -> None:
-    """Stop watching the columns that are far below the threshold."""
-    count = 0
-    for k in range(screen.n_watched[0]):
-        j = screen.watched[k]
-        if abs(screen.score[j]) > _WATCHED_SHARE * _bar(problem, tables, threshold, j):
-            screen.watched[count] = j
-            count += 1
+def _loosen_bounds(screen: Screen) -> None:
+    """Move the bounds to the new residual, which spares most passes over wide data.
+
+    If r = α · anchor + d, then |x'r| ≤ |α| · |x'anchor| + ‖d‖ for a unit column.
+    """
+    new, old, n = screen.residual, screen.anchor, len(screen.anchor)
+    alpha = dot(new, old, n) / max(dot(old, old, n), 1e-300)
+    squares = 0.0
+    for i in range(n):
+        squares += (new[i] - alpha * old[i]) ** 2
+        old[i] = new[i]
+    bound, distance = screen.bound, math.sqrt(squares)
+    for j in range(len(bound)):
+        bound[j] = abs(alpha) * bound[j] + distance
+
+
+@inner
+def _watch(
+    problem: Problem, active: Active, tables: Tables, screen: Screen, threshold: float
+) -> None:
+    """List the zeros that may be near the threshold."""
+    bound, count = screen.bound, 0
+    if problem.tall:
+        for j in range(len(bound)):
+            bound[j] = abs(screen.residual[j])
+    else:
+        _loosen_bounds(screen)
+    for j in range(len(bound)):
+        screen.watched[count] = j
+        near = bound[j] > _WATCHED_SHARE * _bar(problem, tables, threshold, j)
+        count += near & ~active.member[j]
     screen.n_watched[0] = count
 
 
 @inner
+def _rescore(
+    problem: Problem,
+    active: Active,
+    tables: Tables,
+    screen: Screen,
+    threshold: float,
+    everything: bool,
+) -> None:
+    """Score the watched columns, after listing them afresh if asked."""
+    residual, watched, score = screen.residual, screen.watched, screen.score
+    assign(residual, 1.0, problem.xy if problem.tall else problem.y, len(residual))
+    size = active.state[SIZE]
+    subtract_rows(residual, problem.matrix, active.column, active.coef, size)
+    if everything:
+        _watch(problem, active, tables, screen, threshold)
+    count = screen.n_watched[0]
+    if problem.tall:
+        for k in range(count):
+            score[k] = residual[watched[k]]
+    else:
+        multiply_rows(problem.matrix, watched, count, residual, score)
+    if everything:
+        kept = 0
+        for k in range(count):
+            j, screen.bound[watched[k]] = watched[k], abs(score[k])
+            watched[kept], score[kept] = j, score[k]
+            near = abs(score[k]) > _WATCHED_SHARE * _bar(problem, tables, threshold, j)
+            kept += near
+        screen.n_watched[0] = kept
+
+
+@inner
 def _worst(
-    problem: Problem, tables: Tables, screen: Screen, threshold: float, margin: float
+    problem: Problem,
+    active: Active,
+    tables: Tables,
+    screen: Screen,
+    threshold: float,
+    margin: float,
 ) -> int:
-    """Find the column furthest over the threshold, the earlier of a tie, or -1."""
+    """Find the watched zero furthest over the threshold, the earlier of a tie, or -1."""
     worst = -1
     for k in range(screen.n_watched[0]):
         j = screen.watched[k]
-        excess = abs(screen.score[j]) - _bar(problem, tables, threshold, j)
-        if excess > margin:
-            worst, margin = j, excess + NEGLIGIBLE
+        excess = abs(screen.score[k]) - _bar(problem, tables, threshold, j)
+        if excess > margin and not active.member[j]:
+            worst, margin = k, excess + NEGLIGIBLE
     return worst
 
 
@@ -106,22 +155,20 @@ def let_in(
 
     The worst goes first, so the data decide the order and not the columns' places.
     """
-    tms = tables.tms
-    _rescore(problem, active, screen, everything)
-    fill_g(active, tables, scale.unit)
-    threshold = scale.strength * elementary(
-        tables.g, active.state[SIZE], tms, tables.prefix
-    )
-    if everything:
-        _narrow(problem, tables, screen, threshold)
+    tms, threshold = tables.tms, entry_threshold(tables, scale)
+    if active.state[SIZE] == len(problem.xy):
+        return False
+    _rescore(problem, active, tables, screen, threshold, everything)
+    for k in range(tms + 1):
+        tables.prefix[k] = tables.suffix[k, 0]
     violated = False
     for _ in range(_FIRST_BATCH + active.state[SIZE] // 4):
-        j = _worst(problem, tables, screen, threshold, margin)
-        if j < 0:
+        k = _worst(problem, active, tables, screen, threshold, margin)
+        if k < 0:
             break
         if active.state[SIZE] == len(active.coef):
             return True
-        screen.score[j] = 0.0
+        j, screen.score[k] = screen.watched[k], 0.0
         score, place = stage(problem, active, j), active.state[SIZE]
         if abs(score) - _bar(problem, tables, threshold, j) > 0.5 * margin:
             violated = True

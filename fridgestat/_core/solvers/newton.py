@@ -8,12 +8,14 @@ import numpy as np
 from fridgestat._core.jit import inner
 from fridgestat._core.linalg import (
     add_multiple,
+    aligned,
     assign,
     cholesky,
     cholesky_append,
     cholesky_solve,
     clear,
     dot,
+    multiply,
 )
 from fridgestat._core.shapes.base import curvature, rise, slope
 from fridgestat._core.solvers.active import FACTORED, SIZE, Active
@@ -45,7 +47,7 @@ class Newton(NamedTuple):
 
 def new_newton(room: int, tms: int) -> Newton:
     return Newton(
-        hessian=np.empty((room, room)),
+        hessian=aligned(room),
         shift=np.zeros(2),
         step=np.empty(room),
         gram_step=np.empty(room),
@@ -125,12 +127,12 @@ def _objective_change(
     active: Active, tables: Tables, newton: Newton, scale: Scale, length: float
 ) -> float:
     """Compute the change from the step, as two objectives differ by rounding alone."""
-    size = active.state[SIZE]
+    size, inverse = active.state[SIZE], 1.0 / scale.unit
     for a in range(size):
         coef, knot = active.coef[a], tables.knot[0] * active.reach[a]
         outward = math.copysign(length, coef) * newton.step[a]
         growth = rise(tables.shape, abs(coef), outward, knot)
-        newton.change[a] = active.factor[a] * growth / scale.unit
+        newton.change[a] = active.factor[a] * growth * inverse
     penalty = difference(
         tables.g, newton.change, size, tables.tms, tables.suffix, tables.before
     )
@@ -167,12 +169,14 @@ def newton_step(active: Active, tables: Tables, newton: Newton, scale: Scale) ->
     size, step = active.state[SIZE], newton.step
     assign(step, 1.0, tables.imbalance, size)
     cholesky_solve(active.cholesky, step, size)
-    limit, first_zero = math.inf, 0
+    fastest, first_zero = 0.0, 0  # The share of itself by which a coefficient shrinks.
     kinked = slope(tables.shape, 0.0, 1.0) > 0.0
-    for a in range(size):
-        newton.gram_step[a] = dot(active.gram[a], step, size)
-        if kinked and 0.0 < -active.coef[a] / step[a] < limit:
-            limit, first_zero = -active.coef[a] / step[a], a
+    multiply(active.gram, step, size, newton.gram_step)
+    for a in range(size if kinked else 0):
+        coef = active.coef[a]
+        if math.copysign(1.0, -coef) * step[a] > fastest * abs(coef):
+            fastest, first_zero = -step[a] / coef, a
+    limit = 1.0 / fastest if fastest > 0.0 else math.inf
     length = _step_length(active, tables, newton, scale, limit)
     if length == 0.0:
         return False

@@ -1,6 +1,6 @@
 """The penalty λ · e_{m+1}(g) on the active set, kept within the range of a float.
 
-With g divided by a unit c that makes e_m(g / c) = 1, the weights are of order 1
+With g divided by a unit c that keeps e_m(g / c) near 1, the weights are of order 1
 at any TMS, and λ appears only as the strength λ · c^m.
 """
 
@@ -17,6 +17,7 @@ from fridgestat._types import Floats
 
 # Finite, so that a strength times a weight of zero is zero.
 MAX_LOG_STRENGTH = 600.0
+_DRIFT = 1e3
 
 
 class Tables(NamedTuple):
@@ -25,6 +26,7 @@ class Tables(NamedTuple):
     shape: Shape
     tms: int
     knot: Floats  # One value.
+    log_unit: Floats  # One value.
     g: Floats
     slope: Floats  # The derivative of g_j in β_j.
     weight: Floats  # e_m(g without g_j)
@@ -44,6 +46,7 @@ def new_tables(shape: Shape, tms: int, room: int) -> Tables:
         shape=shape,
         tms=tms,
         knot=np.empty(1),
+        log_unit=np.zeros(1),
         slope=np.empty(room),
         g=np.empty(room),
         weight=np.empty(room),
@@ -81,8 +84,9 @@ def updated(
 
 @inner
 def fill_g(active: Active, tables: Tables, unit: float) -> None:
+    inverse = 1.0 / unit
     for a in range(active.state[SIZE]):
-        tables.g[a] = g_of(active, tables, a) / unit
+        tables.g[a] = g_of(active, tables, a) * inverse
 
 
 @inner
@@ -93,11 +97,9 @@ def log_entry_weight(active: Active, tables: Tables, degree: int) -> float:
 
 
 @inner
-def choose_scale(active: Active, tables: Tables, log_lam: float) -> Scale:
-    degree = min(tables.tms, active.state[SIZE])
-    log_unit = log_entry_weight(active, tables, degree) / max(degree, 1)
-    log_strength = min(log_lam + tables.tms * log_unit, MAX_LOG_STRENGTH)
-    return Scale(math.exp(log_unit), math.exp(log_strength))
+def entry_threshold(tables: Tables, scale: Scale) -> float:
+    """Return λ · e_m(g), from up-to-date tables."""
+    return scale.strength * tables.suffix[tables.tms, 0]
 
 
 @inner
@@ -117,3 +119,18 @@ def violation(active: Active, tables: Tables, scale: Scale) -> float:
         tables.imbalance[a] = active.score[a] - pull
         largest = max(largest, abs(tables.imbalance[a]))
     return largest
+
+
+@inner
+def rescale(active: Active, tables: Tables, log_lam: float) -> tuple[Scale, float]:
+    """Return a scale and the `violation`. The last unit is kept while it serves."""
+    degree, renewed = min(tables.tms, active.state[SIZE]), False
+    while True:
+        log_unit = tables.log_unit[0]
+        log_strength = min(log_lam + tables.tms * log_unit, MAX_LOG_STRENGTH)
+        scale = Scale(math.exp(log_unit), math.exp(log_strength))
+        error = violation(active, tables, scale)
+        if renewed or 1.0 / _DRIFT < tables.suffix[degree, 0] < _DRIFT:
+            return scale, error
+        tables.log_unit[0] = log_entry_weight(active, tables, degree) / max(degree, 1)
+        renewed = True
