@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -56,6 +54,10 @@ def _call(function: Any, task: Any) -> Any:
 
 
 def _serial_by_default() -> bool:
+    if "joblib" not in sys.modules:  # Then nobody has configured it.
+        return True
+    from joblib.parallel import get_active_backend
+
     backend, n_jobs = get_active_backend(prefer="threads")
     return bool((n_jobs or backend.default_n_jobs) == 1)
 
@@ -65,6 +67,8 @@ def _shared(function: Any) -> Any:
 
     Data that are scattered die with their worker, but a task's result is made again.
     """
+    from joblib.parallel import get_active_backend
+
     client = getattr(get_active_backend()[0], "client", None)
     if client is None:
         return function
@@ -90,6 +94,8 @@ class Runner:
         """Yield ``function(task)`` for each task, in order."""
         if self.n_jobs == 1 or (self.n_jobs is None and _serial_by_default()):
             return self.track(map(function, tasks), total, label)
+        from joblib import Parallel, delayed  # Slow to import.
+
         # The kernels release the GIL, so threads share the data at no cost.
         parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
         shared = _shared(function)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fridgestat._core.fits import Fits
 from fridgestat._core.sample import Sample
 from fridgestat._core.search.extreme import Extreme, Search
 from fridgestat._core.shapes.ridge import Ridge
@@ -38,15 +39,19 @@ class Data(ABC):
         )
         self.sample, self.counts = sample, counts
         self.weights = counts if sample.weights is None else counts * sample.weights
-        self.rows = np.flatnonzero(self.weights)
+        self.rows = self.weights.nonzero()[0]
 
     @abstractmethod
     def without(self, rows: Ints) -> "Data":
         """Hold some rows out, and standardise the rest on their own."""
 
     @abstractmethod
-    def to_params(self, coef: Floats) -> Floats:
-        """Convert one fit, or a row for each of many."""
+    def _to_params(self, coef: Floats, columns: Ints) -> Floats:
+        """Convert fits that are zero outside some places, given only those."""
+
+    @abstractmethod
+    def least_deviance(self) -> float:
+        """Return the mean deviance of the fit to every column, to a few digits."""
 
     @abstractmethod
     def from_params(self, params: Floats) -> Floats: ...
@@ -83,6 +88,22 @@ class Data(ABC):
         """Each column's SD, with divisor n - 1."""
         n = len(self.rows)
         return self.scaling.sd[:-1] * math.sqrt(n / max(n - 1, 1))
+
+    def to_params(self, coef: Floats) -> Floats:
+        """Convert one fit, or a row for each of many."""
+        return self._to_params(coef, np.arange(coef.shape[-1]))
+
+    def sparse_params(self, fits: Fits) -> tuple[Floats, Ints]:
+        """Return params with only the slopes that some fit uses, and their columns."""
+        used, p = fits.slot > 0, self.sample.n_columns
+        used[self.sample.kept] = used[p:] = True
+        places = used.nonzero()[0]
+        return self._to_params(fits.take(places), places), places[places < p]
+
+    def held_out_deviance(self, training: "Data", rows: Ints, fits: Fits) -> Floats:
+        """Score fits to ``self.without(rows)`` on those rows."""
+        given = training.sparse_params(fits)
+        return self.sample.held_out_deviance(self.weights, rows, *given)
 
     def support(self, coef: Floats) -> Ints:
         """Return the penalised columns that a fit uses."""

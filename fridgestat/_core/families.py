@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from fridgestat._core.jit import method
 
@@ -11,6 +10,10 @@ _MAX_EXPONENT = 300.0
 _EDGE = 1e-7
 # As in cv.glmnet, a held-out probability is kept within 1e-5 of 0 and 1.
 _MAX_LOGIT = float(np.log(1e5 - 1))
+
+
+def _x_log_x(x: Any) -> Any:
+    return x * np.log(np.where(x > 0, x, 1.0))
 
 
 class Gaussian(NamedTuple):
@@ -58,7 +61,7 @@ class Binomial(NamedTuple):
         return 2.0 * (np.logaddexp(0.0, eta) - y * eta - self.least_loss(y))
 
     def least_loss(self, y: Any) -> Any:
-        return -xlogy(y, y) - xlogy(1.0 - y, 1.0 - y)
+        return -_x_log_x(y) - _x_log_x(1.0 - y)
 
 
 class Poisson(NamedTuple):
@@ -80,10 +83,12 @@ class Poisson(NamedTuple):
         return (y == 0.0) & (eta < 0.0)
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:
-        return 2.0 * (xlogy(y, y) - y * eta - y + self.mean(eta))
+        return 2.0 * (_x_log_x(y) - y * eta - y + self.mean(eta))
 
     def least_loss(self, y: Any) -> Any:
-        return y - xlogy(y, y) + gammaln(y + 1.0)
+        from scipy.special import gammaln  # Slow to import.
+
+        return y - _x_log_x(y) + gammaln(y + 1.0)
 
 
 FAMILIES: dict[str, Any] = {

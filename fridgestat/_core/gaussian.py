@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from fridgestat._core import standardize
 from fridgestat._core.data import Data
+from fridgestat._core.fits import Fits
 from fridgestat._core.gcv import gcv_weight
 from fridgestat._core.least_squares import least_squares
 from fridgestat._core.partial import partial_out
@@ -20,9 +22,16 @@ from fridgestat._core.solvers.setting import Setting
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._types import Floats, Ints
 
+# With this many held-out rows for each column, their moments give the error sooner.
+_ROWS_PER_COLUMN = 4
+# Far above the rounding in X'X, so that it always has a Cholesky factor.
+_RIDGE = 1e-9
+
 
 class GaussianData(Data):
     """A coef is on columns of length 1, from which the kept ones are projected out."""
+
+    _held_out: standardize.Moments | None = None
 
     def __init__(
         self, sample: Sample, counts: Floats, moments: standardize.Moments | None = None
@@ -30,7 +39,9 @@ class GaussianData(Data):
         super().__init__(sample, counts)
         tall, self._partial = sample.n_rows > sample.n_columns, None
         if tall:
-            moments = moments or standardize.gather_moments(sample, self.weights)
+            moments = moments or standardize.gather_moments(
+                sample, self.weights, self.rows
+            )
             matrix, self.scaling = standardize.scaled_gram(moments, sample.intercept)
         else:
             matrix, self.scaling = standardize.scaled_columns(sample, self.weights)
@@ -57,22 +68,46 @@ class GaussianData(Data):
         self.problem = Problem.plain(tall, *parts, rank)
 
     def without(self, rows: Ints) -> "GaussianData":
-        rest = self._moments and standardize.moments_without(
-            self._moments, self.sample, self.weights, rows
-        )
-        return GaussianData(self.sample, self._counts_without(rows), rest)
+        counts, whole = self._counts_without(rows), self._moments
+        if whole is None:
+            return GaussianData(self.sample, counts)
+        part = standardize.gather_moments(self.sample, self.weights, rows, whole.origin)
+        training = GaussianData(self.sample, counts, whole.without(part))
+        if self._many(rows):
+            training._held_out = part
+        return training
 
-    def to_params(self, coef: Floats) -> Floats:
-        params = np.empty((*coef.shape[:-1], coef.shape[-1] + 1))
-        slopes = np.multiply(coef, self._slope_units, out=params[..., 1:])
-        centre, scale = self.scaling.centre, self.scaling.scale[:-1]
+    def held_out_deviance(self, training: Data, rows: Ints, fits: Fits) -> Floats:
+        if self._many(rows) and (part := cast(GaussianData, training)._held_out):
+            params, columns = training.sparse_params(fits)
+            if (errors := part.mean_square(columns, params)) is not None:
+                return errors
+        return super().held_out_deviance(training, rows, fits)
+
+    def _to_params(self, coef: Floats, columns: Ints) -> Floats:
+        params = np.empty((*coef.shape[:-1], len(columns) + 1))
+        slopes = np.multiply(coef, self._slope_units[columns], out=params[..., 1:])
         if (partial := self._partial) is not None:
+            scale, places = (
+                self.scaling.scale[columns],
+                columns.searchsorted(partial.free),
+            )
             scaled = slopes * np.where(np.isinf(scale), 0.0, scale)
             free = self.scaling.unit * partial.loading[:, -1]
-            free = free - scaled @ partial.loading[:, :-1].T
-            slopes[..., partial.free] = free / scale[partial.free]
-        params[..., 0] = centre[-1] - slopes @ centre[:-1]
+            free = free - scaled @ partial.loading[:, columns].T
+            slopes[..., places] = free / scale[places]
+        centre = self.scaling.centre
+        params[..., 0] = centre[-1] - slopes @ centre[columns]
         return params
+
+    def least_deviance(self) -> float:
+        from scipy.linalg import cho_factor, cho_solve  # Slow to import.
+
+        gram, xy = self.problem.matrix.copy(), self.problem.xy
+        gram.flat[:: len(xy) + 1] += _RIDGE
+        factor = cho_factor(gram.T, overwrite_a=True, check_finite=False)
+        explained = float(xy @ cho_solve(factor, xy, check_finite=False))
+        return max(1.0 - explained, 0.0) * self.loss_unit
 
     def from_params(self, params: Floats) -> Floats:
         units = self._slope_units
@@ -117,6 +152,9 @@ class GaussianData(Data):
 
     def gcv_weight(self) -> float:
         return gcv_weight(self.problem, self.stretch, 1.0, self.spare_rows)
+
+    def _many(self, rows: Ints) -> bool:
+        return len(rows) > _ROWS_PER_COLUMN * self.sample.n_columns
 
     def _least_squares(self, columns: Ints, size: int = 0) -> Floats:
         size += 0 if self._partial is None else len(self._partial.free)

@@ -13,7 +13,7 @@ from fridgestat._core.likelihood import (
 from fridgestat._core.sample import Sample
 from fridgestat._core.search.extreme import Extreme, Search
 from fridgestat._core.search.likelihood import LikelihoodSearch
-from fridgestat._core.solvers.engine import Engine, SolverName
+from fridgestat._core.solvers.engine import CONVERGED, Engine, SolverName
 from fridgestat._core.solvers.irls import Expansion, Irls
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._core.standardize import scaled_columns
@@ -54,11 +54,16 @@ class GlmData(Data):
     def without(self, rows: Ints) -> "GlmData":
         return GlmData(self.sample, self._counts_without(rows))
 
-    def to_params(self, coef: Floats) -> Floats:
+    def _to_params(self, coef: Floats, columns: Ints) -> Floats:
         params = np.roll(coef, 1, axis=-1)
-        params[..., 1:] /= self.scaling.scale[:-1]
-        params[..., 0] -= params[..., 1:] @ self.scaling.centre[:-1]
+        params[..., 1:] /= self.scaling.scale[columns[:-1]]
+        params[..., 0] -= params[..., 1:] @ self.scaling.centre[columns[:-1]]
         return params
+
+    def least_deviance(self) -> float:
+        coef, status = self.unpenalised()
+        loss = self._model.loss(self._model.linear(coef))
+        return 2 * loss * self.loss_unit if status == CONVERGED else 0.0
 
     def from_params(self, params: Floats) -> Floats:
         scale = self.scaling.scale[:-1]

@@ -1,6 +1,8 @@
 """How kernels are compiled and cached."""
 
+import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +14,14 @@ from numba.extending import overload, register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("fridgestat").warning(
+        "fridgestat is compiling for this kind of fit, which takes 10 to 20 seconds. "
+        "The result is cached for later runs."
+    )
+
+
 class _Pipeline(Compiler):  # type: ignore[misc]
     """Optimise each kernel once, whole. numba would at every level of its calls.
 
@@ -19,6 +29,8 @@ class _Pipeline(Compiler):  # type: ignore[misc]
     """
 
     def compile_extra(self, function: Any) -> Any:
+        if not self.state.flags.no_cpython_wrapper:
+            _announce()
         library = self.state.targetctx.codegen().create_library(function.__qualname__)
         library.enable_object_caching()
         if optimise := getattr(library, "_optimize_final_module", None):

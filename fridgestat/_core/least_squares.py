@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fridgestat._core.gather import gather
 from fridgestat._core.linalg import COLLINEAR
 from fridgestat._core.partial import independent
 from fridgestat._core.sample import Sample
@@ -33,15 +34,17 @@ def least_squares(
 
 def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) -> Floats:
     """Return some columns and then the response, each of length 1."""
-    rows, wanted = np.flatnonzero(weights), np.append(columns, -1)
-    share = weights[rows] / weights.sum()
-    block = sample.table[np.ix_(rows, wanted)]
-    if sample.offset is not None:
-        block[:, -1] -= sample.offset[rows]
-    block -= scaling.centre[wanted]
+    rows, wanted = weights.nonzero()[0], np.append(columns, sample.n_columns)
+    root, order = np.sqrt(weights[rows] / weights.sum()), np.argsort(wanted)
+    block = gather(
+        sample.table, rows, wanted[order], scaling.centre[wanted[order]], root
+    )
+    if (order[1:] < order[:-1]).any():
+        block = block[:, np.argsort(order)]
+    if sample.shifted:
+        block[:, -1] = (sample.response(rows) - scaling.centre[-1]) * root
     if sample.intercept:
-        block -= share @ block  # The centre itself was rounded.
-    block *= np.sqrt(share)[:, None]
+        block -= np.outer(root, root @ block)  # The centre itself was rounded.
     block /= scaling.scale[wanted]
     return block
 

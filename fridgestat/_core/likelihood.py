@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fridgestat._core.families import loss_change, mean, runs_off, variance
+from fridgestat._core.gather import combine
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import (
     add_multiple,
@@ -38,8 +39,7 @@ class Likelihood(NamedTuple):
     free: Ints  # The unpenalised columns.
 
     def linear(self, coef: Floats) -> Floats:
-        support = np.flatnonzero(coef)
-        return self.offset + coef[support] @ self.columns[support]
+        return self.offset + combine(self.columns, coef)
 
     def loss(self, eta: Floats) -> float:
         return 0.5 * float(self.weight @ self.family.deviance(self.y, eta))

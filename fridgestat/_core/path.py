@@ -1,14 +1,22 @@
 """The path: from the extreme fit at λ_max downwards, with warm starts."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from fridgestat._core.data import Data
+from fridgestat._core.fits import Fits
 from fridgestat._core.search.extreme import Extreme
-from fridgestat._core.solvers.engine import CONVERGED, SEPARATED, Points, SolverName
+from fridgestat._core.solvers.engine import (
+    CONVERGED,
+    SEPARATED,
+    Limits,
+    Points,
+    SolverName,
+)
 from fridgestat._types import Floats, Ints
 
 POINTS = 100
@@ -28,7 +36,7 @@ class Path:
     """Fits and how each ended, a row for each log λ in the data's units."""
 
     log_lams: Floats
-    coef: Floats
+    coef: Fits
     status: Ints
 
 
@@ -73,7 +81,7 @@ class Walk(ABC):
             elif log_lam == -math.inf:
                 points.coef[k], points.status[k] = self._data.unpenalised()
             else:
-                self.engine.fill(points.part(slice(k, k + 1)), 0, stations.coef[place])
+                self.engine.fill(points, k, stations.coef[place], Limits(stop=k + 1))
         return Path(log_lams, points.coef, points.status)
 
     def along(self, log_lams: Floats) -> Path:
@@ -98,12 +106,13 @@ class Walk(ABC):
 class Descending(Walk):
     """Down from the extreme fit. A given λ starts from the last point above it."""
 
-    def automatic(self) -> Path:
+    def automatic(self, most: int = sys.maxsize) -> Path:
+        """Walk the grid that the data choose, or until ``most`` columns are in."""
         data, least = self._data, -math.inf
         binary = data.sample.objective.family == "binomial"
         if self._log_max > -math.inf and (binary or data.n_penalised > data.spare_rows):
             least = _SATURATED * self.engine.misfit(self._extreme.coef)
-        points = self._descend(POINTS, -math.inf, least)
+        points = self._descend(POINTS, Limits(misfit=least, size=most))
         if self._extreme.final:
             points.log_lams[0] = math.inf
         # An ordinary ridge has no λ_max, and separated classes have no fit.
@@ -116,25 +125,29 @@ class Descending(Walk):
         if len(log_lams) == 1:
             return self.at(log_lams)
         points = self._new_points(log_lams + self._shift)
-        lead = self._descend(_MAX_POINTS, points.log_lams[0], -math.inf)
         unmoved = int(np.count_nonzero(points.log_lams >= self._log_max))
-        points.coef[:unmoved], points.status[:unmoved] = lead.coef[0], lead.status[0]
-        self.engine.fill(points, unmoved, lead.coef[-1])
+        start = self._extreme.coef
+        if not unmoved:
+            start = self._descend(_MAX_POINTS, Limits(points.log_lams[0])).coef[-1]
+        else:
+            points.coef[:unmoved] = self._extreme.coef
+            points.status[:unmoved] = self._extreme.status
+        self.engine.fill(points, unmoved, start)
         return Path(log_lams, points.coef, points.status)
 
     def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
         lowest = wanted[wanted > -math.inf].min(initial=math.inf)
-        spine = self._descend(_MAX_POINTS, lowest - SAME, -math.inf)
+        spine = self._descend(_MAX_POINTS, Limits(lowest - SAME))
         above = np.searchsorted(-spine.log_lams, -wanted + SAME, side="right") - 1
         return spine, np.maximum(above, 0)
 
     def _answers(self, station: float, wanted: float) -> bool:
         return station <= wanted + SAME
 
-    def _descend(self, count: int, least_log_lam: float, least_misfit: float) -> Points:
+    def _descend(self, count: int, limits: Limits) -> Points:
         """Walk from λ_max, with entry thresholds that aim to fall geometrically."""
         extreme, setting = self._extreme, self.engine.setting
-        count = count if self._log_max > least_log_lam else 1
+        count = count if self._log_max > limits.log_lam else 1
         points = self._new_points(np.full(count, np.nan))
         points.log_lams[0], points.coef[0] = self._log_max, extreme.coef
         points.status[0] = extreme.status
@@ -145,5 +158,5 @@ class Descending(Walk):
         fall = math.log(_LAST_TARGET_WIDE if wide else _LAST_TARGET_TALL)
         first, last = setting.penalty.log_targets(setting.tms, p, self._log_first, fall)
         points.log_targets[:] = first + (last - first) / (POINTS - 1) * np.arange(count)
-        filled = self.engine.fill(points, 1, extreme.coef, least_log_lam, least_misfit)
+        filled = self.engine.fill(points, 1, extreme.coef, limits)
         return points.part(slice(filled))

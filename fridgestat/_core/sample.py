@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from fridgestat._core.families import FAMILIES
+from fridgestat._core.gather import gather
 from fridgestat._core.shapes.base import Penalty
 from fridgestat._core.shapes.lasso import Lasso
 from fridgestat._types import Floats, Ints
 
-# Rows are copied this many at a time, so that tall data need no second table.
-BLOCK_ROWS = 4096
+# Held-out rows are scored this many at a time.
+_BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,19 @@ class Sample:
     def kept(self) -> Ints:
         return self.objective.kept
 
+    @property
+    def shifted(self) -> bool:
+        """Whether there is a Gaussian offset, which is taken out of the response."""
+        return self.offset is not None and self.objective.family == "gaussian"
+
+    def response(self, rows: Ints) -> Floats:
+        y = self.table[rows, -1]
+        return y - self.offset[rows] if self.offset is not None and self.shifted else y
+
     def block(self, rows: Ints) -> Floats:
-        """Copy some rows, with a Gaussian offset taken out of the response."""
+        """Copy some rows, with their `response` last."""
         block = self.table[rows]
-        if self.offset is not None and self.objective.family == "gaussian":
-            block[:, -1] -= self.offset[rows]
+        block[:, -1] = self.response(rows)
         return block
 
     def largest_tms(self, n_rows: int) -> int:
@@ -73,20 +82,31 @@ class Sample:
         spare = min(self.n_columns, n_rows - self.intercept - 1)
         return max(spare - len(self.kept), 0)
 
-    def linear(self, rows: Ints, params: Floats) -> Floats:
-        """Return the linear predictor on some rows, a column for each row of params."""
-        used = np.flatnonzero(params[:, 1:].any(axis=0))
-        eta = self.table[rows][:, used] @ params[:, used + 1].T
+    def linear(self, rows: Ints, params: Floats, columns: Ints | None = None) -> Floats:
+        """Return the linear predictor on some rows, a column for each row of params.
+
+        If ``columns`` is given, params has only the intercept and those slopes.
+        """
+        slopes = params[:, 1:]
+        if columns is None:
+            columns = np.flatnonzero(slopes.any(axis=0))
+            slopes = slopes[:, columns]
+        eta = gather(self.table, rows, columns) @ slopes.T
         eta += params[:, 0]
         if self.offset is not None:
             eta += self.offset[rows, None]
         return eta
 
-    def held_out_deviance(self, weights: Floats, rows: Ints, params: Floats) -> Floats:
+    def held_out_deviance(
+        self, weights: Floats, rows: Ints, params: Floats, columns: Ints | None = None
+    ) -> Floats:
         """Return the weighted mean deviance on some rows, for each row of params."""
-        total = np.zeros(len(params))
-        for start in range(0, len(rows), BLOCK_ROWS):
-            chunk = rows[start : start + BLOCK_ROWS]
-            y, eta = self.table[chunk, -1:], self.linear(chunk, params)
-            total += weights[chunk] @ self.family.deviance(y, eta, held_out=True)
-        return total / weights[rows].sum()
+        total, own = np.zeros(len(params)), weights[rows]
+        for start in range(0, len(rows), _BLOCK_ROWS):
+            chunk = slice(start, start + _BLOCK_ROWS)
+            y, eta = (
+                self.table[rows[chunk], -1:],
+                self.linear(rows[chunk], params, columns),
+            )
+            total += own[chunk] @ self.family.deviance(y, eta, held_out=True)
+        return total / own.sum()

@@ -241,7 +241,11 @@ def column_of_ones(matrix: Floats) -> int | None:
 
 
 def _check_sizes(numbers: Floats, names: list[str], index: pd.Index) -> None:
-    size = np.maximum(numbers.max(axis=0), -numbers.min(axis=0))
+    with np.errstate(all="ignore"):  # Sums of squares clear most columns quickly.
+        squares = np.einsum("ij,ij->j", numbers, numbers)
+    clear = (len(numbers) * _SMALLEST**2 <= squares) & (squares <= _LARGEST**2)
+    size = np.ones(len(names))
+    size[~clear] = np.abs(numbers[:, ~clear]).max(axis=0)
     bad = np.flatnonzero(~(size <= _LARGEST) | ((size > 0) & (size < _SMALLEST)))
     if len(bad):
         refuse_infinite(numbers[:, bad], [names[j] for j in bad], index)

@@ -1,9 +1,9 @@
 """Intervals from an estimate and its bootstrap draws."""
 
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from fridgestat._types import Floats
 
@@ -13,7 +13,7 @@ Interval = Literal["percentile", "basic", "normal"]
 def limits(method: Interval, estimate: Floats, draws: Floats, alpha: float) -> Floats:
     """Return the lower and the upper limits. ``draws`` has a row for each replicate."""
     if method == "normal":
-        reach = -ndtri(alpha / 2) * spread(draws)
+        reach = -NormalDist().inv_cdf(alpha / 2) * spread(draws)
         return np.array([estimate - reach, estimate + reach])
     quantiles = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
     return quantiles if method == "percentile" else 2 * estimate - quantiles[::-1]

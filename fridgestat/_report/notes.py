@@ -193,7 +193,7 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
     )
     if len(cv.log_lams) > 1 and record.estimate.log_lam == cv.log_lams[-1]:
         note += " It is the smallest of them."
-    return note
+    return note + " The error had clearly risen by there." * cv.ended_early
 
 
 def _subset_note(design: Design, record: FitRecord) -> str:

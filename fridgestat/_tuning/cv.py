@@ -29,6 +29,7 @@ class CVCurve:
     n_folds: int
     n_unconverged: int
     n_separated: Ints  # Of the folds, at each λ.
+    ended_early: bool = False
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""
@@ -43,34 +44,38 @@ def cross_validate(
     fit_fold: Callable[[Data], Path],
     folds: list[Ints],
     runner: Runner,
-) -> CVCurve:
-    """Score ``path``'s grid by fitting it without each fold in turn."""
+) -> tuple[CVCurve, Floats]:
+    """Score ``path``'s grid by fitting it without each fold in turn.
+
+    Also returns the errors of each fold, a row for each.
+    """
     by_row = sum(map(len, folds)) < _ROWS_PER_FOLD * len(folds)
 
     def score(rows: Ints) -> tuple[list[Floats], list[float], Ints]:
         training = data.without(rows)
         fits = fit_fold(training)
-        params = training.to_params(fits.coef)
         units = list(rows[:, None]) if by_row else [rows]
         return (
-            [data.sample.held_out_deviance(data.weights, u, params) for u in units],
+            [data.held_out_deviance(training, unit, fits.coef) for unit in units],
             [data.weights[unit].sum() for unit in units],
             fits.status,
         )
 
     scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
-    weights = np.concatenate([fold[1] for fold in scored])
-    mean, se = mean_and_se(np.concatenate([fold[0] for fold in scored]), weights)
+    errors = np.array([error for fold in scored for error in fold[0]])
+    weights = np.array([weight for fold in scored for weight in fold[1]])
+    mean, se = mean_and_se(errors, weights)
     status = np.array([path.status, *(fold[2] for fold in scored)])
-    return CVCurve(
+    curve = CVCurve(
         log_lams=path.log_lams,
         mean=mean,
         se=se,
-        n_selected=np.count_nonzero(data.to_params(path.coef)[:, 1:], axis=1),
+        n_selected=np.count_nonzero(data.sparse_params(path.coef)[0][:, 1:], axis=1),
         n_folds=len(folds),
         n_unconverged=int(np.sum(status == STALLED)),
         n_separated=np.sum(status[1:] == SEPARATED, axis=0),
     )
+    return curve, errors
 
 
 def mean_and_se(errors: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fridgestat._core.solvers.engine import SEPARATED, SolverName
 from fridgestat._core.starts import Start, make_walk
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CVCurve, LamRule, cross_validate
+from fridgestat._tuning.horizon import has_turned, horizon
 from fridgestat._tuning.splits import Stream, make_folds
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
@@ -114,8 +116,11 @@ def estimate_path(
     extreme = data.extreme(tms, "auto")
     walk = make_walk(data, tms, extreme, solver, start)
     path = walk.automatic() if log_lams is None else walk.at(log_lams)
+    used, columns = data.sparse_params(path.coef)
+    params = np.zeros((len(used), data.sample.n_columns + 1))
+    params[:, np.append(0, columns + 1)] = used
     return PathEstimate(
-        params=data.to_params(path.coef),
+        params=params,
         tms=tms,
         log_lams=path.log_lams,
         converged=tuple(walk.holds(path, k) for k in range(len(path.log_lams))),
@@ -134,11 +139,21 @@ def _tune(
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
     folds, tms = make_folds(data, plan.folds, stream), walk.engine.setting.tms
+
+    def validate(path: Path) -> tuple[CVCurve, Floats]:
+        def fit_fold(training: Data) -> Path:
+            extreme = training.extreme(tms, "quick")
+            own = make_walk(training, tms, extreme, recipe.solver, recipe.start)
+            return (own.along if plan.log_lams is None else own.at)(path.log_lams)
+
+        return cross_validate(data, path, fit_fold, folds, runner)
+
+    if plan.log_lams is None and (size := horizon(data, walk)):
+        path = cast(Descending, walk).automatic(size)
+        curve, errors = validate(path)
+        if curve.n_selected[-1] + 1 < size:  # The path has ended by itself.
+            return path, curve
+        if has_turned(data, curve, errors):
+            return path, replace(curve, ended_early=True)
     path = walk.automatic() if plan.log_lams is None else walk.at(plan.log_lams)
-
-    def fit_fold(training: Data) -> Path:
-        extreme = training.extreme(tms, "quick")
-        own = make_walk(training, tms, extreme, recipe.solver, recipe.start)
-        return (own.along if plan.log_lams is None else own.at)(path.log_lams)
-
-    return path, cross_validate(data, path, fit_fold, folds, runner)
+    return path, validate(path)[0]

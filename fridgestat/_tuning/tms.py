@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from fridgestat._core.data import Data
+from fridgestat._core.fits import Fits
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_rows, training_size
@@ -45,9 +46,8 @@ class TMSCurve:
 
 def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMSCurve:
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
-    sample, weights = data.sample, data.weights
     n_train = training_size(data, plan.train_fraction)
-    largest = sample.largest_tms(n_train)
+    largest = data.sample.largest_tms(n_train)
     candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
     def score(repeat: int) -> Floats:
@@ -55,8 +55,7 @@ def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMS
         rows = held_out_rows(data, plan.train_fraction, own)
         training = data.without(rows)
         coef = [training.extreme(m, "quick").coef for m in candidates]
-        params = training.to_params(np.array(coef))
-        return sample.held_out_deviance(weights, rows, params)
+        return data.held_out_deviance(training, rows, Fits.of(coef))
 
     errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
     mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup, constraints
@@ -84,6 +83,8 @@ class DebiasedResults(Results):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, each for one coefficient being zero."""
+        from scipy import special  # Slow to import.
+
         below, df = -self.tvalues.abs().to_numpy(), self._debiased.df_inference
         tail = special.stdtr(df, below) if self.use_t else special.ndtr(below)
         return self._labelled(2 * tail)
@@ -154,6 +155,8 @@ class DebiasedResults(Results):
         DataFrame
             The lower limits in column 0 and the upper in column 1.
         """
+        from scipy import special
+
         tail, df = check.fraction("alpha", alpha) / 2, self._debiased.df_inference
         reach = -(special.stdtrit(df, tail) if self.use_t else special.ndtri(tail))
         params, bse = self.params, self.bse

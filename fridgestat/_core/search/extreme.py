@@ -66,7 +66,8 @@ def best_subset(
             )
         list(steps)
         # Climbing again fits the subset, and settles ties for earlier columns.
-        found = local.climb(tree.best, size)
+        same = (tree.best == best.members).all()
+        found = best if same else local.climb(tree.best, size)
         certified = tree.finished and _resolved(found)
         best = found if certified or found.rss < best.rss else best
     return Extreme(
@@ -76,7 +77,7 @@ def best_subset(
 
 def _resolved(subset: Subset) -> bool:
     """Say whether rounding in X'X is too small to have decided between subsets."""
-    rounding = NEGLIGIBLE + np.finfo(float).eps * (subset.coef @ subset.coef)
+    rounding = NEGLIGIBLE + math.ulp(1.0) * (subset.coef @ subset.coef)
     return bool(rounding < _RESOLUTION * (subset.rss + max(subset.lead, 0.0)))
 
 

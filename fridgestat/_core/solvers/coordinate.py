@@ -1,6 +1,7 @@
 """The default solver, which walks many λs in one compiled call."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,14 @@ from fridgestat._core.reference import by_reference
 from fridgestat._core.solvers import descent
 from fridgestat._core.solvers.active import SIZE, admit, residual_sum, stage
 from fridgestat._core.solvers.descent import Solver, new_solver, solve
-from fridgestat._core.solvers.engine import CONVERGED, LEAST_FALL, STALLED, Points
+from fridgestat._core.solvers.engine import (
+    CONVERGED,
+    LEAST_FALL,
+    NO_LIMITS,
+    STALLED,
+    Limits,
+    Points,
+)
 from fridgestat._core.solvers.quadratic import QuadraticEngine
 from fridgestat._core.solvers.tables import log_entry_weight, set_knot
 from fridgestat._types import Floats, Ints
@@ -27,45 +35,49 @@ def _advance(
     solver: Solver,
     incoming: Ints,
     coef: Floats,
-    points: Points,
+    points: tuple[Floats, Floats, Ints],
+    fits: tuple[Floats, Ints, int],
     k: int,
     knot_line: tuple[float, float],
-    limits: tuple[float, float, int],
-) -> tuple[int, bool]:
+    limits: tuple[float, float, int, int, int],
+) -> tuple[int, int, bool]:
     """Load some coefficients and fill points from the kth on.
 
-    Returns the number filled, and whether that is all.
+    Returns the number filled, the slots in use, and whether that is all.
     """
     active, tables = by_reference(solver.active), by_reference(solver.tables)
     newton, screen = by_reference(solver.newton), by_reference(solver.screen)
     problem = by_reference(given)
-    least_log_lam, least_misfit, max_steps = limits
+    (log_targets, log_lams, status), (values, slot, n_slots) = points, fits
+    least_log_lam, least_misfit, most, count, max_steps = limits
     for j in incoming:
         stage(problem, active, j)
         admit(active, coef[j])
     work = 0.0
-    while k < len(points.log_lams):
-        if work > _WORK_PER_CALL:
-            return k, False
-        if math.isnan(points.log_lams[k]):
+    while k < min(count, len(log_lams)):
+        needed = min(n_slots + len(active.coef), len(slot) + 1)
+        if work > _WORK_PER_CALL or needed > values.shape[1]:
+            return k, n_slots, False
+        if math.isnan(log_lams[k]):
             set_knot(tables, knot_line, 0.0)
-            aim = points.log_targets[k] - log_entry_weight(active, tables, tables.tms)
-            log_lam = min(aim, points.log_lams[k - 1] + LEAST_FALL)
+            aim = log_targets[k] - log_entry_weight(active, tables, tables.tms)
+            log_lam = min(aim, log_lams[k - 1] + LEAST_FALL)
             if log_lam < least_log_lam:
                 break
-            points.log_lams[k] = log_lam
-        set_knot(tables, knot_line, points.log_lams[k])
-        log_lam = points.log_lams[k]
-        done = solve(problem, active, tables, newton, screen, log_lam, max_steps)
-        points.status[k] = CONVERGED if done else STALLED
+            log_lams[k] = log_lam
+        set_knot(tables, knot_line, log_lams[k])
+        done = solve(problem, active, tables, newton, screen, log_lams[k], max_steps)
+        status[k] = CONVERGED if done else STALLED
         size = active.state[SIZE]
         for a in range(size):
-            points.coef[k, active.column[a]] = active.coef[a]
+            if slot[active.column[a]] == 0:
+                slot[active.column[a]], n_slots = n_slots, n_slots + 1
+            values[k, slot[active.column[a]]] = active.coef[a]
         k += 1
         work += problem.matrix.size + float(size) ** 3
-        if residual_sum(problem, active) < least_misfit:
+        if size >= most or residual_sum(problem, active) < least_misfit:
             break
-    return k, True
+    return k, n_slots, True
 
 
 class CoordinateDescent(QuadraticEngine):
@@ -85,26 +97,21 @@ class CoordinateDescent(QuadraticEngine):
         return self._last, int(points.status[0])
 
     def fill(
-        self,
-        points: Points,
-        first: int,
-        coef: Floats,
-        least_log_lam: float = -math.inf,
-        least_misfit: float = -math.inf,
+        self, points: Points, first: int, coef: Floats, limits: Limits = NO_LIMITS
     ) -> int:
-        solver, incoming = self._prepare(coef)
-        limits = least_log_lam, least_misfit, descent.MAX_STEPS
-        done = False
+        (solver, incoming), fits, done = self._prepare(coef), points.coef, False
         while not done:
-            first, done = _advance(
+            fits.reserve(len(solver.active.coef))
+            first, fits.n_slots, done = _advance(
                 self.problem,
                 solver,
                 incoming,
                 coef,
-                points,
+                (points.log_targets, points.log_lams, points.status),
+                (fits.values, fits.slot, fits.n_slots),
                 first,
                 self.knot_line,
-                limits,
+                (*limits, descent.MAX_STEPS),
             )
             incoming = incoming[:0]
         return first
@@ -114,12 +121,13 @@ class CoordinateDescent(QuadraticEngine):
         resumed, self._last = coef is self._last, None
         if resumed and self._solver is not None:
             return self._solver, np.empty(0, np.int64)
-        support, p = np.flatnonzero(coef), len(coef)
+        support, p = coef.nonzero()[0], len(coef)
         needed = max(self.problem.rank_bound, len(support)) + _SPARE
         room = p if self.setting.smooth else min(p, needed)
-        if self._solver is None or len(self._solver.active.coef) < room:
+        if (old := self._solver) is None or len(old.active.coef) < room:
             self._solver = new_solver(self.problem, self.shape, self.setting.tms, room)
-        self._solver.active.state[:] = self._solver.newton.shift[:] = 0
-        self._solver.active.member[:] = False
+        else:
+            old.active.state[:] = old.active.member[:] = old.newton.shift[:] = False
         # The order of a sweep picks among stationary points, so the data set it.
-        return self._solver, support[np.argsort(-np.abs(coef[support]), kind="stable")]
+        order = (-np.abs(coef[support])).argsort(kind="stable")
+        return cast(Solver, self._solver), support[order]

@@ -1,11 +1,13 @@
 """What the path asks of a solver, whatever the loss."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fridgestat._core.fits import Fits
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._types import Floats, Ints
 
@@ -22,17 +24,33 @@ class Points(NamedTuple):
 
     log_targets: Floats
     log_lams: Floats
-    coef: Floats
+    coef: Fits
     status: Ints
 
     @classmethod
     def empty(cls, log_lams: Floats, width: int) -> "Points":
         count = len(log_lams)
-        coef, status = np.zeros((count, width)), np.zeros(count, np.int64)
-        return cls(np.empty(count), log_lams, coef, status)
+        return cls(
+            np.empty(count), log_lams, Fits(count, width), np.zeros(count, np.int64)
+        )
 
     def part(self, places: slice) -> "Points":
-        return Points._make(array[places] for array in self)
+        targets, log_lams, coef, status = self
+        return Points(
+            targets[places], log_lams[places], coef.part(places), status[places]
+        )
+
+
+class Limits(NamedTuple):
+    """Where a walk stops: before a λ that is too small, or after any other limit."""
+
+    log_lam: float = -math.inf
+    misfit: float = -math.inf
+    size: int = sys.maxsize  # The number of non-zero coefficients.
+    stop: int = sys.maxsize  # The first point that is not to be filled.
+
+
+NO_LIMITS = Limits()
 
 
 class Burden(NamedTuple):
@@ -65,23 +83,20 @@ class Engine(ABC):
         """Return the deviance, as a share of the empty model's."""
 
     def fill(
-        self,
-        points: Points,
-        first: int,
-        coef: Floats,
-        least_log_lam: float = -math.inf,
-        least_misfit: float = -math.inf,
+        self, points: Points, first: int, coef: Floats, limits: Limits = NO_LIMITS
     ) -> int:
         """Fill points from ``first`` on with warm starts; return how many are."""
-        for k in range(first, len(points.log_lams)):
+        count = min(len(points.log_lams), limits.stop)
+        for k in range(first, count):
             if math.isnan(points.log_lams[k]):
                 aim = points.log_targets[k] - self.burden(coef).log_weight
                 log_lam = min(aim, points.log_lams[k - 1] + LEAST_FALL)
-                if log_lam < least_log_lam:
+                if log_lam < limits.log_lam:
                     return k
                 points.log_lams[k] = log_lam
             coef, points.status[k] = self.solve(coef, points.log_lams[k])
             points.coef[k] = coef
-            if least_misfit > 0 and self.misfit(coef) < least_misfit:
+            saturated = limits.misfit > 0 and self.misfit(coef) < limits.misfit
+            if saturated or np.count_nonzero(coef) >= limits.size:
                 return k + 1
-        return len(points.log_lams)
+        return count

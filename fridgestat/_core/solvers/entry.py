@@ -131,7 +131,7 @@ def _worst(
     threshold: float,
     margin: float,
 ) -> int:
-    """Find the watched zero furthest over the threshold, the earlier of a tie, or -1."""
+    """Find the place of the worst violator, the earlier of a tie, or -1."""
     worst = -1
     for k in range(screen.n_watched[0]):
         j = screen.watched[k]

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fridgestat._core.gather import combine
 from fridgestat._core.likelihood import LEFT_AT_SEPARATION, Likelihood
 from fridgestat._core.partial import partial_out
 from fridgestat._core.problem import Problem
@@ -28,7 +29,7 @@ _TOLERANCE = 1e-9
 # Rescaling the coefficients for the inner solver moves the objective this much.
 _ROUNDING = 1e-14
 # The curvature is computed again after a step that is not this much shorter.
-_GOOD_STEP = 0.15
+_GOOD_STEP = 0.2
 _LEAST_VARIANCE = 1e-10
 
 
@@ -59,8 +60,7 @@ class Expansion:
         """
         problem, free = self.problem, self.partial.free
         raw = self._model.columns @ residual
-        support = np.flatnonzero(coef)
-        fitted = coef[support] @ problem.matrix[support]
+        fitted = combine(problem.matrix, coef)
         if problem.tall:
             score = raw - raw[free] @ self.partial.loading
             problem.xy[:] = fitted + score * self._inverse
@@ -81,7 +81,8 @@ class Irls(Engine):
     """Coefficients here are on the scaled columns, with the intercept last."""
 
     _inner: QuadraticEngine
-    _scaled: Floats  # The present coefficients, in the inner solver's units.
+    _last: Floats  # The present coefficients,
+    _scaled: Floats  # and the same in the inner solver's units.
 
     def __init__(
         self,
@@ -94,7 +95,6 @@ class Irls(Engine):
     ) -> None:
         self.setting, self._model, self._solver = setting, model, solver
         self._stretch, self._null_loss = stretch, null_loss
-        self._last: Floats | None = None
         self._expand(start)
 
     def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
@@ -104,15 +104,14 @@ class Irls(Engine):
         return self._model.loss(self._model.linear(coef)) / self._null_loss
 
     def log_threshold(self, coef: Floats) -> float:
-        self._expand(coef)
+        self._move_to(coef)
         model = self._model
         residual = model.weight * (model.y - model.family.mean(model.linear(coef)))
         self._expansion.aim(self._scaled, residual)
         return self._inner.log_threshold(self._scaled)
 
     def solve(self, coef: Floats, log_lam: float) -> tuple[Floats, int]:
-        if coef is not self._last:
-            self._expand(coef)
+        self._move_to(coef)
         model, damping, last_size = self._model, 1.0, math.inf
         eta, status = model.linear(coef), STALLED
         for _ in range(MAX_ITERATIONS):
@@ -121,7 +120,7 @@ class Irls(Engine):
                 break
             mu = model.family.mean(eta)
             new, scaled, inner_status = self._propose(coef, mu, log_lam, damping)
-            move = model.linear(new - coef) - model.offset
+            move = combine(model.columns, new - coef)
             size = damping * math.sqrt(
                 model.weight @ (move**2 * model.family.variance(mu))
             )
@@ -155,12 +154,16 @@ class Irls(Engine):
         inner.knot_line = line
         return self._expansion.moved(coef, scaled, free_step), scaled, status
 
+    def _move_to(self, coef: Floats) -> None:
+        if not np.array_equal(coef, self._last):
+            self._expand(coef)
+
     def _expand(self, coef: Floats) -> None:
         expansion = Expansion(self._model, self._model.linear(coef), self._stretch)
         problem = self.setting.bind(expansion.problem, expansion.stretch)
         self._expansion, self._fresh = expansion, True
         self._inner = quadratic_engine(problem, self.setting, self._solver)
-        self._scaled = coef * expansion.partial.length
+        self._last, self._scaled = coef, coef * expansion.partial.length
 
     def _separated(self, eta: Floats) -> bool:
         model = self._model

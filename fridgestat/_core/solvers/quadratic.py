@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fridgestat._core.gather import combine
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.problem import NEGLIGIBLE, Problem
 from fridgestat._core.shapes.base import (
@@ -151,8 +152,7 @@ class QuadraticEngine(Engine):
 
     def fitted(self, coef: Floats) -> Floats:
         """Return X'Xβ if the problem is tall, and else Xβ."""
-        support = np.flatnonzero(coef)
-        return coef[support] @ self.problem.matrix[support]
+        return combine(self.problem.matrix, coef)
 
     def scores(self, coef: Floats) -> Floats:
         problem, fitted = self.problem, self.fitted(coef)
@@ -167,7 +167,7 @@ class QuadraticEngine(Engine):
         return found if abs(found) < MAX_LOG_STRENGTH - 1 else found * math.inf
 
     def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
-        support = np.flatnonzero(coef)
+        support = coef.nonzero()[0]
         if len(support) < self.setting.tms:
             return Burden(-math.inf, -math.inf, np.zeros(len(coef)))
         shares, given = np.ones(len(coef)), self._given(log_lam)
