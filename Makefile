@@ -7,7 +7,7 @@ NEWEST_PYTHON ?= $(call find_python,3.13)
 find_python = $(firstword \
     $(wildcard $(shell pyenv root 2>/dev/null)/versions/$(1).*/bin/python) python$(1))
 
-.PHONY: example test lint benchmark test-versions test-oldest test-newest clean
+.PHONY: example test lint benchmark coverage test-versions test-oldest test-newest clean
 
 example: .venv/example/ready
 	.venv/example/bin/python examples/prostate.py
@@ -20,9 +20,12 @@ lint: .venv/dev/ready
 	.venv/dev/bin/ruff format --check .
 	.venv/dev/bin/mypy
 
-benchmark: .venv/example/ready
-	.venv/example/bin/python benchmarks/speed.py
-	.venv/example/bin/python benchmarks/wide_formula.py
+benchmark: .venv/benchmark/ready
+	for name in speed subsets resources wide_formula; do \
+	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
+
+coverage: .venv/example/ready
+	.venv/example/bin/python benchmarks/coverage.py
 
 test-versions: test-oldest test-newest
 
@@ -44,6 +47,9 @@ endef
 
 .venv/dev/ready: setup.cfg
 	$(call environment,$(PYTHON),-e ".[dev]")
+
+.venv/benchmark/ready: setup.cfg
+	$(call environment,$(PYTHON),-e ".[benchmark]")
 
 .venv/oldest/ready: setup.cfg .venv/oldest.txt
 	$(call environment,$(OLDEST_PYTHON),-c .venv/oldest.txt -e ".[test]")

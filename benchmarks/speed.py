@@ -1,94 +1,96 @@
-"""Time a tuned Fridge fit beside R's cv.glmnet, on one thread each.
+"""Time tuned Fridge fits beside R's cv.glmnet, LassoCV and abess, on one thread each.
 
-Needs Rscript and the R package glmnet. Usage: speed.py [ROWSxCOLUMNS ...]
+Needs R with glmnet. Usage: speed.py [ROWSxCOLUMNS ...]
 """
 
-import os
-import shutil
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
+import warnings
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from abess import LinearRegression
+from designs import spectra, ten_effects
+from sklearn.linear_model import LassoCV
+from timing import R, median_seconds, print_headings, print_row
 
-from fridgestat import Fridge
+from fridgestat import Fridge, datasets
 
 SHAPES = ["67x8", "100x60", "100x600", "200x10000", "2000x1000", "100000x100"]
-RUNS = 5
-R_PROGRAM = """
-suppressMessages(library(glmnet))
-given <- commandArgs(TRUE)
-n <- as.integer(given[2]); p <- as.integer(given[3])
-table <- matrix(readBin(given[1], "double", n * (p + 1)), n)
-x <- table[, 1:p]; y <- table[, p + 1]
-seconds <- replicate(as.integer(given[4]) + 1, {
-  start <- Sys.time(); cv.glmnet(x, y); as.numeric(Sys.time() - start, units = "secs")
-})
-cat(median(seconds[-1]))
-"""
+REPLICATES = 500
 
 
-def autoregressive(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return y and X: AR(1) at 0.5, ten even effects, and as much noise as signal."""
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(n, p))
-    for j in range(1, p):
-        x[:, j] = 0.5 * x[:, j - 1] + np.sqrt(0.75) * x[:, j]
-    signal = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)].sum(axis=1)
-    return signal + signal.std() * rng.normal(size=n), x
+def fridge(y: np.ndarray, x: np.ndarray, tms: int, family: str = "gaussian") -> None:
+    Fridge(y, x, family=family).fit(tms=min(tms, x.shape[1] - 1))
 
 
-def spectra(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return y and X: smooth curves, with neighbouring columns almost equal."""
-    rng = np.random.default_rng(0)
-    offsets = np.linspace(0, 1, p) - np.linspace(0, 1, 12)[:, None]
-    amounts = rng.normal(size=(n, 12))
-    x = amounts @ np.exp(-0.5 * (offsets / 0.25) ** 2) + 1e-3 * rng.normal(size=(n, p))
-    return amounts[:, 3] - amounts[:, 6] + 0.1 * rng.normal(size=n), x
+def gaussian(r: R, label: str, y: np.ndarray, x: np.ndarray) -> None:
+    r.load(y, x)
+    tall = len(x) > x.shape[1]
+    glmnet, ours, limit = median_seconds(
+        lambda: r.run("cv.glmnet(x, y)"),
+        lambda: fridge(y, x, 3),
+        (lambda: x.T @ x) if tall else (lambda: y @ x),
+    )
+    again, *others = median_seconds(
+        lambda: r.run("cv.glmnet(x, y)"),
+        lambda: fridge(y, x, 0),
+        lambda: fridge(y, x, 10),
+        lambda: LassoCV(cv=10).fit(x, y),
+        lambda: LinearRegression().fit(x, y),
+        least_rounds=1,
+    )
+    ratios = [f"**{glmnet / ours:.1f}**", *(f"{again / other:.2g}" for other in others)]
+    distance = f"{ours / limit:,.0f} " + ("X'X" if tall else "passes")
+    print_row(label, f"{glmnet:.3g}", f"{ours:.3g}", *ratios, distance)
 
 
-def median_seconds(work: Callable[[], object]) -> float:
-    """Time some work, after a first run that compiles and warms it."""
-    seconds = []
-    for _ in range(RUNS + 1):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds[1:])
+def other_work(r: R) -> None:
+    print_headings("work", "peer, s", "ours, s", "times faster")
 
+    def report(label: str, peer: float, ours: float) -> None:
+        print_row(label, f"{peer:.3g}", f"{ours:.3g}", f"{peer / ours:.1f}")
 
-def glmnet_seconds(y: np.ndarray, x: np.ndarray) -> float:
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryDirectory() as folder:
-        program, table = Path(folder, "time.R"), Path(folder, "table.bin")
-        program.write_text(R_PROGRAM)
-        np.column_stack([x, y]).T.tofile(table)
-        command = ["Rscript", program, table, *x.shape, RUNS]
-        return float(subprocess.check_output(list(map(str, command)), env=one_thread))
+    y, x = ten_effects(1000, 200, binary=True)
+    r.load(y, x)
+    times = median_seconds(
+        lambda: r.run('cv.glmnet(x, y, family = "binomial")'),
+        lambda: fridge(y, x, 3, "binomial"),
+    )
+    report("Binomial, 1,000 × 200, against cv.glmnet", *times)
 
+    model = Fridge.from_formula("lpsa ~ .", datasets.load_prostate("train"))
+    r.load(model.endog, model.exog[:, 1:])
+    fit, resample = model.fit(tms=3), "i <- sample(length(y), replace = TRUE)"
+    times = median_seconds(
+        lambda: r.run(
+            f"for (k in 1:{REPLICATES}) {{{resample}; cv.glmnet(x[i,], y[i])}}"
+        ),
+        lambda: fit.bootstrap(REPLICATES),
+        least_rounds=1,
+    )
+    report(f"{REPLICATES} tuned prostate replicates, against cv.glmnet", *times)
 
-def report(label: str, y: np.ndarray, x: np.ndarray) -> None:
-    with threadpool_limits(1):
-        ours = median_seconds(lambda: Fridge(y, x).fit(tms=3))
-    theirs = glmnet_seconds(y, x)
-    print(f"| {label} | {ours:.3g} | {theirs:.3g} | {theirs / ours:.2g} |", flush=True)
+    wide = Fridge(*ten_effects(100, 600)).fit(tms=3)
+    times = median_seconds(
+        lambda: wide.bootstrap(100, n_jobs=1), lambda: wide.bootstrap(100, n_jobs=2)
+    )
+    report("100 tuned replicates at 100 × 600: two threads against one", *times)
 
 
 def main() -> None:
-    if shutil.which("Rscript") is None:
-        sys.exit("This benchmark needs R and glmnet (on Debian: r-cran-glmnet).")
-    print("| n × p | fit(tms=3), s | cv.glmnet, s | times faster |")
-    print("| --- | --- | --- | --- |")
+    warnings.filterwarnings("ignore", module="sklearn")
+    r, small = R("glmnet"), ten_effects(40, 60, binary=True)
+    r.load(*small)
+    r.run("cv.glmnet(x, y)")
+    for family in ("gaussian", "binomial"):  # Compile, or read the cache.
+        fridge(*small, 1, family)
+    others = "TMS 0", "TMS 10", "LassoCV", "abess"
+    print_headings("n × p", "cv.glmnet, s", "TMS 3, s", "TMS 3", *others, "TMS 3 costs")
     for shape in sys.argv[1:] or SHAPES:
         n, p = map(int, shape.split("x"))
-        report(f"{n:,} × {p:,}", *autoregressive(n, p))
+        gaussian(r, f"{n:,} × {p:,}", *ten_effects(n, p))
     if not sys.argv[1:]:
-        report("200 × 100, spectra", *spectra(200, 100))
+        gaussian(r, "200 × 100, spectra", *spectra(200, 100))
+        other_work(r)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from speed import median_seconds
+from timing import median_seconds
 
 from fridgestat import Fridge
 
@@ -12,8 +12,7 @@ ROWS = 200
 def report(columns: int) -> None:
     values = np.random.default_rng(0).normal(size=(ROWS, columns + 1))
     data = pd.DataFrame(values, columns=["y", *(f"x{j}" for j in range(columns))])
-    copy = median_seconds(data.copy)
-    build = median_seconds(lambda: Fridge.from_formula("y ~ .", data))
+    copy, build = median_seconds(data.copy, lambda: Fridge.from_formula("y ~ .", data))
     cells = f"{build:.3f} | {copy:.4f} | {build / (10 * copy + 0.1):.2f}"
     print(f"| {columns:,} | {cells} | {1e6 * build / columns:.1f} |")
 

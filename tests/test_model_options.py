@@ -9,7 +9,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from fridgestat import MCP, DataError, FormulaError, Fridge, load
-from fridgestat._tuning.splits import Stream, held_out_rows, make_folds, resample_counts
+from fridgestat._inference.resampling import make_scheme
+from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
@@ -115,7 +116,9 @@ def test_no_group_is_ever_split(family):
         ]
         for rows in parts:
             assert np.isin(groups, groups[rows]).sum() == len(rows)
-        counts = pd.Series(resample_counts(model._sample, stream)).groupby(groups)
+        counts = pd.Series(
+            make_scheme("pairs", model._sample, None).draw(stream.generator())[1]
+        ).groupby(groups)
         assert (counts.nunique() == 1).all()
         assert counts.first().sum() == 14
     assert model.fit(1, folds=groups % 3).converged

@@ -45,7 +45,8 @@ def test_hessian_leaves_two_out(g, degree):
     n, width = len(g), degree + 1
     suffix, out = table(width, n + 1), table(n, n)
     symmetric.fill_suffixes(g, n, degree, suffix)
-    symmetric.leave_two_out(g, n, degree, suffix, table(width), table(width, n), out)
+    work, ones = (table(width), table(width, n)), (1, [1] * n)
+    symmetric.leave_two_out(g, n, degree, suffix, *work, ones, out)
     for i in range(n):
         for j in range(i):
             assert out[i, j] == subset_sum(g[:j] + g[j + 1 : i] + g[i + 1 :], degree)

@@ -6,7 +6,7 @@ from fridgestat._core.jit import kernel
 from fridgestat._core.linalg import dot, subtract_rows
 from fridgestat._types import Floats, Ints
 
-_TILE = 16
+_TILE = 32
 
 
 @kernel
@@ -30,10 +30,12 @@ def _centre(
     n, width = len(rows), len(out)
     for first in range(0, width, _TILE):
         tile = out[first : first + _TILE]
-        for i in range(n):
-            row = table[rows[i], first:]
+        for start in range(0, n, _TILE):
+            some = rows[start : start + _TILE]
             for k in range(len(tile)):
-                tile[k, i] = row[k]
+                target = tile[k, start:]
+                for i in range(len(some)):
+                    target[i] = table[np.uint64(some[i]), np.uint64(first + k)]
         for k in range(len(tile)):
             # Measured from one of its own values, a constant column is exactly zero.
             column, origin = tile[k], tile[k, 0]

@@ -32,16 +32,15 @@ def dot(a: Floats, b: Floats, size: int) -> float:
     return total
 
 
-@compiled_as(lambda out, multiple, a, size: add_rows(out, (multiple,), (a,), size))
+@compiled_as(lambda out, multiple, a, size: add_rows(out, out, (multiple,), (a,), size))
 def add_multiple(out: Floats, multiple: float, a: Floats, size: int) -> None:
     for i in range(size):
         out[i] += multiple * a[i]
 
 
 @inner
-def assign(out: Floats, multiple: float, a: Floats, size: int) -> None:
-    for i in range(size):
-        out[i] = multiple * a[i]
+def assign(out: Floats, a: Floats, size: int) -> None:
+    add_rows(out, a, (), (), size)
 
 
 @inner
@@ -91,7 +90,7 @@ def subtract_rows(
             matrix[rows[i + 3]],
         )
         times = -multiples[i], -multiples[i + 1], -multiples[i + 2], -multiples[i + 3]
-        add_rows(out, times, four, len(out))
+        add_rows(out, out, times, four, len(out))
     for i in range(count - count % 4, count):
         add_multiple(out, -multiples[i], matrix[rows[i]], len(out))
 
@@ -150,7 +149,7 @@ def cholesky_append(factor: Floats, size: int) -> bool:
 def cholesky_delete(factor: Floats, place: int, size: int) -> None:
     """Remove a row and column of the matrix, and restore the triangle by rotations."""
     for i in range(place, size - 1):
-        assign(factor[i], 1.0, factor[i + 1], i + 2)
+        assign(factor[i], factor[i + 1], i + 2)
     for k in range(place, size - 1):
         own, spare = factor[k, k], 1.0 / factor[k, k + 1]
         inverse = 1.0 / math.sqrt(own * own + spare * spare)
@@ -177,4 +176,4 @@ def cholesky_solve(factor: Floats, vector: Floats, size: int) -> None:
         vector[k] = w = (vector[k] - d[k] * x) * c[k]
         vector[j] = v = (vector[j] - d[j] * x - c[j] * w) * b[j]
         vector[i] = u = (vector[i] - d[i] * x - c[i] * w - b[i] * v) * a[i]
-        add_rows(vector, (-u, -v, -w, -x), four, i)
+        add_rows(vector, vector, (-u, -v, -w, -x), four, i)

@@ -26,10 +26,10 @@ def _gradient(g: Floats, suffix: Floats, work: Floats, out: Floats) -> None:
 
 @kernel
 def _hessian(
-    g: Floats, suffix: Floats, prefix: Floats, work: Floats, out: Floats
+    g: Floats, ones: Floats, suffix: Floats, prefix: Floats, work: Floats, out: Floats
 ) -> None:
     fill_suffixes(g, len(g), len(suffix) - 1, suffix)
-    leave_two_out(g, len(g), len(suffix) - 1, suffix, prefix, work, out)
+    leave_two_out(g, len(g), len(suffix) - 1, suffix, prefix, work, (1.0, ones), out)
 
 
 def gradient(g: Floats, tms: int) -> Floats:
@@ -42,7 +42,7 @@ def hessian(g: Floats, tms: int) -> Floats:
     lower = np.zeros((len(g), len(g)))
     if tms > 0:
         suffix, work = np.empty((2, tms, len(g) + 1))
-        _hessian(g, suffix, np.empty(tms), work, lower)
+        _hessian(g, np.ones(len(g)), suffix, np.empty(tms), work, lower)
     return lower + lower.T
 
 

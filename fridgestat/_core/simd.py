@@ -115,22 +115,25 @@ def dots(typing: Any, rows: Any, vector: Any, size: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def add_rows(typing: Any, out: Any, multiples: Any, rows: Any, size: Any) -> Any:
-    """Add a multiple of each row to ``out``, over ``size`` places."""
+def add_rows(
+    typing: Any, out: Any, base: Any, multiples: Any, rows: Any, size: Any
+) -> Any:
+    """Set ``out`` to ``base`` plus a multiple of each row, over ``size`` places."""
 
     def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target = _data(context, builder, out, args[0])
-        factors = [_splat(builder, m) for m in cgutils.unpack_tuple(builder, args[1])]
-        starts = _data(context, builder, rows, args[2])
+        source = _data(context, builder, base, args[1])
+        factors = [_splat(builder, m) for m in cgutils.unpack_tuple(builder, args[2])]
+        starts = _data(context, builder, rows, args[3])
 
         def body(block: _Block) -> None:
-            total = block.load(target)
+            total = block.load(source)
             for factor, start in zip(factors, starts, strict=True):
                 total = _add_product(builder, total, factor, block.load(start))
             block.store(total, target)
 
-        _each_block(builder, args[3], body)
+        _each_block(builder, args[4], body)
         return context.get_dummy_value()
 
-    floats = types.UniTuple(types.float64, len(rows))
-    return types.void(out, floats, rows, types.int64), write
+    floats = types.Tuple([types.float64] * len(rows))
+    return types.void(out, base, floats, rows, types.int64), write

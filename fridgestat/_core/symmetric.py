@@ -103,20 +103,25 @@ def leave_two_out(
     suffix: Floats,
     prefix: Floats,
     gapped: Floats,
+    times: tuple[float, Floats],
     out: Floats,
 ) -> None:
-    """Add e_degree(g without g_i and g_j) to out_ij for j < i, given the suffixes.
+    """Add c · t_i · t_j · e_degree(g without g_i and g_j) to out_ij, for j < i.
 
-    Column j of ``gapped`` is the polynomial of g_0 ... g_{i-1} without g_j.
+    ``times`` is c and t, and the suffixes are given. Column j of ``gapped`` is t_j
+    times the polynomial of g_0 ... g_{i-1} without g_j.
     """
+    common, own = times
     reset(prefix)
     for i in range(size):
+        for k in range(degree, -1, -1):
+            add_multiple(
+                out[i], common * own[i] * suffix[degree - k, i + 1], gapped[k], i
+            )
+            if k > 0:
+                add_multiple(gapped[k], g[i], gapped[k - 1], i)
         for k in range(degree + 1):
-            add_multiple(out[i], suffix[degree - k, i + 1], gapped[k], i)
-        for k in range(degree, 0, -1):
-            add_multiple(gapped[k], g[i], gapped[k - 1], i)
-        for k in range(degree + 1):
-            gapped[k, i] = prefix[k]
+            gapped[k, i] = own[i] * prefix[k]
         include(prefix, g[i], degree)
 
 

@@ -190,7 +190,7 @@ def _number_columns(array: Any) -> pd.DataFrame:
     if array.dtype.kind in "fiu" and len(names) > 1:
         j = column_of_ones(array)
         names = names if j is None else [*names[:j], "const", *names[j:-1]]
-    return pd.DataFrame(array, columns=names, copy=False)
+    return pd.DataFrame(array, columns=pd.Index(names, object), copy=False)
 
 
 def _refuse_empty(frame: pd.DataFrame, role: str) -> None:

@@ -19,7 +19,8 @@ class Table:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
-        self.names = [str(label) for label in frame.columns.tolist()]
+        self._last_read: tuple[tuple[str, ...], Floats] | None = None
+        self.names = list(map(str, frame.columns.tolist()))
         self._places = {name: place for place, name in enumerate(self.names)}
         if len(self._places) < len(self.names):
             twice = [name for name, count in Counter(self.names).items() if count > 1]
@@ -50,12 +51,14 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> Floats:
         """Return some of the `numeric` columns, as a view where that is possible."""
-        places = _as_slice([self._places[name] for name in names])
-        part = self.frame.iloc[:, places]
-        try:
-            return part.to_numpy(dtype=float)
-        except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
-            return part.to_numpy(dtype=float, na_value=np.nan)
+        if self._last_read is None or self._last_read[0] != tuple(names):
+            part = self.frame.iloc[:, _as_slice([self._places[name] for name in names])]
+            try:
+                values = part.to_numpy(dtype=float)
+            except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
+                values = part.to_numpy(dtype=float, na_value=np.nan)
+            self._last_read = tuple(names), values
+        return self._last_read[1]
 
     def take(self, rows: Any, names: Sequence[str]) -> "Table":
         """Return some rows of some columns."""

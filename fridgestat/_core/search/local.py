@@ -47,7 +47,8 @@ def _include(problem: Problem, work: _Work, a: int) -> None:
         gram_entries(problem, j, work.every, p, work.gram[a])
         work.cached[a] = j
     inverse = 1.0 / math.sqrt(max(work.distance[j], COLLINEAR))
-    assign(row, inverse, work.gram[a], p)
+    clear(row, p)
+    add_multiple(row, inverse, work.gram[a], p)
     for b in range(a):
         add_multiple(row, -inverse * work.basis[b, j], work.basis[b], p)
     row[j] = 1.0 / inverse
@@ -106,7 +107,7 @@ def _improve(
     Returns their number, RSS and lead, and the swap's place and entrant.
     """
     problem, work, p = by_reference(given), by_reference(arrays), len(given.xy)
-    assign(work.score, 1.0, problem.xy, p)
+    assign(work.score, problem.xy, p)
     clear(work.leaving, p)
     for j in range(p):
         work.distance[j] = 1.0

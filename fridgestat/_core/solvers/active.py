@@ -99,7 +99,7 @@ def drop_zeros(active: Active) -> None:
             active.factor[b] = active.factor[b + 1]
             active.reach[b] = active.reach[b + 1]
             active.score[b] = active.score[b + 1]
-            assign(active.gram[b], 1.0, active.gram[b + 1], size + 1)
+            assign(active.gram[b], active.gram[b + 1], size + 1)
         for b in range(size):
             tail = active.gram[b, a:]
             for c in range(size - a):

@@ -62,7 +62,7 @@ class Solver(NamedTuple):
 
 def new_solver(problem: Problem, shape: Shape, tms: int, room: int) -> Solver:
     require_memory(
-        3 * room**2,
+        2 * room**2,
         f"A Hessian for {room:,} non-zero coefficients",
         'Use fewer columns, or solver="irr".',
     )

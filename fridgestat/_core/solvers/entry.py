@@ -101,7 +101,7 @@ def _rescore(
 ) -> None:
     """Score the watched columns, after listing them afresh if asked."""
     residual, watched, score = screen.residual, screen.watched, screen.score
-    assign(residual, 1.0, problem.xy if problem.tall else problem.y, len(residual))
+    assign(residual, problem.xy if problem.tall else problem.y, len(residual))
     size = active.state[SIZE]
     subtract_rows(residual, problem.matrix, active.column, active.coef, size)
     if everything:

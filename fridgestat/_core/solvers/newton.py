@@ -8,7 +8,6 @@ import numpy as np
 from fridgestat._core.jit import inner
 from fridgestat._core.linalg import (
     add_multiple,
-    aligned,
     assign,
     cholesky,
     cholesky_append,
@@ -37,7 +36,6 @@ _MAX_RESIZES = 50
 class Newton(NamedTuple):
     """The Newton step's working arrays."""
 
-    hessian: Floats
     shift: Floats  # In the present factor, and the last that was not zero.
     step: Floats
     gram_step: Floats
@@ -47,7 +45,6 @@ class Newton(NamedTuple):
 
 def new_newton(room: int, tms: int) -> Newton:
     return Newton(
-        hessian=aligned(room),
         shift=np.zeros(2),
         step=np.empty(room),
         gram_step=np.empty(room),
@@ -57,40 +54,31 @@ def new_newton(room: int, tms: int) -> Newton:
 
 
 @inner
-def _finish_row(
-    active: Active, tables: Tables, scale: Scale, a: int, row: Floats
-) -> None:
-    """Turn e_{m-1}(g without g_a and g_b) into the Hessian's entry, for b up to a.
-
-    H_ab = x_a'x_b + λ · g_a' · g_b' · e_{m-1}(g without g_a and g_b)
-    H_aa = x_a'x_a + λ · g_a'' · e_m(g without g_a)
-    """
-    gram, multiple = active.gram[a], tables.slope[a] * scale.strength / scale.unit
-    for b in range(a):
-        row[b] = gram[b] + multiple * tables.slope[b] * row[b]
+def _diagonal(active: Active, tables: Tables, scale: Scale, a: int) -> float:
+    """Return H_aa = x_a'x_a + λ · g_a'' · e_m(g without g_a)."""
     knot = tables.knot[0] * active.reach[a]
     bend = active.factor[a] * curvature(tables.shape, abs(active.coef[a]), knot)
-    row[a] = gram[a] + scale.strength * tables.weight[a] * bend
+    return active.gram[a, a] + scale.strength * tables.weight[a] * bend
 
 
 @inner
 def factorise(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None:
-    """Factor the Hessian, with its eigenvalues shifted until all are positive."""
-    size, hessian, degree = active.state[SIZE], newton.hessian, tables.tms - 1
-    for a in range(size):
-        clear(hessian[a], a + 1)
-    if degree >= 0:
-        leave_two_out(
-            tables.g, size, degree, tables.suffix, tables.prefix, newton.gapped, hessian
-        )
-    for a in range(size):
-        _finish_row(active, tables, scale, a, hessian[a])
-    shift = 0.0
+    """Factor the Hessian, with its eigenvalues shifted until all are positive.
+
+    H_ab = x_a'x_b + λ · g_a' · g_b' · e_{m-1}(g without g_a and g_b)
+    """
+    size, hessian, shift = active.state[SIZE], active.cholesky, 0.0
+    g, times = tables.g, (scale.strength / scale.unit, tables.slope)
     while shift < math.inf:
         for a in range(size):
-            assign(active.cholesky[a], 1.0, newton.hessian[a], a + 1)
-            active.cholesky[a, a] += shift
-        if cholesky(active.cholesky, size):
+            assign(hessian[a], active.gram[a], a)
+            hessian[a, a] = _diagonal(active, tables, scale, a) + shift
+        suffix, prefix, degree = tables.suffix, tables.prefix, tables.tms - 1
+        if degree >= 0:
+            leave_two_out(
+                g, size, degree, suffix, prefix, newton.gapped, times, hessian
+            )
+        if cholesky(hessian, size):
             break
         if shift > 0.0:
             shift *= _SHIFT_GROWTH
@@ -113,8 +101,10 @@ def extend(active: Active, tables: Tables, newton: Newton, scale: Scale) -> None
             size, degree = active.state[SIZE], tables.tms - 1
             leave_one_out(tables.g, size, degree, tables.suffix, tables.before, row)
             tables.g[a] = own
-        _finish_row(active, tables, scale, a, row)
-        row[a] += newton.shift[0]
+        multiple = tables.slope[a] * scale.strength / scale.unit
+        for b in range(a):
+            row[b] = active.gram[a, b] + multiple * tables.slope[b] * row[b]
+        row[a] = _diagonal(active, tables, scale, a) + newton.shift[0]
         if not cholesky_append(active.cholesky, a):
             active.state[FACTORED] = 0
             break
@@ -167,7 +157,7 @@ def _step_length(
 def newton_step(active: Active, tables: Tables, newton: Newton, scale: Scale) -> bool:
     """Step with the present factor, stopping where a coefficient reaches zero."""
     size, step = active.state[SIZE], newton.step
-    assign(step, 1.0, tables.imbalance, size)
+    assign(step, tables.imbalance, size)
     cholesky_solve(active.cholesky, step, size)
     fastest, first_zero = 0.0, 0  # The share of itself by which a coefficient shrinks.
     kinked = slope(tables.shape, 0.0, 1.0) > 0.0

@@ -1,0 +1,90 @@
+"""Measure memory, growth with size, and start-up, each in a process of its own.
+
+Memory is read from /proc, so this needs Linux.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import ONE_THREAD, print_headings, print_row
+
+# Each shape after the first in a group is ten times the one before.
+GROUPS = [
+    [(100, 600)],
+    [(2_000, 1_000)],
+    [(100_000, 100), (1_000_000, 100)],
+    [(200, 10_000), (200, 100_000)],
+]
+FIT = """
+import re, time
+from pathlib import Path
+from designs import ten_effects
+from fridgestat import Fridge
+
+def megabytes(key):
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(key + r":\\s+(\\d+)", status)[1]) * 1024 / 1e6
+
+y, x = ten_effects({n}, {p})
+Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
+before = megabytes("VmRSS")
+Fridge(y, x).fit(tms=3)
+peak, times = megabytes("VmHWM") - before, []
+for _ in range(3):
+    start = time.perf_counter()
+    Fridge(y, x).fit(tms=3)
+    times.append(time.perf_counter() - start)
+print(peak, sorted(times)[1])
+"""
+TIMED = "import time; {}; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
+MODEL = (
+    "from fridgestat import Fridge, datasets; "
+    "m = Fridge.from_formula('y ~ .', datasets.load_diabetes())"
+)
+
+
+def run(program: str, **environment: str) -> list[float]:
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program],
+        cwd=Path(__file__).parent,
+        env=os.environ | ONE_THREAD | environment,
+    )
+    return [float(word) for word in printed.split()]
+
+
+def memory() -> None:
+    run(FIT.format(n=50, p=60))  # Compiling has a peak of its own.
+    headings = "design, MB", "peak, MB", "of 3 designs + 100 MB", "seconds"
+    print_headings("n × p", *headings, "growth in memory, time")
+    for group in GROUPS:
+        last = None
+        for n, p in group:
+            (peak, seconds), size = run(FIT.format(n=n, p=p)), 8 * n * p / 1e6
+            growth = f"{peak / last[0]:.1f}, {seconds / last[1]:.1f}" if last else ""
+            cells = f"{size:.1f}", f"{peak:.0f}", f"{peak / (3 * size + 100):.0%}"
+            print_row(f"{n:,} × {p:,}", *cells, f"{seconds:.3g}", growth)
+            last = peak, seconds
+
+
+def start_up() -> None:
+    imports = [
+        TIMED.format("pass", f"import {m}") for m in ("pandas, numba", "fridgestat")
+    ]
+    rounds = [[run(program)[0] for program in imports] for _ in range(7)]
+    base, ours = map(statistics.median, zip(*rounds, strict=True))
+    print_headings("step", "seconds")
+    print_row("`import pandas, numba`", f"{base:.2f}")
+    print_row("`import fridgestat`", f"{ours:.2f} ({ours / base:.2f} times that)")
+    with tempfile.TemporaryDirectory() as cache:
+        for label in ("The first Gaussian fit", "The first in a later process"):
+            (seconds,) = run(TIMED.format(MODEL, "m.fit(tms=3)"), NUMBA_CACHE_DIR=cache)
+            print_row(label, f"{seconds:.2f}")
+
+
+if __name__ == "__main__":
+    memory()
+    start_up()

@@ -1,0 +1,78 @@
+"""Timing Python and R side by side."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+Work = Callable[[], object]
+
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+LEAST_SECONDS = 4.0
+
+
+def median_seconds(*works: Work, least_rounds: int = 3) -> list[float]:
+    """Time each on one thread, in turns, so that a busy moment slows all alike."""
+    rounds, start = [], time.perf_counter()
+    with threadpool_limits(1):
+        while len(rounds) < least_rounds or time.perf_counter() < start + LEAST_SECONDS:
+            rounds.append([seconds(work) for work in works])
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def seconds(work: Work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_headings(*headings: str) -> None:
+    print()
+    print_row(*headings)
+    print_row(*["---"] * len(headings))
+
+
+class R:
+    """One running R, with a package loaded."""
+
+    def __init__(self, package: str) -> None:
+        if shutil.which("R") is None:
+            sys.exit(f"This needs R and {package} (on Debian: r-cran-{package}).")
+        self._process = subprocess.Popen(
+            ["R", "--no-echo", "--vanilla"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            text=True,
+        )
+        self.run(f"suppressMessages(library({package}))")
+
+    def run(self, code: str) -> str:
+        """Run some code, and return what it passes to cat()."""
+        print(
+            f'invisible({{{code}}}); cat("\\n")', file=self._process.stdin, flush=True
+        )
+        if not (line := self._process.stdout.readline()):
+            sys.exit(f"R stopped at: {code}")
+        return line
+
+    def load(self, y: np.ndarray, x: np.ndarray) -> None:
+        """Define y and x."""
+        n, p = x.shape
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "table").as_posix()
+            np.column_stack([x, y]).T.tofile(path)
+            self.run(f'x <- matrix(readBin("{path}", "double", {n * (p + 1)}), {n})')
+        self.run(f"y <- x[, {p + 1}]; x <- x[, 1:{p}]")
