@@ -9,27 +9,41 @@ from fridgestat._core.sample import Sample
 from fridgestat._core.standardize import Scaling
 from fridgestat._types import Floats, Ints
 
+# The rounding of a coefficient this large moves the fit by about 1e-7 · sd(y).
+_LARGEST = 3e8
+
 
 def least_squares(
     sample: Sample, weights: Floats, scaling: Scaling, columns: Ints, size: int = 0
 ) -> Floats:
     """Fit some scaled columns. One in the span of earlier ones gets 0.
 
-    If fewer than ``size`` are left, the others that lower the RSS most are added:
-    in X'X, rounding can hide that a column lies outside an ill-conditioned span.
+    A ``size`` asks for a best subset, which is mended where rounding in X'X misled
+    its search: it is filled up to that size, and rid of columns that all but cancel.
     """
     triangle = _triangle(_scaled(sample, weights, scaling, columns))
     pivots = triangle.diagonal()[: len(columns)] ** 2
     if len(columns) > len(pivots) or (pivots <= COLLINEAR).any():
         kept = independent(triangle[:, :-1])
         columns, triangle = columns[kept], _triangle(triangle[:, [*kept, -1]])
-    if len(columns) < size:
+    values, coef = _solve(triangle), np.zeros(sample.n_columns)
+    if size and (len(columns) < size or np.abs(values).max() > _LARGEST):
         every = _scaled(sample, weights, scaling, np.arange(sample.n_columns))
-        columns = _grown(every, columns, size)
-        triangle = _triangle(every[:, np.append(columns, -1)])
-    size, coef = len(columns), np.zeros(sample.n_columns)
-    coef[columns] = np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
+        columns, values = _mended(every, columns, size, sample.kept)
+    coef[columns] = values
     return coef
+
+
+def _mended(block: Floats, columns: Ints, size: int, kept: Ints) -> tuple[Ints, Floats]:
+    while True:
+        columns = _grown(block, columns, size)
+        values = _solve(_triangle(block[:, np.append(columns, -1)]))
+        sizes = np.abs(values) * ~np.isin(columns, kept)
+        if sizes.max(initial=0.0) <= _LARGEST:
+            return columns, values
+        # The others span this one, though those before it do not.
+        block[:, columns[sizes.argmax()]] = 0.0
+        columns = np.delete(columns, sizes.argmax())
 
 
 def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) -> Floats:
@@ -67,3 +81,8 @@ def _grown(block: Floats, columns: Ints, size: int) -> Ints:
 
 def _triangle(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def _solve(triangle: Floats) -> Floats:
+    size = triangle.shape[1] - 1
+    return np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
