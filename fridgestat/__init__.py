@@ -1,6 +1,6 @@
 """Fractional Ridge (Fridge) regression, in the style of statsmodels."""
 
-from fridgestat import datasets
+from fridgestat import datasets, simulation
 from fridgestat._core.shapes.folded import MCP, SCAD
 from fridgestat._core.shapes.lasso import Adaptive
 from fridgestat._report.summary import Summary
@@ -59,4 +59,5 @@ __all__ = [
     "fridge_penalty_gradient",
     "fridge_penalty_hessian",
     "load",
+    "simulation",
 ]

@@ -213,8 +213,8 @@ class Fridge:
         Parameters
         ----------
         tms : int, optional
-            The target model size; 0 gives the classical estimator. By default
-            `select_tms` chooses it.
+            The target model size; 0 gives the classical estimator. By default it is
+            chosen together with λ: see the notes.
         lam : float or sequence of float, optional
             One λ, or several to cross-validate. By default the whole path is
             cross-validated. Its units depend on the TMS, so it needs ``tms``.
@@ -240,10 +240,17 @@ class Fridge:
         Returns
         -------
         FridgeResults
+
+        Notes
+        -----
+        With no ``tms``, an extended BIC counts the clear effects, M. The paths of TMS
+        0, M // 2 and M are cross-validated twice over, and the fit with the least
+        error times 1 + s / 2n wins, where s of its slopes are not zero.
         """
         check.choice("rule", rule, ("min", "1se"))
-        size, first = self._tms_or_plan(tms), check.start(start, self._design)
-        check.solver(solver, self._objective.penalty, None if tms is None else int(tms))
+        size = None if tms is None else self._tms(tms)
+        first = check.start(start, self._design)
+        check.solver(solver, self._objective.penalty, size)
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
@@ -258,7 +265,8 @@ class Fridge:
                 "folds and rule say how to choose lam, but lam is one number. Leave "
                 "them out, or give several values of lam."
             )
-        recipe = Recipe(size, plan, "auto", solver, first)
+        recipe = Recipe(size or 0, plan, "auto", solver, first)
+        recipe = recipe.choosing_tms() if size is None else recipe
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
 
     def fit_extreme(
@@ -293,7 +301,7 @@ class Fridge:
             If an exact search has no hope of finishing.
         """
         check.choice("search", search, ("auto", "exact", "local"))
-        recipe = Recipe(self._tms_or_plan(tms), math.inf, search)
+        recipe = Recipe(TMSPlan() if tms is None else self._tms(tms), math.inf, search)
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
 
     def fit_path(
@@ -433,9 +441,6 @@ class Fridge:
         weights = self._sample.weights
         n_rows = self.nobs if weights is None else int(np.count_nonzero(weights))
         return check.tms("tms", value, self._sample, n_rows)
-
-    def _tms_or_plan(self, tms: int | None) -> int | TMSPlan:
-        return TMSPlan() if tms is None else self._tms(tms)
 
     @classmethod
     def _from_parts(cls, *parts: Any) -> "Fridge":

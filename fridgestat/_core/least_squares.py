@@ -85,4 +85,6 @@ def _triangle(matrix: Floats) -> Floats:
 
 def _solve(triangle: Floats) -> Floats:
     size = triangle.shape[1] - 1
-    return np.linalg.solve(triangle[:size, :size], triangle[:size, -1])
+    return np.asarray(
+        np.linalg.solve(triangle[:size, :size], triangle[:size, -1]), float
+    )

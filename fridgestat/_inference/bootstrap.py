@@ -12,7 +12,6 @@ from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
 from fridgestat._tuning.splits import Purpose, Stream
-from fridgestat._tuning.tms import TMSPlan
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -35,12 +34,8 @@ class Draws:
 
 def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
     """Fix what a replicate is not to choose again."""
-    plan = recipe.log_lam if isinstance(recipe.log_lam, LamPlan) else LamPlan()
     if retune == "all":
-        tms = recipe.tms if isinstance(recipe.tms, TMSPlan) else TMSPlan()
-        # A grid that was given for one TMS is in the wrong units for another.
-        log_lam = fit.log_lam if recipe.is_extreme else replace(plan, log_lams=None)
-        return replace(recipe, tms=tms, log_lam=log_lam)
+        return recipe.choosing_tms()
     if retune is None:
         retune = isinstance(recipe.log_lam, LamPlan)
     if retune and recipe.is_extreme:
@@ -49,6 +44,7 @@ def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Re
             'replicate searches for its own subset anyway; retune="all" also chooses '
             "the TMS again."
         )
+    plan = recipe.log_lam if isinstance(recipe.log_lam, LamPlan) else LamPlan()
     return replace(recipe, tms=fit.tms, log_lam=plan if retune else fit.log_lam)
 
 

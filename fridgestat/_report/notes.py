@@ -11,7 +11,7 @@ from fridgestat._report.formats import counted, digits, from_log
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._tuning.recipe import LamPlan, PathEstimate
 from fridgestat._tuning.record import FitRecord
-from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve, TMSPlan
+from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
 _MOST_NAMED = 8
@@ -93,7 +93,15 @@ def dropped_notes(design: Design) -> list[str]:
 
 
 def tms_note(curve: TMSCurve) -> str:
-    plan = curve.plan
+    if (plan := curve.plan) is None:
+        if (clear := curve.candidates[-1]) == 0:
+            return "TMS 0 was chosen, since the extended BIC finds no clear effect."
+        *most, last = map(str, curve.candidates)
+        return (
+            f"The extended BIC finds {counted(clear, 'clear effect')}, and TMS "
+            f"{curve.tms} did best of {', '.join(most)} and {last} in the "
+            "cross-validation of lambda."
+        )
     rule = "the elbow rule" if plan.rule == "elbow" else "least error"
     note = (
         f"TMS {curve.tms} was chosen by {rule} from "
@@ -126,8 +134,8 @@ def trouble(record: FitRecord) -> Trouble | None:
     )
     if cv is not None and (parted := int(cv.n_separated[record.cv_place])):
         return (
-            f"Separation occurred in {parted} of the {cv.n_folds} folds, {effect} A "
-            "smaller TMS may avoid it."
+            f"Separation occurred in {parted} of the {cv.n_folds * cv.repeats} folds, "
+            f"{effect} A smaller TMS may avoid it."
         ), SeparationWarning
     if cv is not None and cv.n_unconverged:
         fits = counted(cv.n_unconverged, "fit")
@@ -163,10 +171,11 @@ def failure_note(draws: Draws) -> Trouble:
 
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
     recipe = draws.recipe
-    again = ["chose the TMS"] * isinstance(recipe.tms, TMSPlan) + ["found the subset"]
+    given = isinstance(recipe.tms, int)
+    again = ["chose the TMS"] * (not given) + ["found the subset"]
     again += ["tuned lambda"] * isinstance(recipe.log_lam, LamPlan)
     steps = " and ".join(filter(None, [", ".join(again[:-1]), again[-1]]))
-    fixed = "" if isinstance(recipe.tms, TMSPlan) else ", with the TMS fixed"
+    fixed = ", with the TMS fixed" * given
     if not (recipe.is_extreme or isinstance(recipe.log_lam, LamPlan)):
         fixed = ", with the TMS and lambda fixed"
     return [
@@ -186,6 +195,7 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
         else ("is the largest within one standard error of the least error")
     )
     folds = f"seed {record.seed}" if isinstance(plan.folds, int) else "folds as given"
+    folds = f"{cv.repeats} repeats, " * (cv.repeats > 1) + folds
     note = (
         f"Lambda {rule} in {cv.n_folds}-fold cross-validation ({folds}), of "
         f"{counted(len(cv.log_lams), 'value')} from {from_log(cv.log_lams[0])} to "
@@ -193,7 +203,10 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
     )
     if len(cv.log_lams) > 1 and record.estimate.log_lam == cv.log_lams[-1]:
         note += " It is the smallest of them."
-    return note + " The error had clearly risen by there." * cv.ended_early
+    note += " The error had clearly risen by there." * cv.ended_early
+    if cv.charge:
+        note += f" Each selected column added {100 * cv.charge:.2g}% to the error."
+    return note
 
 
 def _subset_note(design: Design, record: FitRecord) -> str:

@@ -104,9 +104,9 @@ def tms_curve(curve: TMSCurve, family: str, ax: Any) -> Any:
     ax = axes.axes(ax)
     from matplotlib.ticker import FixedLocator
 
-    sizes, rule = curve.candidates, curve.plan.rule
+    sizes, elbow = curve.candidates, curve.plan and curve.plan.rule == "elbow"
     ax.errorbar(sizes, curve.mean, curve.se, fmt="o-", color=INK, ms=4, capsize=2)
-    how = "elbow rule" if rule == "elbow" else "least error"
+    how = "elbow rule" if elbow else "least error"
     label = f"TMS {curve.tms} ({how})"
     ax.axvline(curve.tms, color=ACCENT, linestyle="--", linewidth=1, label=label)
     ax.xaxis.set_major_locator(FixedLocator(sizes, nbins=16))

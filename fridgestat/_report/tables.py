@@ -81,7 +81,8 @@ def _fit_facts(
 ) -> tuple[list[Fact], list[Fact]]:
     fit, plan = record.estimate, record.recipe.log_lam
     measures, gaussian = record.measures, objective.family == "gaussian"
-    tms_by = "given" if fit.tms_curve is None else "split-sample"
+    curve = fit.tms_curve
+    tms_by = "given" if curve is None else "split-sample" if curve.plan else "BIC, CV"
     lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
     lam = "inf" if record.recipe.is_extreme else f"{from_log(fit.log_lam)} ({lam_by})"
     left = [
@@ -120,20 +121,27 @@ def tms_summary(
         cells = [number(curve.mean[k]), number(curve.se[k])]
         label = f"{size:>3}" + " *" * (size == curve.tms)
         rows.append((label, [*cells, subset + " (?)" * (not curve.certified[k])]))
-    left = [
-        ("Dep. Variable", design.response.name),
-        ("Chosen TMS", str(curve.tms)),
-        ("Rule", curve.plan.rule),
-    ]
-    right = [
-        ("No. Observations", f"{design.nobs:,}"),
-        ("Random splits", f"{curve.plan.repeats:,}"),
-        ("Rows fitted, scored", f"{curve.n_train:,}, {design.nobs - curve.n_train:,}"),
-    ]
+    left = [("Dep. Variable", design.response.name), ("Chosen TMS", str(curve.tms))]
+    right = [("No. Observations", f"{design.nobs:,}")]
+    if curve.plan is None:
+        right.append(("Rule", "BIC, CV"))
+        meaning = (
+            f"The {error} is that of the size's best lambda in cross-validation, with "
+            "any charge for its columns. select_tms() compares more sizes."
+        )
+    else:
+        split = f"{curve.n_train:,}, {design.nobs - curve.n_train:,}"
+        left.append(("Rule", curve.plan.rule))
+        right.append(("Random splits", f"{curve.plan.repeats:,}"))
+        right.append(("Rows fitted, scored", split))
+        meaning = (
+            f"The {error} is the extreme fit's, held out. Its standard error covers "
+            "the splitting alone, not the sampling of the rows, so close sizes are "
+            "ties."
+        )
     lines = [
         notes.tms_note(curve),
-        f"The {error} is the extreme fit's, held out. Its standard error covers the "
-        "splitting alone, not the sampling of the rows, so close sizes are ties.",
+        meaning,
         "Each subset is fitted to all the rows, and is proved best"
         + ("." if all(curve.certified) else " unless marked (?)."),
         *notes.dropped_notes(design),

@@ -24,7 +24,7 @@ from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.debias import Debiased
 from fridgestat._storage.indexes import index_from_parts, index_to_parts
 from fridgestat._tuning.cv import CVCurve
-from fridgestat._tuning.recipe import Estimate, LamPlan, PathEstimate, Recipe
+from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import TMSCurve, TMSPlan
 
@@ -39,6 +39,7 @@ _RECORDS: dict[str, Any] = {
     "expression": Expression,
     "factor": Factor,
     "fit": FitRecord,
+    "joint_plan": JointPlan,
     "lam_plan": LamPlan,
     "measures": Measures,
     "objective": Objective,

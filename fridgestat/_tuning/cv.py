@@ -30,25 +30,33 @@ class CVCurve:
     n_unconverged: int
     n_separated: Ints  # Of the folds, at each λ.
     ended_early: bool = False
+    repeats: int = 1
+    charge: float = 0.0  # The share of the error that each selected column adds.
+
+    @property
+    def charged(self) -> Floats:
+        return self.mean * (1 + self.charge * self.n_selected)
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""
-        best = int(np.argmin(self.mean))
+        errors = self.charged
+        best = int(np.argmin(errors))
         allowance = self.se[best] if rule == "1se" else 0.0
-        return int(np.argmax(self.mean <= self.mean[best] + allowance))
+        return int(np.argmax(errors <= errors[best] + allowance))
 
 
 def cross_validate(
     data: Data,
     path: Path,
     fit_fold: Callable[[Data], Path],
-    folds: list[Ints],
+    partitions: list[list[Ints]],
     runner: Runner,
 ) -> tuple[CVCurve, Floats]:
-    """Score ``path``'s grid by fitting it without each fold in turn.
+    """Score ``path``'s grid by fitting it without each fold of each partition in turn.
 
     Also returns the errors of each fold, a row for each.
     """
+    folds = [rows for partition in partitions for rows in partition]
     by_row = sum(map(len, folds)) < _ROWS_PER_FOLD * len(folds)
 
     def score(rows: Ints) -> tuple[list[Floats], list[float], Ints]:
@@ -64,26 +72,32 @@ def cross_validate(
     scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
     errors = np.array([error for fold in scored for error in fold[0]])
     weights = np.array([weight for fold in scored for weight in fold[1]])
-    mean, se = mean_and_se(errors, weights)
+    mean, se = mean_and_se(errors, weights, len(partitions))
     status = np.array([path.status, *(fold[2] for fold in scored)])
     curve = CVCurve(
         log_lams=path.log_lams,
         mean=mean,
         se=se,
         n_selected=np.count_nonzero(data.sparse_params(path.coef)[0][:, 1:], axis=1),
-        n_folds=len(folds),
+        n_folds=len(partitions[0]),
         n_unconverged=int(np.sum(status == STALLED)),
         n_separated=np.sum(status[1:] == SEPARATED, axis=0),
+        repeats=len(partitions),
     )
     return curve, errors
 
 
-def mean_and_se(errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the weighted mean of the rows of ``errors``, and its standard error."""
+def mean_and_se(
+    errors: Floats, weights: Floats, repeats: int = 1
+) -> tuple[Floats, Floats]:
+    """Return the weighted mean of the rows of ``errors``, and its standard error.
+
+    Repeats score the same data again, so they do not shrink that error.
+    """
     share = (weights / weights.sum())[:, None]
     # Not a matrix product, so that equal columns give exactly equal means.
     mean = (share * errors).sum(axis=0)
     if len(errors) == 1:
         return mean, np.full_like(mean, np.nan)
     spread = np.hypot.reduce(np.sqrt(share) * (errors - mean), axis=0)
-    return mean, spread / np.sqrt(len(errors) - 1)
+    return mean, spread / np.sqrt(len(errors) / repeats - 1)

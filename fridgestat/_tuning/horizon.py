@@ -33,7 +33,7 @@ def has_turned(data: Data, curve: CVCurve, fold_errors: Floats) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
     best = curve.choose("min")
     rises = fold_errors[:, -1:] - fold_errors[:, best, None]
-    rise, se = mean_and_se(rises, np.ones(len(rises)))
+    rise, se = mean_and_se(rises, np.ones(len(rises)), curve.repeats)
     sizes = curve.n_selected
     if not (rise[0] > _RISE_IN_SE * se[0] and sizes[-1] >= 2 * sizes[best]):
         return False

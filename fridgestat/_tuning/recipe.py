@@ -15,10 +15,15 @@ from fridgestat._core.solvers.engine import SEPARATED, SolverName
 from fridgestat._core.starts import Start, make_walk
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CVCurve, LamRule, cross_validate
+from fridgestat._tuning.default import default_sizes
 from fridgestat._tuning.horizon import has_turned, horizon
 from fridgestat._tuning.splits import Stream, make_folds
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
+
+# The default rule's constants were settled on the benchmarks' development designs.
+_DEFAULT_REPEATS = 2
+_DEFAULT_CHARGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,17 +33,34 @@ class LamPlan:
     log_lams: Floats | None = None
     folds: int | Ints = 10
     rule: LamRule = "min"
+    repeats: int = 1
+    charge: float = 0.0  # s columns multiply the error by 1 + charge · s / n.
+
+
+@dataclass(frozen=True)
+class JointPlan:
+    """Choose among the `default_sizes` by the same cross-validation as λ."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     """The TMS and log λ, each a value or a plan for choosing it."""
 
-    tms: int | TMSPlan
+    tms: int | TMSPlan | JointPlan
     log_lam: float | LamPlan
     search: Search = "auto"
     solver: SolverName = "cd"
     start: Start = "extreme"
+
+    def choosing_tms(self) -> "Recipe":
+        """Leave the TMS to the default rule, and so λ unless the fit is extreme."""
+        if self.is_extreme:
+            return replace(self, tms=TMSPlan())
+        plan = self.log_lam if isinstance(self.log_lam, LamPlan) else LamPlan()
+        repeats = _DEFAULT_REPEATS if isinstance(plan.folds, int) else 1
+        # A grid that was given for one TMS is in the wrong units for another.
+        plan = replace(plan, log_lams=None, repeats=repeats, charge=_DEFAULT_CHARGE)
+        return replace(self, tms=JointPlan(), log_lam=plan)
 
     @property
     def is_extreme(self) -> bool:
@@ -83,6 +105,8 @@ def estimate(
 ) -> tuple[Estimate, Callable[[], Measures]]:
     """Choose what the recipe leaves open, and fit. Measuring is left to the caller."""
     tms, curve, cv, place = recipe.tms, None, None, 0
+    if isinstance(tms, JointPlan):
+        return _best_of_sizes(data, recipe, stream, runner)
     if isinstance(tms, TMSPlan):
         curve = choose_tms(data, tms, stream, runner)
         tms = curve.tms
@@ -130,6 +154,30 @@ def estimate_path(
     )
 
 
+def _best_of_sizes(
+    data: Data, recipe: Recipe, stream: Stream, runner: Runner
+) -> tuple[Estimate, Callable[[], Measures]]:
+    sizes = default_sizes(data)
+    tried = [estimate(data, replace(recipe, tms=m), stream, runner) for m in sizes]
+    fits = [fit for fit, _ in tried]
+    curves = [cast(CVCurve, fit.cv) for fit in fits]
+    places = [(cv, cv.choose("min")) for cv in curves]
+    errors = [float(cv.charged[k]) for cv, k in places]
+    best = min(range(len(fits)), key=lambda k: (not fits[k].converged, errors[k]))
+    curve = TMSCurve(
+        plan=None,
+        seed=stream.seed,
+        n_train=len(data.rows),
+        candidates=sizes,
+        mean=np.array(errors),
+        se=np.array([cv.se[k] for cv, k in places]),
+        tms=sizes[best],
+        subsets=tuple(tuple(fit.target.tolist()) for fit in fits),
+        certified=tuple(fit.certified for fit in fits),
+    )
+    return replace(fits[best], tms_curve=curve), tried[best][1]
+
+
 def _tune(
     data: Data,
     walk: Walk,
@@ -138,7 +186,10 @@ def _tune(
     stream: Stream,
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
-    folds, tms = make_folds(data, plan.folds, stream), walk.engine.setting.tms
+    folds = [make_folds(data, plan.folds, stream, k) for k in range(plan.repeats)]
+    tms, smooth = walk.engine.setting.tms, walk.engine.setting.smooth
+    # A ridge uses every column however hard it shrinks, so their count says nothing.
+    charge = 0.0 if smooth else plan.charge / len(data.rows)
 
     def validate(path: Path) -> tuple[CVCurve, Floats]:
         def fit_fold(training: Data) -> Path:
@@ -146,7 +197,8 @@ def _tune(
             own = make_walk(training, tms, extreme, recipe.solver, recipe.start)
             return (own.along if plan.log_lams is None else own.at)(path.log_lams)
 
-        return cross_validate(data, path, fit_fold, folds, runner)
+        curve, errors = cross_validate(data, path, fit_fold, folds, runner)
+        return replace(curve, charge=charge), errors
 
     if plan.log_lams is None and (size := horizon(data, walk)):
         path = cast(Descending, walk).automatic(size)

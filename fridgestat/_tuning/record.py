@@ -26,6 +26,6 @@ class FitRecord:
 
 def record_fit(data: Data, recipe: Recipe, stream: Stream, runner: Runner) -> FitRecord:
     fit, measure = estimate(data, recipe, stream, runner)
-    if fit.tms_curve is not None:
+    if fit.tms_curve is not None and not fit.tms_curve.subsets:
         fit = replace(fit, tms_curve=with_subsets(data, fit.tms_curve, runner))
     return FitRecord(recipe, stream.seed, fit, measure())

@@ -44,11 +44,14 @@ def _units(data: Data) -> tuple[Ints, Floats | None]:
     return units, np.bincount(units, sample.table[rows, -1]) / np.bincount(units)
 
 
-def make_folds(data: Data, folds: int | Ints, stream: Stream) -> list[Ints]:
+def make_folds(
+    data: Data, folds: int | Ints, stream: Stream, repeat: int = 0
+) -> list[Ints]:
     """Return each fold's rows, from a number of folds or a label for each row."""
     if isinstance(folds, int):
         units, classes = _units(data)
-        turns = stream.child(Purpose.FOLDS).generator().permutation(units.max() + 1)
+        own = stream.child(Purpose.FOLDS, *[repeat] * (repeat > 0))
+        turns = own.generator().permutation(units.max() + 1)
         if classes is not None:  # Deal one class after the other.
             turns = np.argsort(np.lexsort((turns, classes)))
         labels = turns[units] % min(folds, len(turns))

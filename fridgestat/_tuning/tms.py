@@ -33,7 +33,7 @@ class TMSPlan:
 class TMSCurve:
     """Each candidate's held-out error, and its best subset of all the rows."""
 
-    plan: TMSPlan
+    plan: TMSPlan | None  # None if a fit tuned each candidate, and compared those.
     seed: int
     n_train: int
     candidates: tuple[int, ...]

@@ -225,7 +225,7 @@ class FridgeResults(Results):
             the model's ``groups`` as a unit.
         retune : bool or "all", optional
             By default a replicate tunes λ again if this fit tuned it. False fixes λ,
-            True tunes it, and ``"all"`` also chooses the TMS again.
+            True tunes it, and ``"all"`` also chooses the TMS, as a fit with none does.
         seed, n_jobs, progress
             As for `Fridge.fit`.
 

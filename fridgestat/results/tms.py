@@ -12,7 +12,7 @@ from fridgestat.results._base import Results
 
 
 class TMSSelection(Results):
-    """The result of `Fridge.select_tms`."""
+    """The result of `Fridge.select_tms`, or the sizes that a fit chose among."""
 
     __slots__ = ()
     _KIND = "tms"
@@ -27,7 +27,8 @@ class TMSSelection(Results):
         """A row for each size.
 
         The columns are the mean held-out ``error`` (deviance), its ``se`` over the
-        splits, the best ``subset`` of all the rows, and whether that is ``certified``.
+        splits or folds, the best ``subset`` of all the rows, and whether that is
+        ``certified``.
         """
         curve, names = self._curve, self._model._design.slopes
         return pd.DataFrame(
