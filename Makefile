@@ -7,7 +7,8 @@ NEWEST_PYTHON ?= $(call find_python,3.13)
 find_python = $(firstword \
     $(wildcard $(shell pyenv root 2>/dev/null)/versions/$(1).*/bin/python) python$(1))
 
-.PHONY: example test lint benchmark coverage test-versions test-oldest test-newest clean
+.PHONY: example test lint docs paper benchmark coverage default-rule clean
+.PHONY: test-versions test-oldest test-newest
 
 example: .venv/example/ready
 	.venv/example/bin/python examples/prostate.py
@@ -19,6 +20,15 @@ lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .
 	.venv/dev/bin/ruff format --check .
 	.venv/dev/bin/mypy
+
+docs: .venv/dev/ready
+	.venv/dev/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+paper: .venv/example/ready
+	.venv/example/bin/python -m fridgestat.simulation build/paper
+
+default-rule: .venv/benchmark/ready
+	.venv/benchmark/bin/python benchmarks/default_rule.py
 
 benchmark: .venv/benchmark/ready
 	for name in speed subsets resources wide_formula; do \
@@ -43,7 +53,7 @@ define environment
 endef
 
 .venv/example/ready: setup.cfg
-	$(call environment,$(PYTHON),-e .)
+	$(call environment,$(PYTHON),-e ".[plot]")
 
 .venv/dev/ready: setup.cfg
 	$(call environment,$(PYTHON),-e ".[dev]")
@@ -60,4 +70,4 @@ endef
 # The oldest versions are exactly the declared lower bounds.
 .venv/oldest.txt: setup.cfg
 	mkdir -p .venv
-	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > $@
+	sed -n '/^install_requires/,/^test =/{s/\[.*\]//;s/>=/==/p;}' setup.cfg > $@

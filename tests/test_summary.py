@@ -18,8 +18,10 @@ def test_says_how_the_tms_and_lam_were_chosen(prostate):
     assert "2 (given)" in given
     assert "0.085 (given)" in given
     assert "shrinks towards lcavol, lweight. That subset is proved" in given
+    extreme = flat(prostate.fit_extreme(seed=7))
+    assert "elbow rule from 50 random splits of the rows (seed 7)" in extreme
     chosen = flat(prostate.fit(rule="1se", folds=5, seed=7))
-    assert "elbow rule from 50 random splits of the rows (seed 7)" in chosen
+    assert "cross-validation (2 repeats, seed 7)" in chosen
     assert "within one standard error of the least error in 5-fold" in chosen
 
 

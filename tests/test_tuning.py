@@ -94,12 +94,10 @@ def test_tms_curve_equals_separate_fits(train, prostate):
     assert table.subset[3] == ("lcavol", "lweight", "svi")
 
 
-def test_fits_with_no_tms_use_the_selection(prostate):
-    selection = prostate.select_tms(seed=3, n_jobs=2)
-    for method in (prostate.fit, prostate.fit_extreme):
-        fit = method(seed=3)
-        assert fit.tms_selection.table.equals(selection.table)
-        assert fit.params.equals(method(selection.tms, seed=3).params)
+def test_an_extreme_fit_with_no_tms_uses_the_selection(prostate):
+    selection, fit = prostate.select_tms(seed=3, n_jobs=2), prostate.fit_extreme(seed=3)
+    assert fit.tms_selection.table.equals(selection.table)
+    assert fit.params.equals(prostate.fit_extreme(selection.tms).params)
     assert prostate.fit(2).tms_selection is None
 
 

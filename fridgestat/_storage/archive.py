@@ -1,11 +1,9 @@
-"""The file itself: its layout, its version, and writing it in one step."""
+"""The file itself: its layout and its version."""
 
 import functools
 import io
 import json
 import os
-import secrets
-import shutil
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -18,6 +16,7 @@ import numpy as np
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
+from fridgestat._storage.atomic import replacing
 from fridgestat._storage.context import describe, restore
 from fridgestat._storage.values import Encoder, decode
 from fridgestat._types import Floats
@@ -52,23 +51,13 @@ class Contents(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], contents: Contents) -> None:
-    """Write beside the target and then rename, so that a failure loses nothing."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save: there is no folder {target.parent}.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot save to {target}, which is a folder.")
-    scratch = target.with_name(f".fridgestat-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(scratch, "xb") as file:
-            if target.exists():
-                shutil.copymode(target, scratch)
-            _pack(file, contents)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with replacing(target) as file:
+        _pack(file, contents)
 
 
 def _pack(file: IO[bytes], contents: Contents) -> None:

@@ -1,0 +1,95 @@
+"""``fit()`` with no TMS, against the rule as the manual states it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fridgestat
+from fridgestat import Fridge, simulation
+from tests import designs
+from tests.oracles import least_rss
+
+
+def strong_effects(n, p, count, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    return x[:, :count].sum(axis=1) + 0.3 * rng.normal(size=n), x
+
+
+def sizes(fit):
+    return list(fit.tms_selection.table.index)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_largest_size_has_the_least_criterion_by_brute_force(seed):
+    (n, p), (y, x) = (80, 9), designs.correlated(80, 9, seed)
+    price = np.log(n) + 2 * np.log(p)
+    clear = np.argmin([n * np.log(least_rss(y, x, m)) + m * price for m in range(10)])
+    assert sizes(Fridge(y, x).fit()) == sorted({0, clear // 2, clear})
+
+
+@pytest.mark.parametrize("rule", ["min", "1se"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_winner_has_the_least_charged_error(seed, rule):
+    model = Fridge.from_formula("y ~ .", simulation.d1(seed=seed).train)
+    folds = np.arange(100) % 5
+    fit = model.fit(folds=folds, rule=rule)
+    curves = {m: model.fit(m, folds=folds).cv for m in sizes(fit)}
+    charged = {m: cv["mean"] * (1 + cv["n_selected"] / 200) for m, cv in curves.items()}
+    least = {m: errors.min() for m, errors in charged.items()}
+    assert fit.tms == fit.tms_selection.tms == min(least, key=least.get)
+    assert_allclose(fit.tms_selection.table["error"], list(least.values()))
+    cv, errors = curves[fit.tms], charged[fit.tms]
+    allowed = errors.min() + (rule == "1se") * cv["se"][errors.idxmin()]
+    assert fit.log_lam == cv["log_lam"][errors <= allowed].max()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_the_result_is_the_fit_at_its_tms_and_lambda(family):
+    model = Fridge(*designs.of_family(family, 300, 12), family=family)
+    fit = model.fit()
+    assert sizes(fit)[-1] >= 2
+    again = model.fit(fit.tms, log_lam=fit.log_lam)
+    assert_allclose(fit.params, again.params, atol=1e-8)
+    assert fit.params.equals(model.fit(n_jobs=2).params)
+
+
+def test_repeats_are_averaged_and_do_not_shrink_the_standard_error():
+    model = Fridge(*designs.correlated(12, 3))
+    fit = model.fit(folds=12)  # Every repeat has the same folds.
+    assert_allclose(fit.cv, model.fit(fit.tms, folds=12).cv)
+    fit = model.fit(folds=3)
+    assert not np.allclose(fit.cv["mean"], model.fit(fit.tms, folds=3).cv["mean"])
+
+
+@pytest.mark.parametrize(("n", "p", "count"), [(60, 300, 3), (300, 80, 37)])
+def test_strong_effects_are_counted(n, p, count):
+    fit = Fridge(*strong_effects(n, p, count)).fit()
+    assert fit.tms == count
+    assert set(fit.selected) >= {f"x{j + 1}" for j in range(count)}
+
+
+def test_noise_gives_the_lasso_and_an_exact_fit_its_own_size():
+    y, x = strong_effects(80, 200, 0)
+    noise = Fridge(y, x).fit()
+    assert sizes(noise) == [0]
+    assert "no clear effect" in str(noise.summary())
+    assert Fridge(x[:, 4] - x[:, 9], x).fit().selected == ["x5", "x10"]
+
+
+def test_a_ridge_is_not_charged_for_its_columns():
+    fit = Fridge(*designs.correlated(60, 12), penalty="ridge").fit()
+    assert fit.log_lam == fit.cv["log_lam"][fit.cv["mean"].idxmin()]
+
+
+def test_it_is_reported_saved_and_bootstrapped(prostate, tmp_path):
+    fit = prostate.fit()
+    words = " ".join(str(fit.summary()).split())
+    assert f"TMS {fit.tms} did best of 0, 1 and 2" in words
+    assert "added 0.75% to the error" in words
+    fit.save(tmp_path / "fit")
+    loaded = fridgestat.load(tmp_path / "fit")
+    assert str(loaded.tms_selection.summary()) == str(fit.tms_selection.summary())
+    for retune in (None, "all"):
+        draws = fit.bootstrap(4, retune=retune).draws
+        assert draws.equals(loaded.bootstrap(4, retune=retune).draws)

@@ -1,0 +1,96 @@
+"""Imports run one way, and each heavy library has one owner."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "fridgestat"
+# A part may import only from the rows below its own.
+LAYERS = [
+    ["__init__"],
+    ["simulation"],
+    ["loading", "comparison", "penalty", "datasets"],
+    ["model"],
+    ["results"],
+    ["_report", "_storage", "_options"],
+    ["_design"],
+    ["_inference"],
+    ["_tuning"],
+    ["_core"],
+    ["_parallel", "_limits"],
+    ["exceptions", "_types", "_version"],
+]
+DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+OWNERS = {
+    "numba": {"_core"},
+    "llvmlite": {"_core"},
+    "patsy": {"_design"},
+    "matplotlib": {"_report", "simulation"},
+    "pandas": {part for part in DEPTH if DEPTH[part] <= DEPTH["_design"]},
+}
+SOLVING = ("_core.solvers", "_core.search", "_core.path", "_core.prepare")
+
+
+def imports(node):
+    """Yield what is imported at run time, also within functions."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        assert node.level == 0
+        for alias in node.names:
+            full = f"{node.module}.{alias.name}"
+            yield full if full in SOURCES else node.module
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child)
+
+
+def module_name(path):
+    name = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+    return name.removesuffix(".__init__")
+
+
+def part(module):
+    return [*module.split("."), "__init__"][1]
+
+
+SOURCES = {module_name(path): path.read_bytes() for path in PACKAGE.rglob("*.py")}
+IMPORTS = {name: set(imports(ast.parse(text))) for name, text in SOURCES.items()}
+OWN = [(name, other) for name in IMPORTS for other in IMPORTS[name] & SOURCES.keys()]
+
+
+def test_every_part_has_a_layer():
+    assert set(map(part, SOURCES)) == set(DEPTH)
+    assert ("fridgestat.model", "fridgestat.results.fit") in OWN
+
+
+def test_imports_point_down():
+    across = [(a, b) for a, b in OWN if part(a) != part(b)]
+    assert [(a, b) for a, b in across if DEPTH[part(a)] >= DEPTH[part(b)]] == []
+
+
+def test_no_modules_import_each_other():
+    order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
+    assert all(order.index(b) < order.index(a) for a, b in OWN)
+
+
+@pytest.mark.parametrize("library", OWNERS)
+def test_a_library_stays_with_its_owners(library):
+    users = {
+        part(name)
+        for name, used in IMPORTS.items()
+        if any(other.partition(".")[0] == library for other in used)
+    }
+    assert users
+    assert users <= OWNERS[library]
+
+
+def test_results_reports_and_designs_do_not_fit():
+    passive = {"results", "_report", "_storage", "_design"}
+    assert [
+        (a, b)
+        for a, b in OWN
+        if part(a) in passive and b.removeprefix("fridgestat.").startswith(SOLVING)
+    ] == []

@@ -1,0 +1,53 @@
+"""Compiling and its cache, seen from new processes."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+FIT = """
+from fridgestat import Fridge, datasets
+model = Fridge.from_formula("lpsa ~ .", datasets.load_prostate("train"))
+print(model.fit(2).selected)
+"""
+PENALTY = "import fridgestat; print(fridgestat.fridge_penalty([2.0, 1.0, 0.5], 1))"
+# numba finds a folder for its cache by writing a temporary file there.
+READ_ONLY = """
+import tempfile
+def refuse(*args, **options):
+    raise PermissionError
+tempfile.TemporaryFile = refuse
+"""
+
+
+def run(program, cache):
+    return subprocess.run(
+        [sys.executable, "-c", program],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(cache)},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+
+
+@pytest.mark.install
+def test_the_first_fit_compiles_what_it_uses_and_the_second_nothing(tmp_path):
+    first, second = run(FIT, tmp_path), run(FIT, tmp_path)
+    assert first.stderr.count("fridgestat is compiling") == 1
+    assert (second.stdout, second.stderr) == (first.stdout, "")
+    indexes = b"".join(path.read_bytes() for path in tmp_path.rglob("*.nbi"))
+    assert b"shapes.lasso" in indexes
+    assert b"shapes.folded" not in indexes
+    assert b"Binomial" not in indexes
+
+
+def test_no_cache_is_needed(tmp_path):
+    done = run(READ_ONLY + PENALTY, tmp_path)
+    assert (done.stdout, "compiling" in done.stderr) == ("3.5\n", True)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_slow_libraries_wait_until_they_are_needed(tmp_path):
+    loaded = run("import fridgestat, sys; print(*sys.modules)", tmp_path).stdout.split()
+    assert not {"joblib", "matplotlib", "scipy.stats", "statsmodels"} & set(loaded)
