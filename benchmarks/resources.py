@@ -3,6 +3,7 @@
 Memory is read from /proc, so this needs Linux.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -11,6 +12,8 @@ import tempfile
 from pathlib import Path
 
 from timing import ONE_THREAD, print_headings, print_row
+
+import fridgestat
 
 # Each shape after the first in a group is ten times the one before.
 GROUPS = [
@@ -71,6 +74,8 @@ def memory() -> None:
 
 
 def start_up() -> None:
+    # pip does this, but not for an editable install.
+    compileall.compile_dir(Path(fridgestat.__file__).parent, quiet=1)
     imports = [
         TIMED.format("pass", f"import {m}") for m in ("pandas, numba", "fridgestat")
     ]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from fridgestat import Fridge, datasets
 from fridgestat._core.search import branch_bound, extreme
 from fridgestat._core.search.branch_bound import BranchAndBound
-from fridgestat._core.search.local import Subset
+from fridgestat._core.search.local import LocalSearch, Subset
 from tests import designs
 from tests.oracles import least_rss, rss
 
@@ -66,6 +66,19 @@ def test_no_single_swap_improves_a_local_answer():
     members = set(np.flatnonzero(fit.params.to_numpy()[1:]))
     swaps = [members - {out} | {new} for out in members for new in range(60)]
     assert fit.ssr == pytest.approx(min(rss(y, x, swap) for swap in swaps))
+
+
+def test_the_tabu_search_finds_best_subsets_that_swaps_miss():
+    missed = found = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        model = Fridge(rng.normal(size=20), rng.normal(size=(20, 30)))
+        best, problem = model.fit_extreme(5, search="exact"), model._data.problem
+        least = (1 - best.rsquared) * (1 + 1e-8)
+        if LocalSearch(problem, 5).climb(np.empty(0, np.int64), 5).rss > least:
+            missed += 1
+            found += 1 - model.fit_extreme(5, search="local").rsquared <= least
+    assert found > missed / 2 > 0
 
 
 def test_a_spent_budget_proves_nothing(monkeypatch):

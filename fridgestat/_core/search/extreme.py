@@ -20,7 +20,6 @@ Search = Literal["auto", "exact", "local", "quick"]
 
 EXACT_LIMIT = 10**12
 _NODES = {"quick": 10**6, "auto": 3 * 10**7, "local": 0, "exact": 10 * EXACT_LIMIT}
-_RESTARTS = {"quick": 0, "auto": 30, "local": 30, "exact": 0}
 # Forming X'X from the columns does this many products in the time of one node.
 _PRODUCTS_PER_NODE = 32
 _RESOLUTION = 1e-5
@@ -54,8 +53,8 @@ def best_subset(
     # Forward selection has tried every single column, and it stops short or reaches
     # the rank only where no model of any size does better.
     certified = obvious or len(best.members) < size
-    if not certified and exhaustive > budget:
-        best = local.escape(best, _RESTARTS[search])
+    if not certified and exhaustive > budget and search in ("auto", "local"):
+        best = local.escape(best)
     if not certified and (feasible or search == "exact"):
         tree = BranchAndBound(problem, best)
         steps = tree.run(budget)

@@ -1,4 +1,4 @@
-"""A good subset quickly: forward selection, best single swaps, and restarts."""
+"""A good subset quickly: forward selection, best single swaps, and a tabu search."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,15 @@ from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import COLLINEAR, add_multiple, assign, clear
 from fridgestat._core.problem import NEGLIGIBLE, Problem, gram_entries
 from fridgestat._core.reference import by_reference
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 # Gains in the RSS that are this close, relatively, are a tie.
 _TIE = 1e-10
 _NONE = -1
+# A tabu search makes size² swaps, up to this many.
+_MOST_SWAPS = 200
+# The number of swaps for which a column that has left stays out.
+_TENURE = 10
 
 
 class Subset(NamedTuple):
@@ -28,6 +32,7 @@ class Subset(NamedTuple):
 class _Work(NamedTuple):
     every: Ints
     members: Ints
+    frozen: Bools  # The columns that may neither enter nor leave.
     cached: Ints  # The column whose products each row of ``gram`` holds.
     gram: Floats
     basis: Floats  # Products of the orthonormalised members with every column.
@@ -60,7 +65,7 @@ def _include(problem: Problem, work: _Work, a: int) -> None:
 
 
 @inner
-def _best_entrant(work: _Work, leaving_score: float, banned: int) -> tuple[int, float]:
+def _best_entrant(work: _Work, leaving_score: float) -> tuple[int, float]:
     """Find the column that gains most, the earlier of a tie.
 
     ``work.leaving`` is the direction that a departing member gives back.
@@ -71,7 +76,7 @@ def _best_entrant(work: _Work, leaving_score: float, banned: int) -> tuple[int, 
         score = work.score[j] + work.leaving[j] * leaving_score
         if score * score <= least * distance:
             continue
-        if distance > COLLINEAR and abs(score) > NEGLIGIBLE and j != banned:
+        if distance > COLLINEAR and abs(score) > NEGLIGIBLE and not work.frozen[j]:
             best, best_gain = j, score * score / distance
             least = best_gain * (1.0 + _TIE)
     return best, best_gain
@@ -100,11 +105,12 @@ def _remove(work: _Work, a: int, size: int) -> float:
 
 @kernel
 def _improve(
-    given: Problem, arrays: _Work, size: int, target: int, banned: int
+    given: Problem, arrays: _Work, size: int, target: int, forced: bool
 ) -> tuple[int, float, float, int, int]:
     """Fit the members, add to them up to ``target``, and find the best swap.
 
-    Returns their number, RSS and lead, and the swap's place and entrant.
+    Returns their number, RSS and lead, and the swap's place and entrant. Only a
+    ``forced`` swap may raise the RSS.
     """
     problem, work, p = by_reference(given), by_reference(arrays), len(given.xy)
     assign(work.score, problem.xy, p)
@@ -114,7 +120,7 @@ def _improve(
     rss = 1.0
     for a in range(target):
         if a == size:
-            work.members[a] = _best_entrant(work, 0.0, banned)[0]
+            work.members[a] = _best_entrant(work, 0.0)[0]
             if work.members[a] == _NONE:
                 break
             size += 1
@@ -123,11 +129,15 @@ def _improve(
     place, entrant, most, lead = _NONE, _NONE, 0.0, 1.0
     for a in range(size):
         part = _remove(work, a, size)
+        if work.frozen[work.members[a]]:
+            continue
         loss = part * part
         work.leaving[work.members[a]] = 0.0  # So that it cannot replace itself.
-        j, gain = _best_entrant(work, part, banned)
+        j, gain = _best_entrant(work, part)
+        if forced and j != _NONE and loss - gain < lead - NEGLIGIBLE:
+            place, entrant = a, j
         lead = min(lead, loss - gain)
-        if gain <= loss * (1.0 - _TIE):
+        if forced or gain <= loss * (1.0 - _TIE):
             continue
         tied = gain <= loss * (1.0 + _TIE)
         if gain - loss > most * (1.0 + _TIE) and not tied:
@@ -146,6 +156,7 @@ class LocalSearch:
         self._work = _Work(
             every=np.arange(p),
             members=np.empty(room, np.int64),
+            frozen=np.zeros(p, bool),
             cached=np.full(room, _NONE, np.int64),
             gram=np.empty((room, p)),
             basis=np.empty((room, p)),
@@ -157,7 +168,7 @@ class LocalSearch:
             leaving=np.empty(p),
         )
 
-    def climb(self, start: Ints, target: int, banned: int = _NONE) -> Subset:
+    def climb(self, start: Ints, target: int) -> Subset:
         """Grow ``start`` to ``target`` columns, then swap while that helps.
 
         Fewer columns come back only if no other could lower the RSS.
@@ -167,7 +178,7 @@ class LocalSearch:
         seen = set()
         while True:
             size, rss, lead, place, entrant = _improve(
-                self._problem, work, size, target, banned
+                self._problem, work, size, target, False
             )
             members = work.members[:size]
             key = frozenset(members.tolist())
@@ -177,18 +188,34 @@ class LocalSearch:
             seen.add(key)
             members[place] = entrant
 
-    def escape(self, best: Subset, restarts: int) -> Subset:
-        """Bar each member in turn and climb again, to leave a local optimum."""
-        target, tried = len(best.members), set()
-        for _ in range(restarts):
-            weakest_first = best.members[np.argsort(np.abs(best.coef), kind="stable")]
-            untried = [j for j in weakest_first.tolist() if j not in tried]
-            if not untried:
-                break
-            tried.add(untried[0])
-            rest = best.members[best.members != untried[0]]
-            detour = self.climb(rest, target, banned=untried[0])
-            found = self.climb(detour.members, target)
+    def escape(self, best: Subset) -> Subset:
+        """Seek a better optimum, from this and from the columns nearest to y."""
+        frozen, target = self._work.frozen, len(best.members)
+        frozen[:] = True
+        frozen[np.argsort(-np.abs(self._problem.xy), kind="stable")[:target]] = False
+        nearest = self.climb(np.empty(0, np.int64), target).members
+        frozen[:] = False
+        starts = [best.members, self.climb(nearest, target).members]
+        for start in starts[: 1 if set(starts[0]) == set(starts[1]) else 2]:
+            found = self.climb(self._wander(start), target)
             if found.rss < best.rss - NEGLIGIBLE:
-                best, tried = found, set()
+                best = found
+        return best
+
+    def _wander(self, start: Ints) -> Ints:
+        """Make the best swap that undoes no recent one, even uphill: a tabu search."""
+        work, size = self._work, len(start)
+        members, best, least = work.members[:size], start, math.inf
+        members[:] = start
+        thaws = np.zeros(len(work.frozen), np.int64)
+        for step in range(1, min(size * size, _MOST_SWAPS) + 1):
+            _, rss, _, place, entrant = _improve(self._problem, work, size, size, True)
+            if rss < least - NEGLIGIBLE:
+                best, least = members.copy(), rss
+            if place == _NONE:
+                break
+            thaws[members[place]], thaws[entrant] = step + _TENURE, step + 1
+            np.greater(thaws, step, out=work.frozen)
+            members[place] = entrant
+        work.frozen[:] = False
         return best
