@@ -1,8 +1,6 @@
 """The prostate cancer analysis of Park and Stefanski, from formula to tables."""
 
-import pandas as pd
-
-from fridgestat import Fridge, datasets
+from fridgestat import Fridge, compare, datasets
 
 train, test = datasets.load_prostate("train"), datasets.load_prostate("test")
 model = Fridge.from_formula("lpsa ~ .", train)
@@ -22,6 +20,8 @@ print(extreme.summary(standardized=True), end="\n\n")
 print("The same two columns by OLS. These p-values ignore the selection.\n")
 print(extreme.refit().summary(), end="\n\n")
 
-print("Test MSE: its mean and SD over the replicates, and that of the fit itself\n")
-errors = {"2-Fridge": fridge.evaluate(test), "Extreme 2-Fridge": extreme.evaluate(test)}
-print(pd.DataFrame(errors).round(3))
+print("Tests and intervals that do not depend on the selection:\n")
+print(fridge.debias().summary(), end="\n\n")
+
+fits = {"2-Fridge": fridge, "Extreme 2-Fridge": extreme}
+print(compare(fits, test, standardized=True))

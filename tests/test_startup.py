@@ -19,6 +19,26 @@ def refuse(*args, **options):
     raise PermissionError
 tempfile.TemporaryFile = refuse
 """
+FOREIGN = """
+import os
+from typing import NamedTuple
+from fridgestat._core.jit import kernel, method
+from fridgestat._core.shapes.lasso import Lasso
+
+os.utime(__file__, (0, 0))  # Or else numba would see the edit.
+value = method("value")
+
+class Mine(NamedTuple):
+    unused: float = 0.0
+    def value(self, t, knot):
+        return {scale} * t
+
+@kernel
+def g(shape, knot):
+    return value(shape, 1.0, knot)
+
+print(g(Lasso().shape(0), 1), g(Lasso().shape(0), 1.0), g(Mine(), 1.0))
+"""
 
 
 def run(program, cache):
@@ -40,6 +60,16 @@ def test_the_first_fit_compiles_what_it_uses_and_the_second_nothing(tmp_path):
     assert b"shapes.lasso" in indexes
     assert b"shapes.folded" not in indexes
     assert b"Binomial" not in indexes
+
+
+def test_each_signature_has_its_own_files_and_a_foreign_one_none(tmp_path):
+    for scale in (2, 3):  # The class changes between the processes.
+        (tmp_path / "mine.py").write_text(FOREIGN.format(scale=scale))
+        program = f"import sys; sys.path.append({str(tmp_path)!r}); import mine"
+        done = run("import sys; sys.dont_write_bytecode = True; " + program, tmp_path)
+        assert done.stdout.split() == ["1.0", "1.0", f"{scale}.0"]
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
 
 
 def test_no_cache_is_needed(tmp_path):

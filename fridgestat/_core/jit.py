@@ -11,6 +11,8 @@ import numba
 from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
+from fridgestat._core.cache import separate_signatures
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -73,6 +75,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder can be written, so compile in each process.
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    separate_signatures(compiled)
     return cast(Function, compiled)
 
 
