@@ -122,7 +122,7 @@ def test_the_bundled_data():
     votes, visits = datasets.load_election(), datasets.load_doctor_visits()
     assert (votes.shape, visits.shape) == ((944, 10), (20_190, 10))
     fit = Fridge.from_formula("vote ~ .", votes, family="binomial").fit()
-    assert "PID" in fit.tms_selection.table.subset[1]
+    assert "PID" in fit.tms_selection.table.subset[fit.tms]
     assert "CV deviance" in str(fit.summary())
     counts = Fridge.from_formula("mdvis ~ .", visits, family="poisson").fit_extreme(1)
     assert counts.selected == ["disea"]

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -84,10 +85,15 @@ def test_ctrl_c_leaves_the_model_usable(endless):
         while not stopped.wait(1.0):
             _thread.interrupt_main()
 
-    threading.Thread(target=press).start()
+    # A shell's background job starts with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    presser = threading.Thread(target=press)
+    presser.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             endless(model)
     finally:
         stopped.set()
+        presser.join()
+        signal.signal(signal.SIGINT, inherited)
     assert model.fit(3).params.equals(before)

@@ -34,7 +34,7 @@ _FEW_ROWS = 5
 
 def plain(column: pd.Series, name: str) -> pd.Series:
     """Convert to int64, float64, bool, object, a category or a time, by position."""
-    column = column.reset_index(drop=True).rename(name)
+    column = column.set_axis(pd.RangeIndex(len(column))).rename(name)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mM":
         return column.copy()
