@@ -14,7 +14,6 @@ import joblib
 import numpy as np
 import pandas as pd
 from designs import autoregressive
-from scipy.special import expit
 
 from fridgestat import DataError, Fridge, FridgeWarning
 
@@ -49,7 +48,7 @@ class Design:
             return Fridge(x @ self.truth + errors, x, groups=groups)
         eta = x @ self.truth
         if self.response == "binomial":
-            return Fridge(rng.random(self.n) < expit(eta), x, family="binomial")
+            return Fridge(rng.logistic(size=self.n) < eta, x, family="binomial")
         if self.response == "poisson":
             return Fridge(rng.poisson(np.exp(eta)), x, family="poisson")
         spread = 1.0
