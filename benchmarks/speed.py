@@ -36,7 +36,7 @@ def gaussian(r: R, label: str, y: np.ndarray, x: np.ndarray) -> None:
         lambda: fridge(y, x, 10),
         lambda: LassoCV(cv=10).fit(x, y),
         lambda: LinearRegression().fit(x, y),
-        least_rounds=1,
+        rounds=1,
     )
     ratios = [f"**{glmnet / ours:.1f}**", *(f"{again / other:.2g}" for other in others)]
     distance = f"{ours / limit:,.0f} " + ("X'X" if tall else "passes")
@@ -65,7 +65,7 @@ def other_work(r: R) -> None:
             f"for (k in 1:{REPLICATES}) {{{resample}; cv.glmnet(x[i,], y[i])}}"
         ),
         lambda: fit.bootstrap(REPLICATES),
-        least_rounds=1,
+        rounds=3,
     )
     report(f"{REPLICATES} tuned prostate replicates, against cv.glmnet", *times)
 

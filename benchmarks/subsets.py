@@ -44,7 +44,7 @@ def against_leaps() -> None:
         found["ours"] = [model.fit_extreme(size, search="exact") for size in PROVED]
 
     ours()
-    peer, own = median_seconds(leaps, ours, least_rounds=1)
+    peer, own = median_seconds(leaps, ours, rounds=1)
     rss = np.array([fit.ssr for fit in found["ours"]])
     gap = np.abs(rss / np.array(found["leaps"], float) - 1).max()
     proved = sum(fit.certified for fit in found["ours"])

@@ -16,22 +16,24 @@ from threadpoolctl import threadpool_limits
 Work = Callable[[], object]
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-LEAST_SECONDS = 4.0
+TURN_SECONDS = 1.0
 
 
-def median_seconds(*works: Work, least_rounds: int = 3) -> list[float]:
+def median_seconds(*works: Work, rounds: int = 5) -> list[float]:
     """Time each on one thread, in turns, so that a busy moment slows all alike."""
-    rounds, start = [], time.perf_counter()
     with threadpool_limits(1):
-        while len(rounds) < least_rounds or time.perf_counter() < start + LEAST_SECONDS:
-            rounds.append([seconds(work) for work in works])
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+        turns = [[_turn(work) for work in works] for _ in range(rounds)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
-def seconds(work: Work) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+def _turn(work: Work) -> float:
+    """Repeat short work, whose first call finds the processor's caches cold."""
+    times: list[float] = []
+    while sum(times) < TURN_SECONDS:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
 
 
 def print_row(*cells: object) -> None:
