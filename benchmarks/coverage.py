@@ -21,6 +21,8 @@ EFFECTS = (1.5, 1.0, -0.75, 0.5)
 SPACING = 5
 GROUP_SIZE = 4
 TMS = 3
+# Binomial and Poisson replicates are slow, so only this many sets are bootstrapped.
+GLM_SETS = 100
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def trial(design: Design, number: int, reps: int) -> dict[str, float]:
         results = {"debiased": fit.debias(cov_type=design.cov_type)}
     except DataError:
         return {}
-    if reps:
+    if reps and (number < GLM_SETS or design.response not in ("binomial", "poisson")):
         results["bootstrap"] = fit.bootstrap(reps, retune=False)
     for name, result in results.items():
         lower, upper = result.conf_int().to_numpy()[1:].T
