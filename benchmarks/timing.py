@@ -28,9 +28,8 @@ def median_seconds(*works: Work, rounds: int = 5) -> list[float]:
 
 def _turn(work: Work) -> float:
     """Repeat short work, whose first call finds the processor's caches cold."""
-    times: list[float] = []
-    while sum(times) < TURN_SECONDS:
-        start = time.perf_counter()
+    times, end = [], time.perf_counter() + TURN_SECONDS
+    while (start := time.perf_counter()) < end:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
