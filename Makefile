@@ -34,8 +34,8 @@ benchmark: .venv/benchmark/ready
 	for name in speed subsets resources wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
-coverage: .venv/example/ready
-	.venv/example/bin/python benchmarks/coverage.py
+coverage: .venv/benchmark/ready
+	.venv/benchmark/bin/python benchmarks/coverage.py
 
 test-versions: test-oldest test-newest
 

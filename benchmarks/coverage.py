@@ -1,6 +1,8 @@
-"""Measure how often 95% intervals hold the true coefficients, and how wide they are.
+"""Measure how often intervals hold the truth, and what that costs in power.
 
-Usage: coverage.py [--sets 500] [--reps 100] [--jobs -1] [DESIGN ...]
+Usage: coverage.py [--sets 500] [--jobs -1] [--table FILE] [--only DESIGN] [STUDY ...]
+
+FILE is a CSV file whose columns, less `y`, make one more design for `debiased`.
 """
 
 if __name__ == "coverage":  # numba looks for the package of this name.
@@ -8,108 +10,202 @@ if __name__ == "coverage":  # numba looks for the package of this name.
 
 import argparse
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pandas as pd
-from designs import autoregressive
+from inference_designs import (
+    DESIGNS,
+    HOSTILE,
+    Design,
+    ar1,
+    factors,
+    rows_of,
+    table,
+)
 
 from fridgestat import DataError, Fridge, FridgeWarning
 
-EFFECTS = (1.5, 1.0, -0.75, 0.5)
-SPACING = 5
-GROUP_SIZE = 4
 TMS = 3
-# Binomial and Poisson replicates are slow, so only this many sets are bootstrapped.
-GLM_SETS = 100
+ALPHA = 0.05
+NEW_ROWS = 200
+# The notes that tell a reader not to trust the standard errors as they stand.
+CAUTIONS = ('HC3")', "too small", "Caution")
+
+Scores = dict[str, float]
+Trial = Callable[[Design, np.random.Generator], Scores]
 
 
-@dataclass(frozen=True)
-class Design:
-    n: int
-    p: int
-    rho: float
-    response: str = "gaussian"
-    effects: tuple[float, ...] = EFFECTS
-    cov_type: str | None = None
-
-    @property
-    def truth(self) -> np.ndarray:
-        beta = np.zeros(self.p)
-        beta[SPACING * np.arange(len(self.effects))] = self.effects
-        return beta
-
-    def model(self, rng: np.random.Generator) -> Fridge:
-        x, noise = autoregressive(self.n, self.p, self.rho, rng), rng.normal
-        if self.response == "clustered":  # Half of every variance is the group's.
-            groups, count = np.arange(self.n) // GROUP_SIZE, self.n // GROUP_SIZE
-            shared = autoregressive(count, self.p, self.rho, rng)
-            x = (x + shared[groups]) / np.sqrt(2)
-            errors = (noise(size=self.n) + noise(size=count)[groups]) / np.sqrt(2)
-            return Fridge(x @ self.truth + errors, x, groups=groups)
-        eta = x @ self.truth
-        if self.response == "binomial":
-            return Fridge(rng.logistic(size=self.n) < eta, x, family="binomial")
-        if self.response == "poisson":
-            return Fridge(rng.poisson(np.exp(eta)), x, family="poisson")
-        spread = 1.0
-        if self.response == "heteroscedastic":
-            spread = np.sqrt(0.25 + 0.75 * x[:, 0] ** 2)
-        return Fridge(eta + spread * noise(size=self.n), x)
+def holds(limits: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
+    lower, upper = limits.to_numpy().T
+    return (lower <= truth) & (truth <= upper)
 
 
-DESIGNS = {
-    "correlated": Design(100, 60, 0.8),
-    "wide": Design(100, 200, 0.5),
-    "heteroscedastic": Design(100, 120, 0.5, "heteroscedastic", cov_type="HC3"),
-    "clustered": Design(160, 100, 0.5, "clustered"),
-    "binomial": Design(200, 40, 0.5, "binomial"),
-    "poisson": Design(100, 40, 0.5, "poisson", tuple(b / 3 for b in EFFECTS)),
-    "many effects": Design(60, 150, 0.5, effects=(0.4,) * 30),
+def debiased(design: Design, rng: np.random.Generator) -> Scores:
+    result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
+    real, limits = design.truth != 0, result.conf_int()[1:]
+    covered = holds(limits, design.truth)
+    discovered = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
+    notes = " ".join(str(result.summary()).split())
+    return {
+        "effects covered": covered[real].mean(),
+        "zeros covered": covered[~real].mean(),
+        "Holm error": discovered[~real].any(),
+        "power": np.mean(result.pvalues[1:][real] < ALPHA),
+        "Holm power": discovered[real].mean(),
+        "width": (limits[1] - limits[0])[real].mean(),
+        "cautioned": any(words in notes for words in CAUTIONS),
+    }
+
+
+def simultaneous(design: Design, rng: np.random.Generator) -> Scores:
+    result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
+    boot, real = result.bootstrap(seed=rng), design.truth != 0
+    holm = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
+    stepped = boot.pvalues_adjusted("westfall-young").to_numpy()[1:] < ALPHA
+    everything = np.append(design.level, design.truth)
+    return {
+        "effects covered": holds(boot.conf_int()[1:], design.truth)[real].mean(),
+        "all covered at once": holds(
+            boot.conf_int(simultaneous=True), everything
+        ).all(),
+        "Holm error": holm[~real].any(),
+        "W-Y error": stepped[~real].any(),
+        "Holm power": holm[real].mean(),
+        "W-Y power": stepped[real].mean(),
+    }
+
+
+def selective(design: Design, rng: np.random.Generator) -> Scores:
+    y, x, options = design.draw(rng)
+    model = Fridge(y, x, **options)
+    fit = model.fit_extreme(TMS)
+    chosen = model.exog[:, fit.params != 0]
+    target = np.linalg.lstsq(chosen, x @ design.truth, rcond=None)[0][1:]
+    ours, naive = fit.selective_inference().conf_int()[1:], fit.refit().conf_int()[1:]
+    return {
+        "refit covers": holds(naive, target).mean(),
+        "selective covers": holds(ours, target).mean(),
+        "width over the refit's": np.median(
+            (ours[1] - ours[0]) / (naive[1] - naive[0])
+        ),
+    }
+
+
+def prediction(design: Design, rng: np.random.Generator) -> Scores:
+    y, x, options = replace(design, n=design.n + NEW_ROWS).draw(rng)
+    fit = Fridge(y[NEW_ROWS:], x[NEW_ROWS:], **options).fit()
+    limits = fit.get_prediction(x[:NEW_ROWS]).summary_frame().iloc[:, 1:]
+    return {
+        "new responses covered": holds(limits, y[:NEW_ROWS]).mean(),
+        "width": (limits["obs_ci_upper"] - limits["obs_ci_lower"]).mean(),
+    }
+
+
+def percentile(design: Design, rng: np.random.Generator) -> Scores:
+    limits = design.model(rng).fit(TMS).bootstrap(100, retune=False).conf_int()[1:]
+    return {"effects covered": holds(limits, design.truth)[design.truth != 0].mean()}
+
+
+def validation(design: Design, rng: np.random.Generator) -> Scores:
+    y, x, options = replace(design, n=design.n + 10 * NEW_ROWS).draw(rng)
+    fit = Fridge(y[: design.n], x[: design.n], **options).fit_extreme(2)
+    scores = fit.bootstrap(20).validate().loc["auc"]
+    new = fit.metrics(x[design.n :], y[design.n :])["auc"]
+    return {
+        f"{name} AUC": value for name, value in [*scores.items(), ("new rows", new)]
+    }
+
+
+def pick(*names: str) -> dict[str, Design]:
+    return {name: (DESIGNS | HOSTILE)[name] for name in names}
+
+
+PAIRS = partial(factors, share=0.95, count=20)
+STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
+    "debiased": (debiased, DESIGNS),
+    "hostile": (debiased, HOSTILE),
+    "simultaneous": (
+        simultaneous,
+        pick("correlated", "heteroscedastic", "clustered", "poisson")
+        | {
+            "AR(1) at 0.9, tall": Design(200, 40, ar1(0.9), (0.6,) * 8),
+            "twenty close pairs": Design(200, 40, PAIRS, (0.8,) * 8),
+        },
+    ),
+    "selective": (
+        selective,
+        {
+            "no effects": Design(80, 20, effects=()),
+            "one strong, two weak": Design(80, 20, effects=(1.0, 0.25, 0.25)),
+            "three strong": Design(80, 20, effects=(1.0, 1.0, 1.0)),
+            "no effects, wide": Design(50, 100, effects=()),
+            "four effects, wide": Design(50, 100),
+        },
+    ),
+    "prediction": (
+        prediction,
+        pick("correlated", "30 effects", "skewed, heavy tails", "unequal variances")
+        | {"small": Design(30, 20)},
+    ),
+    "percentile": (percentile, pick("correlated")),
+    "validation": (
+        validation,
+        {
+            "no effects": Design(100, 10, effects=(), family="binomial"),
+            "two effects": Design(100, 10, effects=(1.0, 0.5), family="binomial"),
+        },
+    ),
 }
 
 
-def trial(design: Design, number: int, reps: int) -> dict[str, float]:
-    """Analyse one data set. It is empty if the fit cannot be debiased."""
+def attempt(trial: Trial, design: Design, number: int) -> Scores:
+    """Analyse one data set. One that is refused is left out, and out of the count."""
     warnings.simplefilter("ignore", FridgeWarning)
-    truth, found = design.truth, {}
-    fit = design.model(np.random.default_rng(number)).fit(TMS)
     try:
-        results = {"debiased": fit.debias(cov_type=design.cov_type)}
+        return trial(design, np.random.default_rng(number))
     except DataError:
         return {}
-    if reps and (number < GLM_SETS or design.response not in ("binomial", "poisson")):
-        results["bootstrap"] = fit.bootstrap(reps, retune=False)
-    for name, result in results.items():
-        lower, upper = result.conf_int().to_numpy()[1:].T
-        covered = 100.0 * ((lower <= truth) & (truth <= upper))
-        for kind, among in (("effects", truth != 0), ("zeros", truth == 0)):
-            found[f"{name} {kind}"] = covered[among].mean()
-            found[f"{name} {kind} width"] = (upper - lower)[among].mean()
-    adjusted = results["debiased"].pvalues_adjusted().to_numpy()[1:]
-    return found | {"error": 100.0 * (adjusted[truth == 0] < 0.05).any()}
+
+
+def cell(name: str, values: pd.Series) -> str:
+    if name.startswith("width"):  # The median, since one infinite interval has no mean.
+        return f"{values.median():,.{2 if values.median() < 100 else 0}f}"
+    return f"{values.mean():.3f}" if "AUC" in name else f"{values.mean():.1%}"
+
+
+def report(trial: Trial, designs: dict[str, Design], sets: int, jobs: int) -> None:
+    for place, (name, design) in enumerate(designs.items()):
+        tasks = (joblib.delayed(attempt)(trial, design, k) for k in range(sets))
+        scores = pd.DataFrame(filter(None, joblib.Parallel(jobs)(tasks)), dtype=float)
+        if place == 0:
+            headings = ["design", "n × p", "sets", *scores]
+            print("\n|", " | ".join(headings), "|\n" + "| --- " * len(headings) + "|")
+        cells = [name, f"{design.n} × {design.p}", str(len(scores))]
+        cells += [cell(*column) for column in scores.items()]
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
+    parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--sets", type=int, default=500)
-    parser.add_argument("--reps", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--table", action="append", default=[])
+    parser.add_argument("--only", action="append")
     given = parser.parse_args()
-    kinds = ["debiased effects", "debiased zeros"]
-    kinds += ["bootstrap effects", "bootstrap zeros"] * (given.reps > 0)
-    headings = ["design", "n × p", "sets", *kinds, "Holm error"]
-    print("|", " | ".join(headings), "|\n" + "| --- " * len(headings) + "|")
-    for name in given.designs:
-        design, run = DESIGNS[name], joblib.delayed(trial)
-        tasks = (run(design, number, given.reps) for number in range(given.sets))
-        trials = pd.DataFrame(filter(None, joblib.Parallel(given.jobs)(tasks)))
-        mean = trials.mean()
-        cells = [name, f"{design.n} × {design.p}", str(len(trials))]
-        cells += [f"{mean[k]:.1f}% ({mean[f'{k} width']:.2f})" for k in kinds]
-        print("|", " | ".join(cells), f"| {mean['error']:.1f}% |", flush=True)
+    for path in given.table:
+        DESIGNS[Path(path).stem] = Design(*table(path).shape, partial(rows_of, path))
+    for study in given.studies:
+        trial, designs = STUDIES[study]
+        wanted = {
+            name: designs[name] for name in designs if name in (given.only or designs)
+        }
+        report(trial, wanted, given.sets, given.jobs)
 
 
 if __name__ == "__main__":

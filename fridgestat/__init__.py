@@ -29,6 +29,8 @@ from fridgestat.results.bootstrap import BootstrapResults
 from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
+from fridgestat.results.prediction import PredictionResults
+from fridgestat.results.selective import SelectiveResults
 from fridgestat.results.tms import TMSSelection
 
 __all__ = [
@@ -47,7 +49,9 @@ __all__ = [
     "FridgeResults",
     "FridgeWarning",
     "LoadError",
+    "PredictionResults",
     "RangeWarning",
+    "SelectiveResults",
     "SeparationWarning",
     "Summary",
     "TMSSelection",

@@ -19,9 +19,10 @@ from fridgestat._design.wording import listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.splits import Stream
-from fridgestat._types import CovType, Floats, Ints
+from fridgestat._types import CovType, Floats, Ints, WeightType
 from fridgestat.exceptions import DataError, TooLargeError
 
+_MOST_REPETITIONS = 10**7
 _LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 
 
@@ -52,12 +53,12 @@ def whole(
     raise error(f"{name} must be a whole number {bounds}{reason}, but is {value!r}.")
 
 
-def count(name: str, value: Any, least: int, limit: int) -> int:
+def count(name: str, value: Any, least: int) -> int:
     """Check a number of repetitions against the limit of what can be run."""
-    if (number := whole(name, value, least)) > limit:
+    if (number := whole(name, value, least)) > _MOST_REPETITIONS:
         raise TooLargeError(
-            f"{name}={number:,} is above the limit of {limit:,}. A few thousand are "
-            "enough for any result to settle."
+            f"{name}={number:,} is above the limit of {_MOST_REPETITIONS:,}. A few "
+            "thousand are enough for any result to settle."
         )
     return number
 
@@ -191,20 +192,48 @@ def folds(value: Any, rows: Rows) -> int | Ints:
     return codes.astype(np.int64)
 
 
-def cov_type(value: Any, design: Design) -> CovType:
-    grouped = "groups" in design.extras
+def weight_type(value: Any, weighted: bool) -> None:
     if value is None:
-        return "cluster" if grouped else "nonrobust"
+        return
+    choice("weight_type", value, get_args(WeightType))
+    if not weighted:
+        raise ValueError("weight_type says what the weights are, so it needs weights.")
+
+
+def cov_type(value: Any, design: Design) -> CovType | None:
+    if value is None:
+        return None
     choice("cov_type", value, get_args(CovType))
-    if value == "cluster" and not grouped:
+    if value == "cluster" and "groups" not in design.extras:
         raise ValueError('cov_type="cluster" needs a model that was built with groups.')
+    weighting = design.weighting
+    sampling = weighting and weighting.stated and weighting.weight_type == "sampling"
+    if value == "nonrobust" and sampling:
+        raise ValueError(
+            'cov_type="nonrobust" takes weights for precisions, and these are sampling '
+            'weights. Leave cov_type out, or use one of "HC0" to "HC3".'
+        )
     return cast(CovType, value)
+
+
+def scale(value: Any) -> float | None:
+    if value is not None and not (_is_number(value) and 0 < value < math.inf):
+        raise ValueError(f"scale must be a variance above 0, but is {value!r}.")
+    return None if value is None else float(value)
 
 
 def nodewise(value: Any) -> float | None:
     if value is not None and not (_is_number(value) and 0 <= value <= 1):
         raise ValueError(f"nodewise must be a number from 0 to 1, but is {value!r}.")
     return None if value is None else float(value)
+
+
+def no_test_rows(unseen: Any = "raise", **given: Any) -> None:
+    """Refuse the options that describe test rows, where there are none."""
+    choice("unseen", unseen, ("raise", "nan"))
+    given["unseen"] = None if unseen == "raise" else unseen
+    if named := [name for name, value in given.items() if value is not None]:
+        raise ValueError(f"{named[0]} describes the test rows, so it needs data too.")
 
 
 def stream(seed: Any) -> Stream:

@@ -74,10 +74,7 @@ def compare(
     if data is not None:
         test = _score(results, data, endog, weights, offset, unseen)
     else:
-        given = {"endog": endog, "weights": weights, "offset": offset}
-        given["unseen"] = None if unseen == "raise" else unseen
-        for name in (name for name, value in given.items() if value is not None):
-            raise ValueError(f"{name} describes the test rows, so it needs data too.")
+        check.no_test_rows(endog=endog, weights=weights, offset=offset, unseen=unseen)
     labels = labels or default_labels(entries)
     return comparison_summary(labels, entries, standardized, test)
 
@@ -107,7 +104,7 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
 
 
 def _entry(one: Fit, standardized: bool) -> Entry:
-    design, objective = one._model._design, one._model._objective
+    design, objective = one._inputs.design, one._inputs.objective
     params = one.params_standardized if standardized else one.params
     if isinstance(one, DebiasedResults):
         bse = one.bse_standardized if standardized else one.bse
@@ -136,7 +133,7 @@ def _score(
         params = fit._record.estimate.params[None]
         if isinstance(fit, BootstrapResults):
             params = np.vstack([params, fit._draws.params])
-        own = offset if "offset" in fit.model._design.extras else None
+        own = offset if "offset" in fit._inputs.design.extras else None
         made[k] = predictions(fit, params, data, endog, weights, own, unseen)
     first, *others = made.values()
     rows = complete_rows([first, *others])
@@ -156,7 +153,7 @@ def _check_scoring(fits: Sequence[FridgeResults], endog: Any, offset: Any) -> No
             "Debiased results do not predict, so there is nothing to score on data. "
             "Leave it out, or add the fit that they came from."
         )
-    designs = [fit.model._design for fit in fits]
+    designs = [fit._inputs.design for fit in fits]
     if offset is not None and not any("offset" in d.extras for d in designs):
         raise ValueError("offset is given, but no fit's model has an offset.")
     # An array's response is called y for want of a name, and may be any of the others.

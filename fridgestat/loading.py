@@ -2,27 +2,15 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from fridgestat._design.weights import weighting
+from fridgestat._inputs import Inputs
 from fridgestat._storage import archive
 from fridgestat.exceptions import LoadError
 from fridgestat.model import Fridge
-from fridgestat.results.bootstrap import BootstrapResults
-from fridgestat.results.debiased import DebiasedResults
-from fridgestat.results.fit import FridgeResults
-from fridgestat.results.path import FridgePath
-from fridgestat.results.tms import TMSSelection
-
-_CLASSES = {
-    results._KIND: results
-    for results in (
-        FridgeResults,
-        BootstrapResults,
-        DebiasedResults,
-        FridgePath,
-        TMSSelection,
-    )
-}
+from fridgestat.results._base import Results
 
 
 def load(
@@ -43,8 +31,8 @@ def load(
 
     Returns
     -------
-    FridgeResults, BootstrapResults, DebiasedResults, FridgePath or TMSSelection
-        Whichever was saved.
+    results
+        Of whichever class was saved, such as `FridgeResults`.
 
     Raises
     ------
@@ -55,11 +43,16 @@ def load(
     if not isinstance(context, Mapping | None):
         raise TypeError(f"context must be a dict of names, but is {context!r}.")
     contents = archive.read(path, context or {})
-    if contents.kind not in _CLASSES:
+    if contents.kind not in Results._CLASSES:
         raise LoadError(
             f"{path} holds {contents.kind!r} results, from a newer fridgestat."
         )
-    model = Fridge._from_parts(
-        contents.design, contents.rows, contents.numbers, contents.objective
-    )
-    return _CLASSES[contents.kind](model, *contents.values)
+    design, rows, numbers = contents.design, contents.rows, contents.numbers
+    if design.weighting is None and rows is not None and numbers is not None:
+        # Version 0.1 saved no type of weights, so take the default.
+        family = contents.objective.family
+        design = replace(
+            design, weighting=weighting(None, rows, numbers[:, -1], family)
+        )
+    model = Fridge._of(Inputs(design, rows, numbers, contents.objective))
+    return Results._CLASSES[contents.kind](model, *contents.values)

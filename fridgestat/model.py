@@ -3,43 +3,33 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Literal, NoReturn
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._core.data import Data
-from fridgestat._core.prepare import prepare
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._core.shapes.base import Penalty
 from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
-from fridgestat._design.lookup import Lookup
 from fridgestat._design.penalty_factors import penalty_factors
-from fridgestat._design.rows import Rows
-from fridgestat._inference.bootstrap import bootstrap, replicate_recipe
-from fridgestat._inference.debias import debias
+from fridgestat._design.weights import weighting
+from fridgestat._inputs import Inputs
 from fridgestat._parallel import Runner, single_threaded_blas
-from fridgestat._report.notes import failure_note, path_trouble, trouble
+from fridgestat._report.notes import path_trouble, trouble
 from fridgestat._tuning.recipe import LamPlan, Recipe, estimate_path
-from fridgestat._tuning.record import FitRecord, record_fit
+from fridgestat._tuning.record import record_fit
 from fridgestat._tuning.splits import Stream, training_size
 from fridgestat._tuning.tms import TMSPlan, choose_tms, with_subsets
-from fridgestat._types import Floats, Seed
-from fridgestat.exceptions import DataError, _warn
-from fridgestat.results.bootstrap import BootstrapResults
-from fridgestat.results.debiased import DebiasedResults
+from fridgestat._types import Floats, Seed, WeightType
+from fridgestat.exceptions import _warn
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
-
-_MAX_REPETITIONS = 10**7
-_PARTS = ("_design", "_rows", "_numbers", "_objective")
 
 
 class Fridge:
@@ -62,7 +52,12 @@ class Fridge:
     penalty : {"lasso", "ridge", "adaptive", "scad", "mcp", "geometric"} or Penalty
         The function g. `Adaptive`, `SCAD` and `MCP` objects set its constants.
     weights : array_like or str, optional
-        Precision weights, as in WLS, or the name of their column.
+        A weight for each row, or the name of their column.
+    weight_type : {"precision", "frequency", "sampling"}, optional
+        What a weight is: an inverse variance as in WLS (for a binomial proportion,
+        its trials), a number of identical rows, or a survey's inverse probability.
+        By default precision, but sampling for a 0/1 response whose weights are not
+        whole numbers.
     offset : array_like or str, optional
         A known term of the linear predictor. A named one is used in ``predict``.
     groups : array_like or str, optional
@@ -81,10 +76,7 @@ class Fridge:
     Fridge.from_formula : Build the model from a formula and a data frame.
     """
 
-    _design: Design
-    _rows: Rows | None
-    _numbers: Floats | None
-    _objective: Objective
+    _inputs: Inputs
 
     def __init__(
         self,
@@ -95,6 +87,7 @@ class Fridge:
         family: Any = "gaussian",
         penalty: str | Penalty = "lasso",
         weights: ArrayLike | None = None,
+        weight_type: WeightType | None = None,
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
@@ -108,7 +101,9 @@ class Fridge:
         )
         intercept = check.flag("intercept", intercept)
         source = sources.from_arrays(endog, exog, intercept, extras)
-        self._hold(*_parts(source, objective, keep, penalty_factor, missing))
+        vars(self)["_inputs"] = _inputs(
+            source, objective, weight_type, keep, penalty_factor, missing
+        )
 
     @classmethod
     def from_formula(
@@ -121,6 +116,7 @@ class Fridge:
         family: Any = "gaussian",
         penalty: str | Penalty = "lasso",
         weights: ArrayLike | None = None,
+        weight_type: WeightType | None = None,
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
@@ -142,7 +138,9 @@ class Fridge:
         eval_env : int, dict or patsy.EvalEnvironment, default 0
             Where the formula's own functions and constants are found: 0 is the
             caller, 1 the caller's caller, and -1 nowhere.
-        family, penalty, weights, offset, groups, keep, penalty_factor, standardize
+        family, penalty, weights, weight_type, offset, groups
+            As for `Fridge`.
+        keep, penalty_factor, standardize
             As for `Fridge`.
         missing : {"drop", "raise"}
             What to do with rows that have a missing value.
@@ -157,8 +155,8 @@ class Fridge:
         )
         namespace = caller_namespace(eval_env)
         source = sources.from_formula(formula, data, subset, namespace, extras)
-        return cls._from_parts(
-            *_parts(source, objective, keep, penalty_factor, missing)
+        return cls._of(
+            _inputs(source, objective, weight_type, keep, penalty_factor, missing)
         )
 
     @property
@@ -178,18 +176,18 @@ class Fridge:
 
     @property
     def nobs(self) -> int:
-        """The number of rows in use."""
+        """The number of rows in `endog` and `exog`, whatever their weights."""
         return self._design.nobs
 
     @property
     def endog(self) -> Floats:
         """A copy of the response on the rows in use."""
-        return self._held()[1][:, -1].copy()
+        return self._inputs.training()[1][:, -1].copy()
 
     @property
     def exog(self) -> Floats:
         """A copy of the design matrix, with a column for each of `exog_names`."""
-        slopes, design = self._held()[1][:, :-1], self._design
+        slopes, design = self._inputs.training()[1][:, :-1], self._design
         if design.intercept is None:
             return slopes.copy()
         return np.insert(slopes, design.intercept_place, 1.0, axis=1)
@@ -250,11 +248,11 @@ class Fridge:
         check.choice("rule", rule, ("min", "1se"))
         size = None if tms is None else self._tms(tms)
         first = check.start(start, self._design)
-        check.solver(solver, self._objective.penalty, size)
+        check.solver(solver, self._inputs.objective.penalty, size)
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
-        parts = check.folds(folds, self._held()[0])
+        parts = check.folds(folds, self._inputs.training()[0])
         plan: float | LamPlan
         if logs is None or logs.ndim == 1:
             plan = LamPlan(None if logs is None else np.unique(logs)[::-1], parts, rule)
@@ -332,7 +330,7 @@ class Fridge:
         FridgePath
         """
         size, first = self._tms(tms), check.start(start, self._design)
-        check.solver(solver, self._objective.penalty, size)
+        check.solver(solver, self._inputs.objective.penalty, size)
         logs = check.log_lams(lams, log_lams, "lams", len(self._design.slopes))
         grid = None if logs is None else logs.ravel()
         with single_threaded_blas():
@@ -388,7 +386,7 @@ class Fridge:
             checked = {check.tms(name, m, sample, n_train, rows) for m in candidates}
             if not (sizes := tuple(sorted(checked))):
                 raise ValueError("candidates is empty. Give at least one size.")
-        repeats = check.count("repeats", repeats, 1, _MAX_REPETITIONS)
+        repeats = check.count("repeats", repeats, 1)
         plan = TMSPlan(sizes, repeats, share, rule)
         stream, runner = check.stream(seed), check.runner(n_jobs, progress)
         with single_threaded_blas():
@@ -398,82 +396,33 @@ class Fridge:
     def _fit(self, recipe: Recipe, stream: Stream, runner: Runner) -> FridgeResults:
         with single_threaded_blas():
             record = record_fit(self._data, recipe, stream, runner)
-        if problem := trouble(record):
+        if problem := trouble(self._design, record):
             _warn(*problem)
         return FridgeResults(self, record)
 
-    def _bootstrap(
-        self,
-        record: FitRecord,
-        method: Any,
-        reps: int,
-        retune: Any,
-        stream: Stream,
-        runner: Runner,
-    ) -> BootstrapResults:
-        reps = check.count("reps", reps, 2, _MAX_REPETITIONS)
-        recipe = replicate_recipe(record.recipe, record.estimate, retune)
-        with single_threaded_blas():
-            given = method, recipe, reps, stream, runner
-            draws = bootstrap(self._sample, record.estimate, *given)
-        if len(draws.numbers) < reps:
-            _warn(*failure_note(draws))
-        return BootstrapResults(self, record, draws)
-
-    def _debias(
-        self,
-        record: FitRecord,
-        columns: Any,
-        cov_type: Any,
-        nodewise: Any,
-        runner: Runner,
-    ) -> DebiasedResults:
-        design = self._design
-        places = design.order
-        if columns is not None:
-            places = Lookup(design).params(columns, "columns")
-        options = check.cov_type(cov_type, design), check.nodewise(nodewise)
-        with single_threaded_blas():
-            debiased = debias(self._data, record.estimate, places, *options, runner)
-        return DebiasedResults(self, record, debiased)
-
     def _tms(self, value: Any) -> int:
-        weights = self._sample.weights
-        n_rows = self.nobs if weights is None else int(np.count_nonzero(weights))
-        return check.tms("tms", value, self._sample, n_rows)
+        return check.tms("tms", value, self._sample, self._design.n_counted)
 
     @classmethod
-    def _from_parts(cls, *parts: Any) -> "Fridge":
+    def _of(cls, inputs: Inputs) -> "Fridge":
         model = cls.__new__(cls)
-        model._hold(*parts)
+        vars(model)["_inputs"] = inputs
         return model
 
-    def _hold(self, *parts: Any) -> None:
-        vars(self).update(zip(_PARTS, parts, strict=True))
-
-    def _held(self) -> tuple[Rows, Floats]:
-        if self._rows is None or self._numbers is None:
-            raise DataError(
-                "This needs the training rows, and the file was saved with data=False."
-            )
-        return self._rows, self._numbers
+    @property
+    def _design(self) -> Design:
+        return self._inputs.design
 
     @property
-    def _index(self) -> pd.Index:
-        return self._held()[0].index
-
-    @cached_property
     def _sample(self) -> Sample:
-        (rows, numbers), intercept = self._held(), self._design.intercept is not None
-        extras = rows.weights, rows.offset, rows.groups
-        return Sample(numbers, intercept, self._objective, *extras)
+        return self._inputs.sample
 
-    @cached_property
+    @property
     def _data(self) -> Data:
-        return prepare(self._sample, np.ones(self.nobs))
+        return self._inputs.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_parts, tuple(getattr(self, name) for name in _PARTS)
+        return self._of, (self._inputs,)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("A Fridge model cannot be changed. Build a new one.")
@@ -493,10 +442,18 @@ def _extras(weights: Any, offset: Any, groups: Any) -> dict[str, Any]:
     return {role: value for role, value in given.items() if value is not None}
 
 
-def _parts(
-    source: Source, objective: Objective, keep: Any, factors: Any, missing: str
-) -> tuple[Design, Rows, Floats, Objective]:
+def _inputs(
+    source: Source,
+    objective: Objective,
+    weight_type: Any,
+    keep: Any,
+    factors: Any,
+    missing: str,
+) -> Inputs:
     check.choice("missing", missing, ("drop", "raise"))
+    check.weight_type(weight_type, weighted="weights" in source.given)
     design, rows, numbers = build(source, objective.family, missing)
+    meaning = weighting(weight_type, rows, numbers[:, -1], objective.family)
+    design = replace(design, weighting=meaning)
     objective = replace(objective, factors=penalty_factors(design, keep, factors))
-    return design, rows, numbers, objective
+    return Inputs(design, rows, numbers, objective)

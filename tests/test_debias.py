@@ -73,22 +73,48 @@ def nodewise_residual(columns, j, penalty):
         lam *= 0.7
 
 
+def without_controls(columns, j):
+    """Select forwards by refitting, and project the chosen columns out of all."""
+    (n, p), controls = columns.shape, []
+
+    def left(values, some):
+        return values - columns[:, some] @ np.linalg.pinv(columns[:, some]) @ values
+
+    def rss(some):
+        return np.sum(left(columns[:, j], some) ** 2)
+
+    while True:
+        others = [k for k in range(p) if k != j and k not in controls]
+        best = min(others, key=lambda k: rss([*controls, k]))
+        gain = (n - len(controls) - 2) * np.log(rss(controls) / rss([*controls, best]))
+        if gain <= 2 * np.log(p):
+            return left(columns[:, [j, *others]], controls)
+        controls.append(best)
+
+
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 @pytest.mark.parametrize("shape", [(60, 20), (50, 70)])
 def test_the_formula_with_an_independent_lasso(family, shape):
-    y, x = designs.of_family(family, *shape)
-    fit = Fridge(y, x, family=family).fit(1, 0.1)
+    (y, x), labels = designs.of_family(family, *shape), np.arange(shape[0]) % 4
+    fit = Fridge(y, x, family=family).fit(1, [0.1], folds=labels)
     ours, mu = fit.debias(["x2", "x20"], nodewise=0.25), fit.fittedvalues.to_numpy()
     variance = {"gaussian": mu**0, "binomial": mu * (1 - mu), "poisson": mu}[family]
+    skew = {"gaussian": 0, "binomial": 1 - 2 * mu, "poisson": 1}[family]
     weighted = (x - np.average(x, 0, variance)) * np.sqrt(variance)[:, None]
-    sigma = np.sqrt(fit.ssr / fit.df_resid) if family == "gaussian" else 1
+    fitted = fit.model.exog[:, fit.params != 0] * np.sqrt(variance)[:, None]
+    leverage, held_out = np.diag(fitted @ np.linalg.pinv(fitted)), np.empty(len(y))
+    for rows in (labels == k for k in range(4)):
+        own = Fridge(y[~rows], x[~rows], family=family).fit(1, 0.1)
+        held_out[rows] = (y[rows] - own.predict(x[rows])) ** 2 / variance[rows]
+    scale = max(np.average(held_out, weights=variance * (1 - leverage) ** 2), 1)
+    scale = held_out.mean() if family == "gaussian" else scale
+    residual = (y - mu + leverage * skew / 2) / np.sqrt(variance)
     for j in (1, 19):
-        z = nodewise_residual(weighted / np.linalg.norm(weighted, axis=0), j, 0.25)
-        step = z @ ((y - mu) / np.sqrt(variance)) / (z @ weighted[:, j])
-        name = f"x{j + 1}"
-        assert ours.params[name] == pytest.approx(fit.params[name] + step, rel=1e-6)
-        expected = sigma * np.linalg.norm(z) / (z @ weighted[:, j])
-        assert ours.bse[name] == pytest.approx(expected, rel=1e-6)
+        left = without_controls(weighted, j)
+        z = nodewise_residual(left / np.linalg.norm(left, axis=0), 0, 0.25)
+        row, name = z / (z @ weighted[:, j]), f"x{j + 1}"
+        expected = fit.params[name] + row @ residual, np.sqrt(scale * row @ row)
+        assert_allclose([ours.params[name], ours.bse[name]], expected, rtol=1e-6)
 
 
 def test_a_vanishing_penalty_tends_to_least_squares(prostate):
@@ -154,7 +180,7 @@ def test_hypotheses_are_statsmodels(frame, hypothesis):
 
 def test_hypotheses_of_a_glm_use_the_normal_distribution():
     y, x = designs.of_family("poisson", 100, 3)
-    ours = Fridge(y, x, family="poisson").fit(1, 0.1).debias()
+    ours = Fridge(y, x, family="poisson").fit(1, 0.1).debias(cov_type="nonrobust")
     glm = sm.GLM(y, sm.add_constant(x), sm.families.Poisson()).fit(tol=1e-13)
     tests = (result.t_test("x1 = x2, x3 = 0.2") for result in (ours, glm))
     assert_frame_equal(*(test.summary_frame() for test in tests))

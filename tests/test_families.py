@@ -85,9 +85,8 @@ def test_no_penalty_and_the_refit_are_statsmodels_glm(family):
     y, x = designs.of_family(family, 100, 4)
     offset, weights = np.sin(np.arange(100)) / 3, 1.0 + np.arange(100) % 3
     known = glm(family, y, x, offset=offset, var_weights=weights)
-    fit = Fridge(y, x, family=FAMILIES[family], offset=offset, weights=weights).fit(
-        1, 0
-    )
+    options = {"offset": offset, "weights": weights, "weight_type": "precision"}
+    fit = Fridge(y, x, family=FAMILIES[family], **options).fit(1, 0)
     assert_allclose(fit.params, known.params, atol=1e-9)
     assert_allclose(fit.fittedvalues, known.fittedvalues)
     assert_allclose(
@@ -95,7 +94,7 @@ def test_no_penalty_and_the_refit_are_statsmodels_glm(family):
     )
     assert fit.deviance == pytest.approx(known.deviance)
     assert fit.rsquared == pytest.approx(1 - known.deviance / known.null_deviance)
-    refit = fit.refit()
+    refit = fit.refit("nonrobust")
     assert type(refit) is type(known)
     for name in ("params", "bse", "pvalues", "aic", "df_resid", "pearson_chi2"):
         assert_allclose(getattr(refit, name), getattr(known, name), rtol=1e-6)

@@ -14,7 +14,7 @@ LAYERS = [
     ["loading", "comparison", "penalty", "datasets"],
     ["model"],
     ["results"],
-    ["_report", "_storage", "_options"],
+    ["_inputs", "_report", "_storage", "_options"],
     ["_design"],
     ["_inference"],
     ["_tuning"],

@@ -40,10 +40,14 @@ class Data(ABC):
         self.sample, self.counts = sample, counts
         self.weights = counts if sample.weights is None else counts * sample.weights
         self.rows = self.weights.nonzero()[0]
+        # A resample's copies of an individual add no information, so count once.
+        self.n_obs = self.n_trials = int(np.minimum(counts, sample.counts).sum())
+        if sample.trials is not None:
+            self.n_trials = max(round(sample.trials[self.rows].sum()), self.n_obs)
 
     @abstractmethod
-    def without(self, rows: Ints) -> "Data":
-        """Hold some rows out, and standardise the rest on their own."""
+    def without(self, rows: Ints, counts: Floats | None = None) -> "Data":
+        """Hold out some rows, or ``counts`` of each, and standardise what is left."""
 
     @abstractmethod
     def _to_params(self, coef: Floats, columns: Ints) -> Floats:
@@ -81,12 +85,12 @@ class Data(ABC):
 
     @property
     def spare_rows(self) -> int:
-        return len(self.rows) - self.sample.intercept - len(self.sample.kept)
+        return self.n_trials - self.sample.intercept - len(self.sample.kept)
 
     @property
     def sample_sd(self) -> Floats:
         """Each column's SD, with divisor n - 1."""
-        n = len(self.rows)
+        n = self.n_obs
         return self.scaling.sd[:-1] * math.sqrt(n / max(n - 1, 1))
 
     def to_params(self, coef: Floats) -> Floats:
@@ -102,8 +106,9 @@ class Data(ABC):
 
     def held_out_deviance(self, training: "Data", rows: Ints, fits: Fits) -> Floats:
         """Score fits to ``self.without(rows)`` on those rows."""
-        given = training.sparse_params(fits)
-        return self.sample.held_out_deviance(self.weights, rows, *given)
+        params, columns = training.sparse_params(fits)
+        held_out = self.weights - training.weights
+        return self.sample.held_out_deviance(held_out, rows, params, columns)
 
     def support(self, coef: Floats) -> Ints:
         """Return the penalised columns that a fit uses."""
@@ -140,10 +145,18 @@ class Data(ABC):
         """Return σ̂ · √(2 log p / n), with σ̂ the root mean square of y - ŷ."""
         sample, rows = self.sample, self.rows
         eta = sample.linear(rows, self.to_params(coef)[None])[:, 0]
-        error = sample.table[rows, -1] - sample.family.mean(eta)
-        variance = np.average(error**2, weights=self.weights[rows])
+        squares = self._squared_errors(sample.family.mean(eta))
+        variance = np.average(squares, weights=self.weights[rows])
         n = self.counts[rows].sum()
+        if sample.trials is not None:
+            n = max(n, self.weights.sum())
         return math.sqrt(2 * variance * math.log(max(self.n_penalised, 1)) / n)
+
+    def _squared_errors(self, mu: Floats) -> Floats:
+        """Return each row's (y - μ)², or the mean of that over its trials."""
+        y = self.sample.table[self.rows, -1]
+        within = 0.0 if self.sample.trials is None else y * (1 - y)
+        return (y - mu) ** 2 + within
 
     def _base_stretch(self) -> Floats:
         """Return what turns a coefficient on a scaled column into the penalised one."""
@@ -151,7 +164,7 @@ class Data(ABC):
         top = sd if self.sample.objective.standardize else 1.0
         return np.where(sd > 0, top / scale, 1.0)
 
-    def _counts_without(self, rows: Ints) -> Floats:
-        counts = self.counts.copy()
-        counts[rows] = 0.0
-        return counts
+    def _counts_without(self, rows: Ints, counts: Floats | None) -> Floats:
+        left = self.counts.copy()
+        left[rows] = 0.0 if counts is None else left[rows] - counts
+        return left

@@ -25,6 +25,10 @@ class Gaussian(NamedTuple):
     def variance(self, mu: Any) -> Any:
         return np.ones_like(mu)
 
+    def variance_slope(self, mu: Any) -> Any:
+        """Return the variance's derivative in the mean."""
+        return np.zeros_like(mu)
+
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:
         return np.square(y - eta)
 
@@ -46,6 +50,9 @@ class Binomial(NamedTuple):
 
     def variance(self, mu: Any) -> Any:
         return mu * (1.0 - mu)
+
+    def variance_slope(self, mu: Any) -> Any:
+        return 1.0 - 2.0 * mu
 
     def loss_change(self, y: Any, mu: Any, step: Any) -> Any:
         """Return the rise in the loss when eta moves, with no cancellation."""
@@ -75,6 +82,9 @@ class Poisson(NamedTuple):
 
     def variance(self, mu: Any) -> Any:
         return mu
+
+    def variance_slope(self, mu: Any) -> Any:
+        return np.ones_like(mu)
 
     def loss_change(self, y: Any, mu: Any, step: Any) -> Any:
         return mu * np.expm1(np.minimum(step, _MAX_EXPONENT)) - y * step

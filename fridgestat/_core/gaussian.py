@@ -67,12 +67,13 @@ class GaussianData(Data):
             parts = matrix[:-1], matrix[-1], matrix[:-1] @ matrix[-1]
         self.problem = Problem.plain(tall, *parts, rank)
 
-    def without(self, rows: Ints) -> "GaussianData":
-        counts, whole = self._counts_without(rows), self._moments
+    def without(self, rows: Ints, counts: Floats | None = None) -> "GaussianData":
+        left, whole = self._counts_without(rows, counts), self._moments
         if whole is None:
-            return GaussianData(self.sample, counts)
-        part = standardize.gather_moments(self.sample, self.weights, rows, whole.origin)
-        training = GaussianData(self.sample, counts, whole.without(part))
+            return GaussianData(self.sample, left)
+        held_out = self.weights if counts is None else self.counts - left
+        part = standardize.gather_moments(self.sample, held_out, rows, whole.origin)
+        training = GaussianData(self.sample, left, whole.without(part))
         if self._many(rows):
             training._held_out = part
         return training

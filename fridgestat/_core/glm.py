@@ -51,8 +51,8 @@ class GlmData(Data):
             else null
         )
 
-    def without(self, rows: Ints) -> "GlmData":
-        return GlmData(self.sample, self._counts_without(rows))
+    def without(self, rows: Ints, counts: Floats | None = None) -> "GlmData":
+        return GlmData(self.sample, self._counts_without(rows, counts))
 
     def _to_params(self, coef: Floats, columns: Ints) -> Floats:
         params = np.roll(coef, 1, axis=-1)
@@ -101,7 +101,7 @@ class GlmData(Data):
         expansion, mu = Expansion(model, eta, self.stretch), model.family.mean(eta)
         expansion.aim(np.zeros(len(self.stretch)), model.weight * (model.y - mu))
         variance = np.maximum(model.family.variance(mu), 1e-10 * self.loss_unit)
-        pearson = float(model.weight @ ((model.y - mu) ** 2 / variance))
+        pearson = float(model.weight @ (self._squared_errors(mu) / variance))
         return gcv_weight(
             expansion.problem, expansion.stretch, pearson, self.spare_rows
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fridgestat._core.data import Data
+from fridgestat._core.dispersion import Dispersion, pearson_dispersion
 from fridgestat._core.solvers.engine import Engine
 from fridgestat._types import Floats
 
@@ -23,6 +24,7 @@ class Measures:
     shares: Floats  # w_j / e_m(g)
     mean: Floats
     sd: Floats  # With divisor n - 1.
+    dispersion: Dispersion | None = None
 
     @property
     def rsquared(self) -> float:
@@ -34,7 +36,9 @@ def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measure
     """Measure a fit to all the rows of ``data``."""
     sample, setting, rows = data.sample, engine.setting, data.rows
     weights, y, family = data.weights[rows], sample.table[rows, -1], sample.family
-    eta = sample.linear(rows, data.to_params(coef)[None])[:, 0]
+    params = data.to_params(coef)
+    eta = sample.linear(rows, params[None])[:, 0]
+    n_params = sample.intercept + int(np.count_nonzero(params[1:]))
     deviance = max(float(weights @ family.deviance(y, eta)), 0.0)
     loss = (deviance / 2 + weights @ family.least_loss(y)) / weights.sum()
     log_weight, log_penalty, shares = engine.burden(coef, log_lam + setting.shift)
@@ -56,4 +60,5 @@ def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measure
         shares=shares,
         mean=data.scaling.mean[:-1],
         sd=data.sample_sd,
+        dispersion=pearson_dispersion(data, eta, n_params),
     )

@@ -154,7 +154,7 @@ class Descending(Walk):
         if count == 1:
             return points
         p = self._data.n_penalised
-        wide = p > len(self._data.rows)
+        wide = p > self._data.n_trials
         fall = math.log(_LAST_TARGET_WIDE if wide else _LAST_TARGET_TALL)
         first, last = setting.penalty.log_targets(setting.tms, p, self._log_first, fall)
         points.log_targets[:] = first + (last - first) / (POINTS - 1) * np.arange(count)

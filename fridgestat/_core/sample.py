@@ -3,7 +3,7 @@
 A fold, a split and a resample are all counts of the rows of one `Sample`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,7 +37,10 @@ class Objective:
 
 @dataclass(frozen=True)
 class Sample:
-    """The predictors with the response as a last column, and what else a row has."""
+    """The predictors with the response as a last column, and what else a row has.
+
+    Frequency weights are not ``weights``, but the number of individuals in each row.
+    """
 
     table: Floats
     intercept: bool
@@ -45,6 +48,21 @@ class Sample:
     weights: Floats | None = None
     offset: Floats | None = None
     groups: Ints | None = None
+    frequencies: Floats | None = None
+    sampling: bool = False  # Whether the weights are inverse probabilities.
+
+    @cached_property
+    def counts(self) -> Floats:
+        """How many individuals each row stands for: none, if its weight is 0."""
+        if self.frequencies is not None:
+            return self.frequencies
+        return np.ones(self.n_rows) if self.weights is None else np.sign(self.weights)
+
+    @property
+    def trials(self) -> Floats | None:
+        """Each row's trials, which is what a binomial precision weight is."""
+        grouped = self.objective.family == "binomial" and not self.sampling
+        return self.weights if grouped else None
 
     @property
     def n_rows(self) -> int:
@@ -76,6 +94,21 @@ class Sample:
         block = self.table[rows]
         block[:, -1] = self.response(rows)
         return block
+
+    def take(self, rows: Ints) -> "Sample":
+        """Copy some rows, as one individual each."""
+
+        def taken(values: Any) -> Any:
+            return None if values is None else values[rows]
+
+        return replace(
+            self,
+            table=self.table[rows],
+            weights=taken(self.weights),
+            offset=taken(self.offset),
+            groups=taken(self.groups),
+            frequencies=None,
+        )
 
     def largest_tms(self, n_rows: int) -> int:
         """Return the largest size that leaves a residual degree of freedom."""

@@ -12,6 +12,7 @@ from fridgestat._design.context import Context
 from fridgestat._design.factors import Factor, values_on
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable
+from fridgestat._design.weights import Weighting
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError, FormulaWarning, _warn
 
@@ -37,6 +38,12 @@ class Design:
     n_dropped: int
     # For the weights, offset and groups in use: a column's name, or None for an array.
     extras: dict[str, str | None]
+    weighting: Weighting | None = None
+
+    @property
+    def n_counted(self) -> int:
+        """The number of observations, where ``nobs`` is that of the table's rows."""
+        return self.nobs if self.weighting is None else self.weighting.n_obs
 
     @property
     def order(self) -> Ints:

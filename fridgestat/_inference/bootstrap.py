@@ -7,7 +7,7 @@ import numpy as np
 
 from fridgestat._core.prepare import prepare
 from fridgestat._core.sample import Sample
-from fridgestat._inference.resampling import Method, make_scheme
+from fridgestat._inference.resampling import Method, individual_rows, make_scheme
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
@@ -30,6 +30,8 @@ class Draws:
     tms: Ints
     n_separated: int
     method: Method
+    # Version 0.1 also drew rows of weight 0, so its resamples cannot be drawn again.
+    drew_every_row: bool = True
 
 
 def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
@@ -64,12 +66,17 @@ def bootstrap(
         f"A table of {reps:,} replicates by {width:,} coefficients",
         "Use fewer replicates.",
     )
+    own_recipe = recipe
+    if method != "pairs" and sample.frequencies is not None:
+        rows = individual_rows(sample.counts, 4 * width, 'Use method="pairs".')
+        sample, own_recipe = sample.take(rows), recipe.on_rows(rows)
     scheme = make_scheme(method, sample, fit.params)
 
     def replicate(number: int) -> Estimate | None:
         own = stream.child(Purpose.REPLICATE, number)
         try:
-            return estimate(prepare(*scheme.draw(own.generator())), recipe, own)[0]
+            resample = prepare(*scheme.draw(own.generator()))
+            return estimate(resample, own_recipe, own)[0]
         except DataError:  # Too few distinct rows to split.
             return None
 
@@ -81,4 +88,6 @@ def bootstrap(
         separated += one is not None and one.separated
     done = np.flatnonzero(tms >= 0)
     kept = done, params[done], tms[done]
-    return Draws(recipe, stream.seed, reps, *kept, separated, method)
+    return Draws(
+        recipe, stream.seed, reps, *kept, separated, method, drew_every_row=False
+    )

@@ -1,46 +1,109 @@
 """The classical and sandwich covariances of an estimator that moves by A · errors."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._types import CovType, Floats, Ints
+from fridgestat._core.sample import Sample
+from fridgestat._types import Bools, CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 
 _POWER_OF_LEVERAGE = {"HC2": 0.5, "HC3": 1.0}
 _FITTED_EXACTLY = 1e-10
 
 
-def covariance_root(
-    cov_type: CovType,
-    influence: Floats,
-    residual: Floats,
-    leverage: Floats,
-    scale: float,
-    df_resid: int,
-    groups: Ints | None,
-) -> Floats:
-    """Return an R whose R R' is the covariance, with statsmodels' corrections.
+@dataclass(frozen=True)
+class Noise:
+    """What is known of the errors, a value for each row in use.
+
+    Attributes
+    ----------
+    residual : (n,) ndarray
+        Pearson's residual, times the root of the row's weight or frequency.
+    leverage : (n,) ndarray
+        Of one individual. It is 0 where the residual was held out.
+    counts : (n,) ndarray
+        The individuals in each row.
+    scale : float
+        The variance of an error of weight 1.
+    df_resid : int
+        The individuals, less the parameters that were fitted to these residuals.
+    groups : (n,) ndarray or None
+        Numbered from 0, if the errors are clustered.
+    """
+
+    residual: Floats
+    leverage: Floats
+    counts: Floats
+    scale: float
+    df_resid: int
+    groups: Ints | None
+
+    @property
+    def n_groups(self) -> int | None:
+        return None if self.groups is None else int(self.groups.max()) + 1
+
+    @property
+    def fitted_exactly(self) -> Bools:
+        """Mark the rows that have no residual to show their variance."""
+        return self.leverage > 1 - _FITTED_EXACTLY
+
+    def inflation(self, cov_type: CovType) -> Floats:
+        """Return what a sandwich multiplies each residual by, as statsmodels has it."""
+        n, factor = self.counts.sum(), 1.0
+        if cov_type in _POWER_OF_LEVERAGE:
+            left = np.where(self.fitted_exactly, 1.0, 1 - self.leverage)
+            return left ** -_POWER_OF_LEVERAGE[cov_type]
+        if cov_type == "HC1":
+            factor = n / self.df_resid
+        elif count := self.n_groups:
+            factor = count / (count - 1) * (n - 1) / self.df_resid
+        return np.full(len(self.counts), math.sqrt(factor))
+
+
+def default_cov_type(sample: Sample) -> CovType:
+    if sample.groups is not None:
+        return "cluster"
+    if not sample.sampling:
+        return "nonrobust"
+    # statsmodels has no other sandwich for a GLM.
+    return "HC3" if sample.objective.family == "gaussian" else "HC0"
+
+
+def clusters(sample: Sample, cov_type: CovType) -> Ints | None:
+    """Return the group of each row in use, if the errors are to be clustered."""
+    if sample.groups is None or cov_type != "cluster":
+        return None
+    groups = np.unique(sample.groups[sample.counts > 0], return_inverse=True)[1]
+    if not groups.any():
+        raise DataError("Cluster standard errors need at least two groups.")
+    return groups
+
+
+def group_sums(values: Floats, groups: Ints) -> Floats:
+    """Add up the rows of ``values`` within each group."""
+    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def covariance_root(cov_type: CovType, influence: Floats, noise: Noise) -> Floats:
+    """Return an R whose R R' is the covariance. ``influence`` is A, (k, n).
 
     It is triangular, so it is small and holds nothing of any one row of the data.
     """
-    n, known = len(residual), ~np.isnan(influence[:, 0])
-    if cov_type == "nonrobust":
-        errors = np.full(n, math.sqrt(scale))
-    elif cov_type in _POWER_OF_LEVERAGE:
-        # A row that is fitted exactly has no residual to show its variance.
-        alone = leverage > 1 - _FITTED_EXACTLY
-        inflation = np.where(alone, 1.0, 1 - leverage) ** -_POWER_OF_LEVERAGE[cov_type]
-        errors = np.where(alone, math.sqrt(scale), residual * inflation)
-    else:
-        errors = residual * math.sqrt(n / df_resid if cov_type == "HC1" else 1.0)
+    known, classical = ~np.isnan(influence[:, 0]), math.sqrt(noise.scale)
+    errors = np.full(len(noise.counts), classical)
+    if cov_type != "nonrobust":
+        errors = noise.residual * noise.inflation(cov_type)
+        if noise.groups is None:  # A row's individuals are independent of each other.
+            errors /= np.sqrt(noise.counts)
+        if cov_type in _POWER_OF_LEVERAGE:
+            errors[noise.fitted_exactly] = classical
     parts = (influence[known] * errors).T
-    if groups is not None:
-        if (count := int(groups.max()) + 1) < 2:
-            raise DataError("Cluster standard errors need at least two groups.")
-        sums = np.zeros((count, parts.shape[1]))
-        np.add.at(sums, groups, parts)
-        parts = sums * math.sqrt(count / (count - 1) * (n - 1) / df_resid)
+    if noise.groups is not None:
+        parts = group_sums(parts, noise.groups)
     triangle = np.asarray(np.linalg.qr(parts, mode="r"))
     root = np.full((len(known), max(len(triangle), 1)), np.nan)
     root[known] = triangle.T if known.any() else 0.0

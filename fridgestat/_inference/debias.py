@@ -5,18 +5,30 @@ generalised linear model's columns and residuals are weighted as in IRLS.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core.data import Data
-from fridgestat._core.nodewise import Nodewise, Span
+from fridgestat._core.dispersion import Dispersion, pearson_dispersion
+from fridgestat._core.separation import separating_alone, separating_together
 from fridgestat._core.solvers.engine import CONVERGED
-from fridgestat._core.standardize import scaled_columns
-from fridgestat._inference.covariance import covariance_root
+from fridgestat._inference.covariance import (
+    Noise,
+    clusters,
+    covariance_root,
+    default_cov_type,
+)
+from fridgestat._inference.cross_fit import cross_fit
+from fridgestat._inference.diagnostics import Findings, examine
+from fridgestat._inference.influence import nodewise_influence
+from fridgestat._inference.linearised import Linearised
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
-from fridgestat._tuning.recipe import Estimate
+from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.splits import Stream
 from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -26,7 +38,8 @@ _NODEWISE = 0.25
 # factor √2 in width, but maximum likelihood is biased until there are many more.
 _ROWS_FOR_OLS = 2
 _ROWS_FOR_LIKELIHOOD = 20
-_LEAST_VARIANCE = 1e-12
+_EVENTS_FOR_LIKELIHOOD = 4
+_LEAST_SAY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -42,150 +55,221 @@ class Debiased:
     df_inference: float  # Infinite for the normal distribution.
     scale: float
     n_groups: int | None
+    seed: int | None = None  # Of the folds, if the residuals were held out.
+    dispersion: Dispersion | None = None
+    findings: Findings | None = None  # None if version 0.1 made these results.
 
 
-class _Linearised:
-    """The weighted least-squares problem that the loss resembles at some params."""
+class Estimator(NamedTuple):
+    """The estimates at some places, and how they vary.
 
-    def __init__(self, data: Data, params: Floats) -> None:
-        self._sample = sample = data.sample
-        rows, family = data.rows, sample.family
-        mu = family.mean(sample.linear(rows, params[None])[:, 0])
-        variance = family.variance(mu)
-        variance = np.maximum(variance, _LEAST_VARIANCE * variance.max())
-        weights = data.weights.copy()
-        weights[rows] *= variance
-        self.residual = (
-            np.sqrt(weights[rows]) * (sample.table[rows, -1] - mu) / variance
-        )
-        columns, scaling = scaled_columns(sample, weights)
-        self.columns, self._total = columns[:-1], math.sqrt(weights.sum())
-        self._ones = np.sqrt(weights[rows]) / self._total
-        self._scale = np.append(1.0, scaling.scale[:-1])
-        self._centre = scaling.centre[:-1] / scaling.scale[:-1]
+    Attributes
+    ----------
+    params : (k,) ndarray
+    influence : (k, n) ndarray
+        The rows of A.
+    basis : (rank, n) ndarray
+        Orthonormal rows that span what was fitted to the residuals.
+    """
 
-    def leverage(self, span: Span) -> Floats:
-        return span.leverage + self._sample.intercept * self._ones**2
-
-    def influence(
-        self, span: Span, places: Ints, nodewise: float, runner: Runner
-    ) -> Floats:
-        """Return the rows of A, in the data's units."""
-        p, n = self.columns.shape
-        if p < n or not nodewise:
-            combinations = np.vstack([-self._centre, np.eye(p)])[places]
-            known = span.identifies(combinations)
-        else:
-            known = np.isfinite(self._scale[places])
-        rows = np.full((len(places), n), np.nan)
-        if nodewise:
-            rows[known] = self._by_lasso(span, places[known], nodewise, runner)
-        else:
-            rows[known] = span.exact(combinations[known])
-            rows[places == 0] += self._ones
-        return rows / (self._total * self._scale[places, None])
-
-    def _by_lasso(
-        self, span: Span, places: Ints, penalty: float, runner: Runner
-    ) -> Floats:
-        rank, factors = len(span.values), np.ones(len(self.columns))
-        factors[self._sample.kept] = 0.0
-        slopes = Nodewise(self.columns, factors, rank)
-
-        def node(place: int) -> tuple[Floats, Ints]:
-            if place:
-                return slopes.influence(place - 1, penalty)
-            # The intercept is a column like any other, beside the uncentred ones.
-            length = np.hypot(1.0, self._centre)
-            raw = (self.columns + self._centre[:, None] * self._ones) / length[:, None]
-            given = np.vstack([raw, self._ones]), np.append(factors / length, 1.0)
-            row, partners = Nodewise(*given, rank + 1).influence(len(raw), penalty)
-            return row, partners[:0]  # A column far from zero only looks constant.
-
-        rows, lost = (
-            np.empty((len(places), len(self._ones))),
-            np.zeros(len(places), bool),
-        )
-        nodes = runner.map(node, places.tolist(), len(places), "Debiasing")
-        for k, (row, partners) in enumerate(nodes):
-            rows[k] = row
-            lost |= len(partners) > 0 and np.isin(places - 1, partners)
-        rows[lost] = np.nan
-        return rows
+    model: Linearised
+    params: Floats
+    influence: Floats
+    basis: Floats
+    noise: Noise
+    dispersion: Dispersion | None
 
 
 def debias(
     data: Data,
-    fit: Estimate,
+    record: FitRecord,
     places: Ints,
-    cov_type: CovType,
+    cov_type: CovType | None,
     nodewise: float | None,
+    names: Sequence[str],
+    stream: Stream,
     runner: Runner,
 ) -> Debiased:
     """Correct the coefficients at ``places``, and find their covariance."""
-    sample, n = data.sample, len(data.rows)
+    sample = data.sample
     require_memory(
-        n * (4 * sample.n_columns + 3 * len(places)),
-        f"Debiasing {len(places):,} coefficients on {n:,} rows",
+        len(data.rows) * (6 * sample.n_columns + 3 * len(places)),
+        f"Debiasing {len(places):,} coefficients on {len(data.rows):,} rows",
         "Name fewer columns.",
     )
-    params, nodewise = _starting_point(data, fit, nodewise)
-    model = _Linearised(data, params)
-    span = Span.of(model.columns)
-    fitted = Span.of(model.columns[np.flatnonzero(params[1:])]) if nodewise else span
-    df_resid = n - sample.intercept - len(fitted.values)
-    if df_resid < 1:
-        raise DataError(
-            f"The fit has as many coefficients as rows ({n:,}), which leaves nothing "
-            "to estimate the noise from. Use "
-            + ("a larger lam or a smaller TMS." if nodewise else "a nodewise above 0.")
-        )
-    influence = model.influence(span, places, nodewise, runner)
-    gaussian = sample.objective.family == "gaussian"
-    scale = float(model.residual @ model.residual) / df_resid if gaussian else 1.0
-    groups, n_groups, df = None, None, df_resid
-    if sample.groups is not None and cov_type == "cluster":
-        groups = np.unique(sample.groups[data.rows], return_inverse=True)[1]
-        n_groups = int(groups.max()) + 1
-        df = n_groups - 1
-    given = model.residual, model.leverage(fitted), scale, df_resid, groups
+    start, nodewise, separating = _starting_point(data, record, nodewise, names)
+    chosen = cov_type or default_cov_type(sample)
+    if nodewise:
+        estimator = penalised(data, record, places, chosen, nodewise, stream, runner)
+    else:
+        estimator = unpenalised(data, start, places, chosen, quasi=cov_type is None)
+    noise, gaussian = estimator.noise, sample.objective.family == "gaussian"
+    df_inference = noise.df_resid if gaussian else math.inf
     return Debiased(
         places=places,
-        params=params[places] + influence @ model.residual,
-        root=covariance_root(cov_type, influence, *given),
-        cov_type=cov_type,
+        params=estimator.params,
+        root=covariance_root(chosen, estimator.influence, noise),
+        cov_type=chosen,
         nodewise=nodewise,
-        df_resid=df_resid,
-        df_inference=float(df) if gaussian or n_groups else math.inf,
+        df_resid=noise.df_resid,
+        df_inference=float(noise.n_groups - 1 if noise.n_groups else df_inference),
+        scale=noise.scale,
+        n_groups=noise.n_groups,
+        seed=stream.seed if nodewise else None,
+        dispersion=estimator.dispersion,
+        findings=examine(
+            estimator.model,
+            estimator.basis,
+            estimator.influence,
+            noise,
+            places,
+            chosen,
+            separating,
+        ),
+    )
+
+
+def unpenalised(
+    data: Data, params: Floats, places: Ints, cov_type: CovType, quasi: bool
+) -> Estimator:
+    """Fit every column. If ``quasi``, clear overdispersion scales the errors."""
+    sample, model = data.sample, Linearised(data, params)
+    span, counts = model.span(), data.counts[data.rows]
+    basis, gaussian = model.basis(span), sample.objective.family == "gaussian"
+    df_resid = data.n_obs - len(basis)
+    if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
+        raise DataError(_saturated(data, "Use a nodewise above 0."))
+    influence = model.least_squares(span, np.arange(sample.n_columns), places)
+    # This also fits a column that the solver took for collinear, and is not quite.
+    residual = model.residual - (basis @ model.residual) @ basis
+    dispersion, scale = pearson_dispersion(data, model.eta, len(basis)), 1.0
+    if gaussian:
+        scale = float(residual @ residual) / df_resid
+    elif quasi and cov_type == "nonrobust" and dispersion and dispersion.excessive:
+        scale = dispersion.value
+    noise = Noise(
+        residual=residual,
+        leverage=np.einsum("ki,ki->i", basis, basis) / counts,
+        counts=counts,
         scale=scale,
-        n_groups=n_groups,
+        df_resid=df_resid,
+        groups=clusters(sample, cov_type),
+    )
+    estimates = params[places] + influence @ model.residual
+    return Estimator(model, estimates, influence, basis, noise, dispersion)
+
+
+def penalised(
+    data: Data,
+    record: FitRecord,
+    places: Ints,
+    cov_type: CovType,
+    nodewise: float,
+    stream: Stream,
+    runner: Runner,
+) -> Estimator:
+    """Take one step from the fit, with the noise measured on held-out rows."""
+    fit, groups = record.estimate, clusters(data.sample, cov_type)
+    model = Linearised(data, fit.params)
+    basis = model.basis(model.span(np.flatnonzero(fit.params[1:])))
+    if len(basis) >= data.n_trials and fit.cv is None:
+        raise DataError(_saturated(data, "Use a larger lam or a smaller TMS."))
+    influence = nodewise_influence(model, places, nodewise, runner)
+    dispersion = pearson_dispersion(data, model.eta, len(basis))
+    leverage = np.einsum("ki,ki->i", basis, basis)
+    noise = _held_out_noise(model, record, leverage, groups, stream, runner)
+    # Firth's (1993) term for the fit's own parameters. It is 0 for a Gaussian fit.
+    skew = data.sample.family.variance_slope(model.mu)
+    firth = model.weighted(leverage * skew / (2 * data.weights[data.rows]))
+    estimates = fit.params[places] + influence @ (model.residual + firth)
+    return Estimator(model, estimates, influence, basis, noise, dispersion)
+
+
+def _held_out_noise(
+    model: Linearised,
+    record: FitRecord,
+    leverage: Floats,
+    groups: Ints | None,
+    stream: Stream,
+    runner: Runner,
+) -> Noise:
+    """Measure the noise together with the signal that the fit has missed.
+
+    The fit's own residuals hide both what it overfitted and what it left out.
+    """
+    data, sample = model.data, model.data.sample
+    folds = cross_fit(data, record, stream, runner)
+    errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
+    squares = folds.row_means(errors**2, data)
+    residual = model.weighted(
+        np.copysign(np.sqrt(squares), folds.row_means(errors, data))
+    )
+    counts = data.counts[data.rows]
+    scale = float(residual @ residual) / data.n_obs
+    if sample.objective.family != "gaussian":
+        # Missed signal adds most to the variance of the rows that count for most.
+        say = data.weights[data.rows] * model.variance * (1 - leverage / counts) ** 2
+        scale = float(np.average(residual**2 / counts, weights=say + _LEAST_SAY))
+        scale = max(scale, 1.0)
+    return Noise(
+        residual=residual,
+        leverage=np.zeros(len(residual)),
+        counts=counts,
+        scale=scale,
+        df_resid=max(data.n_obs - sample.intercept, 1),
+        groups=groups,
     )
 
 
 def _starting_point(
-    data: Data, fit: Estimate, nodewise: float | None
-) -> tuple[Floats, float]:
-    """Settle the nodewise penalty. At 0 the estimates are the unpenalised ones."""
-    n, p = len(data.rows), data.sample.n_columns
-    gaussian = data.sample.objective.family == "gaussian"
-    spare = n >= p * (_ROWS_FOR_OLS if gaussian else _ROWS_FOR_LIKELIHOOD)
-    if nodewise == 0 and p + data.sample.intercept >= n:
+    data: Data, record: FitRecord, nodewise: float | None, names: Sequence[str]
+) -> tuple[Floats, float, Ints]:
+    """Settle the nodewise penalty, and find any columns that separate the outcomes."""
+    sample, fit = data.sample, record.estimate
+    n, p, every = data.n_trials, sample.n_columns, np.arange(sample.n_columns)
+    if nodewise == 0 and p + sample.intercept >= n:
         raise ValueError(
             f"nodewise=0 is the unpenalised fit, which needs more rows ({n:,}) than "
-            f"parameters ({p + data.sample.intercept:,}). Leave nodewise out."
+            f"parameters ({p + sample.intercept:,}). Leave nodewise out."
         )
-    if nodewise == 0 or (nodewise is None and spare):
+    separating = separating_alone(sample, every)
+    if nodewise == 0 or (nodewise is None and _rows_to_spare(data)):
         coef, status = data.unpenalised()
-        if status == CONVERGED:
-            return data.to_params(coef), 0.0
+        if status == CONVERGED and not len(separating):
+            return data.to_params(coef), 0.0, separating
+        separating = separating_together(sample, every)
         if nodewise == 0:
+            culprits = ", ".join(names[j] for j in separating) or "some columns"
             raise DataError(
-                "nodewise=0 is the maximum likelihood fit, and there is none: some "
-                "columns predict outcomes perfectly. Leave nodewise out."
+                "nodewise=0 is the maximum likelihood fit, and there is none: outcomes "
+                f"are predicted perfectly by {culprits}. Leave nodewise out."
             )
     if not fit.converged:
-        cause = "met perfect separation" if fit.separated else "did not converge"
+        culprits = ", ".join(names[j] for j in record.separating) or "some columns"
+        cause = f"met perfect separation by {culprits}"
         raise DataError(
-            f"This fit {cause}, so it cannot be debiased. Use a smaller TMS."
+            f"This fit {cause if fit.separated else 'did not converge'}, so it cannot "
+            "be debiased. Use a smaller TMS."
         )
-    return fit.params, nodewise or _NODEWISE * math.sqrt(math.log(max(p, 2)) / n)
+    nodewise = nodewise or _NODEWISE * math.sqrt(math.log(max(p, 2)) / n)
+    return fit.params, nodewise, np.union1d(separating, record.separating).astype(int)
+
+
+def _rows_to_spare(data: Data) -> bool:
+    sample, n, p = data.sample, data.n_trials, data.sample.n_columns
+    if len(data.rows) <= p:
+        return False
+    if sample.objective.family == "gaussian":
+        return n >= _ROWS_FOR_OLS * p
+    if sample.objective.family == "binomial":
+        share = np.average(sample.table[:, -1], weights=data.weights)
+        if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
+            return False
+    return n >= _ROWS_FOR_LIKELIHOOD * p
+
+
+def _saturated(data: Data, advice: str) -> str:
+    return (
+        f"The fit has as many coefficients as rows ({data.n_obs:,}), which leaves "
+        f"nothing to estimate the noise from. {advice}"
+    )

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from fridgestat._core.sample import Sample
+from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -19,31 +20,62 @@ class Scheme(Protocol):
 
 
 def make_scheme(method: Method, sample: Sample, params: Floats) -> Scheme:
-    if sample.groups is not None and not sample.groups.any():
+    if sample.groups is not None and not _units(sample).any():
         raise DataError("A bootstrap of whole groups needs at least two groups.")
     if method == "pairs":
-        return _Pairs(sample)
+        return Pairs(sample)
     if (family := sample.objective.family) != "gaussian":
         raise ValueError(
             f"method={method!r} adds residuals to the fitted values, which does not "
             f'give a {family} response. Use method="pairs".'
         )
+    if method == "residual" and sample.sampling:
+        raise ValueError(
+            'method="residual" takes weights for precisions, and these are sampling '
+            'weights. Use method="pairs" or "wild".'
+        )
     return (_Wild if method == "wild" else _Residual)(sample, params)
 
 
+def individual_rows(counts: Floats, width: int, advice: str) -> Ints:
+    """Name each row once for every individual, for work that cannot count them."""
+    total = int(counts.sum())
+    require_memory(total * width, f"A residual for each of {total:,} cases", advice)
+    return np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+
+
 def _units(sample: Sample) -> Ints:
-    return np.arange(sample.n_rows) if sample.groups is None else sample.groups
+    """Return the group or the place of each row that counts, numbered from 0."""
+    rows = np.flatnonzero(sample.counts)
+    if sample.groups is None:
+        return np.arange(len(rows))
+    return np.unique(sample.groups[rows], return_inverse=True)[1]
 
 
-class _Pairs:
+class Pairs:
+    """Individuals, or whole groups, drawn with replacement."""
+
     def __init__(self, sample: Sample) -> None:
-        self._sample = sample
+        self._sample, self._units = sample, _units(sample)
+        self._by_frequency = sample.frequencies is not None and sample.groups is None
 
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Floats]:
-        units = _units(self._sample)
-        count = int(units.max()) + 1
-        counts = np.bincount(rng.integers(count, size=count), minlength=count)
-        return self._sample, counts.astype(float)[units]
+        counts = self._sample.counts.copy()
+        rows, total = np.flatnonzero(counts), counts.sum()
+        if self._by_frequency:
+            counts[rows] = rng.multinomial(int(total), counts[rows] / total)
+        else:
+            size = int(self._units.max()) + 1
+            times = np.bincount(rng.integers(size, size=size), minlength=size)
+            counts[rows] *= times[self._units]
+        return self._sample, counts
+
+    def left_out(self, counts: Floats) -> Floats:
+        """Return how many of each row's individuals a resample lacks, on average."""
+        individuals = self._sample.counts
+        if not self._by_frequency:
+            return individuals * (counts == 0)
+        return individuals * (1 - 1 / np.maximum(individuals, 1)) ** counts
 
 
 class _Wild:
@@ -59,7 +91,7 @@ class _Wild:
                 f"The fit has as many coefficients as rows ({n:,}), so its residuals "
                 'say nothing of the noise. Use method="pairs", or a larger lam.'
             )
-        self._units = np.unique(_units(sample)[self._rows], return_inverse=True)[1]
+        self._units = _units(sample)
         self._root = np.sqrt(weights[self._rows])
         self._fitted = sample.linear(self._rows, params[None])[:, 0]
         residual = self._root * (sample.table[self._rows, -1] - self._fitted)
@@ -69,7 +101,7 @@ class _Wild:
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Floats]:
         table = self._sample.table.copy()
         table[self._rows, -1] = self._fitted + self._noise(rng) / self._root
-        return replace(self._sample, table=table), np.ones(len(table))
+        return replace(self._sample, table=table), self._sample.counts
 
     def _noise(self, rng: np.random.Generator) -> Floats:
         signs = rng.choice([-1.0, 1.0], self._units.max() + 1)

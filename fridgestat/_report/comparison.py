@@ -176,7 +176,7 @@ def _totals(
     if any(lost):
         values["Log lambda"] = logs
     count("No. Selected", [len(entry.selected) for entry in entries])
-    count("No. Observations", [entry.design.nobs for entry in entries])
+    count("No. Observations", [entry.design.n_counted for entry in entries])
     draws = [entry.draws for entry in entries]
     if any(draws):
         count("Replicates", [len(d.numbers) if d else math.nan for d in draws])
@@ -253,7 +253,7 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
             f"The response is {m} in: {'; '.join(ls)}." for m, ls in models.items()
         ]
     for label, entry in pairs:
-        if problem := notes.trouble(entry.record):
+        if problem := notes.trouble(entry.design, entry.record):
             lines.append(f"{label}: {problem[0]}")
         if entry.draws is not None and len(entry.draws.numbers) < entry.draws.reps:
             lines.append(f"{label}: {notes.failure_note(entry.draws)[0]}")

@@ -8,6 +8,8 @@ import pandas as pd
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.debias import Debiased
+from fridgestat._inference.diagnostics import WIDENING
+from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
 from fridgestat._report.formats import counted, digits, from_log, number, p_value
 from fridgestat._report.summary import Body, Summary
@@ -16,6 +18,7 @@ from fridgestat._tuning.record import FitRecord
 
 _MOST_PLOTTED = 25
 _FEW_GROUPS = 30
+PER_SD = "Coefficients are per standard deviation of their column."
 
 
 def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
@@ -35,6 +38,7 @@ def debiased_summary(
     objective: Objective,
     record: FitRecord,
     debiased: Debiased,
+    pivots: Pivots | None,
     frame: pd.DataFrame,
     standardized: bool,
     alpha: float,
@@ -42,7 +46,8 @@ def debiased_summary(
     """Summarise debiased results. ``frame`` has their statistics, a row for each."""
     fit, places = record.estimate, debiased.places
     places = places[places > 0] if standardized else places
-    listed = (places == 0) | (fit.params[places] != 0) | (frame["P(Holm)"] < alpha)
+    adjusted = frame.iloc[:, -1]
+    listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
     listed |= np.count_nonzero(places) <= MOST_LISTED
     formats = [number, number, "{:.3f}".format, p_value, number, number, p_value]
     rows = []
@@ -50,12 +55,14 @@ def debiased_summary(
         written = [write(cell) for write, cell in zip(formats, cells, strict=True)]
         if math.isnan(cells[0]):
             written = ["n/a", *[""] * (len(cells) - 1)]
+        elif math.isinf(cells[1]):
+            written = ["n/a", "inf", "", "", "-inf", "inf", ""]
         rows.append((str(name), written))
     footer = ""
     if hidden := int(np.count_nonzero(~listed)):
         footer = (
             f"Not listed: {counted(hidden, 'column')}, neither selected nor with "
-            f"P(Holm) below {alpha:g}."
+            f"{adjusted.name} below {alpha:g}."
         )
     gaussian = objective.family == "gaussian"
     left = [
@@ -66,52 +73,120 @@ def debiased_summary(
         ("Covariance Type", debiased.cov_type),
     ]
     right = [
-        ("No. Observations", f"{design.nobs:,}"),
+        ("No. Observations", f"{design.n_counted:,}"),
         ("Selected", f"{np.count_nonzero(fit.params[1:]):,} of {len(design.slopes):,}"),
         ("Df Residuals", f"{debiased.df_resid:,}"),
         ("Nodewise penalty", f"{debiased.nodewise:.3g}"),
-        *[("Residual SD", digits(math.sqrt(debiased.scale)))] * gaussian,
     ]
+    if gaussian:
+        label = "Residual SD" if debiased.seed is None else "Held-out error SD"
+        right.append((label, digits(math.sqrt(debiased.scale))))
+    if debiased.dispersion is not None:
+        right.append(("Pearson dispersion", f"{debiased.dispersion.value:.3g}"))
+    if pivots is not None:
+        left.append(("Replicates", f"{len(pivots.values):,}"))
     if debiased.n_groups:
         right.append(("Groups", f"{debiased.n_groups:,}"))
-    lines = _notes(design, gaussian, debiased, int(frame["P(Holm)"].count()))
+    lines = _method_notes(gaussian, debiased, pivots)
+    if tested := int(adjusted.count()):
+        name = "P(Holm)" if pivots is None else "P(W-Y), Westfall and Young's p-value,"
+        lines.append(
+            f"{name} allows for testing {counted(tested, 'slope')}. Quote it for a "
+            "column that was picked by looking at these data."
+        )
+    lines += _column_notes(design, debiased) + _error_notes(design, debiased)
     if standardized:
-        lines.append("Coefficients are per standard deviation of their column.")
+        lines.append(PER_SD)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
     body = Body("", list(frame.columns), rows, footer=footer)
     return Summary("Debiased Fridge Results", (left, right), body, lines, frame)
 
 
-def _notes(
-    design: Design, gaussian: bool, debiased: Debiased, tested: int
+def _method_notes(
+    gaussian: bool, debiased: Debiased, pivots: Pivots | None
 ) -> list[str]:
     lines = [
         "Tests and intervals are for the true coefficients, each with all the other "
         "columns held fixed, selected or not."
     ]
-    if debiased.nodewise:
-        lines.append(
-            "They are approximate. They rely on there being few real effects, and on "
-            "a fit that neither misses large ones nor fits the noise."
-        )
-    else:
+    if not debiased.nodewise:
         method = "least squares" if gaussian else "maximum likelihood"
         lines.append(
             f"With no nodewise penalty, they are those of {method} on all the columns, "
             "and do not depend on the TMS or lambda."
         )
-    if tested:
+    elif debiased.seed is None:
         lines.append(
-            f"P(Holm) allows for testing {counted(tested, 'slope')}. Quote it for a "
-            "column that was picked by looking at these data."
+            "They were saved by version 0.1, whose errors are too small with many "
+            "effects or collinear columns. Run fit.debias() again before quoting them."
         )
+    else:
+        lines.append(
+            "They are approximate. The noise is measured on held-out rows (seed "
+            f"{debiased.seed}), so signal that the fit has missed widens them."
+        )
+        if debiased.cov_type.startswith("HC"):
+            lines[-1] += " Such rows have no leverage, so HC0 to HC3 agree."
+    if pivots is not None:
+        how = "each row's residual"
+        if pivots.pooled:
+            how = "residuals drawn from all the rows"
+        elif debiased.n_groups:
+            how = "each group's residuals"
+        lines.append(
+            f"P-values and intervals are from a studentised wild bootstrap (seed "
+            f"{pivots.seed}), which gives a random sign to {how}."
+        )
+    return lines
+
+
+def _column_notes(design: Design, debiased: Debiased) -> list[str]:
+    lines, findings = [], debiased.findings
     if len(lost := debiased.places[np.isnan(debiased.params)]):
         lines.append(
             "Not identified (n/a), since constant or determined by other columns: "
             f"{notes.names(design.labels(lost))}."
         )
+    if findings is not None and len(findings.separating):
+        lines.append(notes.separated_columns(design.labels(findings.separating)))
+    if findings is not None and len(findings.collinear):
+        lines.append(
+            "Nearly collinear with other columns: "
+            f"{notes.names(design.labels(findings.collinear))}. That makes each such "
+            f"interval over {WIDENING} times as wide, since the data can hardly tell "
+            "these effects apart. A large p-value does not show that there is none."
+        )
+    return lines
+
+
+def _error_notes(design: Design, debiased: Debiased) -> list[str]:
+    """Say what the standard errors assume, where the data speak against it."""
+    lines, findings, weighting = [], debiased.findings, design.weighting
+    classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
+    if findings is not None and findings.unequal_variances:
+        lines.append(
+            "A test finds unequal variances, which these standard errors do not allow "
+            'for. Use debias(cov_type="HC3").'
+        )
+    if findings is not None and findings.small_sandwich:
+        lines.append(
+            f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
+            'to be too small. Use debias(cov_type="HC3").'
+        )
+    if classical and dispersion is not None and dispersion.excessive:
+        lines.append(
+            "The response is overdispersed, so variances are multiplied by "
+            f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
+            'little: compare debias(cov_type="HC3").'
+            if debiased.scale > 1
+            else "The response is overdispersed, and these standard errors ignore it."
+        )
     if debiased.n_groups and debiased.n_groups < _FEW_GROUPS:
         lines.append("With so few groups, cluster errors tend to be too small.")
     if "groups" in design.extras and not debiased.n_groups:
         lines.append("These standard errors ignore the groups.")
+    if weighting is not None and weighting.doubtful:
+        lines.append(notes.DOUBTFUL_WEIGHTS)
+    if weighting is not None and weighting.weight_type == "sampling" and classical:
+        lines.append("Classical errors do not hold for sampling weights.")
     return lines

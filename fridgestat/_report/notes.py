@@ -15,7 +15,11 @@ from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
 _MOST_NAMED = 8
-
+_WEIGHTS = {
+    "precision": "The weights are taken as precisions, or a proportion's trials.",
+    "frequency": "The weights are taken as numbers of identical rows.",
+    "sampling": "The weights are taken as sampling weights, scaled to a mean of 1.",
+}
 
 Trouble = tuple[str, type[ConvergenceWarning]]
 
@@ -26,7 +30,7 @@ def error_name(family: str) -> str:
 
 def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
     fit, recipe, notes = record.estimate, record.recipe, []
-    if problem := trouble(record):
+    if problem := trouble(design, record):
         notes.append(problem[0])
     if record.measures.null_deviance == 0:
         notes.append("The response is constant, so the fit is the intercept alone.")
@@ -66,6 +70,8 @@ def data_notes(design: Design) -> list[str]:
     if design.extras:
         uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
         notes.append(f"Fitted with {', '.join(uses)}.")
+    if design.weighting is not None:
+        notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
     return notes
 
 
@@ -94,6 +100,12 @@ def dropped_notes(design: Design) -> list[str]:
 
 def tms_note(curve: TMSCurve) -> str:
     if (plan := curve.plan) is None:
+        if curve.separated:
+            return (
+                f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}. "
+                f"The best subset of size {len(curve.separated)} fits far better, but "
+                "separates the outcomes."
+            )
         if (clear := curve.candidates[-1]) == 0:
             return "TMS 0 was chosen, since the extended BIC finds no clear effect."
         *most, last = map(str, curve.candidates)
@@ -112,23 +124,37 @@ def tms_note(curve: TMSCurve) -> str:
     return note
 
 
-_SEPARATION = (
-    "Separation: some columns predict outcomes perfectly, so the likelihood has no "
-    "maximum. The coefficients are where the search stopped, and their sizes mean "
-    "nothing. Try a smaller TMS, or merge rare levels."
+def _separation(culprits: list[str]) -> str:
+    return (
+        f"Separation: outcomes are predicted perfectly by "
+        f"{names(culprits) or 'some columns'}, so the likelihood has no maximum."
+    )
+
+
+_STOPPED = (
+    "The coefficients are where the search stopped, and their sizes mean nothing. Try "
+    "a smaller TMS, or merge rare levels."
 )
 
 
-def trouble(record: FitRecord) -> Trouble | None:
+def trouble(design: Design, record: FitRecord) -> Trouble | None:
     """Return the one warning that a fit deserves, if any."""
     fit, cv = record.estimate, record.estimate.cv
+    separation = _separation([design.slopes[j] for j in record.separating])
     if fit.separated:
-        return _SEPARATION, SeparationWarning
+        return f"{separation} {_STOPPED}", SeparationWarning
     if not fit.converged:
+        remedy = "" if record.recipe.is_extreme else "a larger lambda or "
         return (
             "The chosen fit did not converge, so its coefficients are unreliable. Try "
-            "a larger lambda or a smaller TMS, and an intercept if there is none."
+            f"{remedy}a smaller TMS, and an intercept if there is none."
         ), ConvergenceWarning
+    if record.separating:
+        return (
+            f"{separation} Only the penalty keeps such a coefficient finite, so its "
+            "size means nothing. Check that the column is not derived from the "
+            "response, or merge rare levels."
+        ), SeparationWarning
     effect = (
         "which may have moved the choice of lambda. The chosen fit itself converged."
     )
@@ -154,7 +180,7 @@ def path_trouble(path: PathEstimate) -> Trouble | None:
         "not converge. Its `converged` says which."
     )
     if path.separated:
-        return f"{message} {_SEPARATION}", SeparationWarning
+        return f"{message} {_separation([])} {_STOPPED}", SeparationWarning
     return message, ConvergenceWarning
 
 
@@ -167,6 +193,20 @@ def failure_note(draws: Draws) -> Trouble:
         f"{failed:,} of {draws.reps:,} bootstrap replicates are left out: "
         f"{', and '.join(causes)}. The others may understate the variation."
     ), SeparationWarning if parted else ConvergenceWarning
+
+
+DOUBTFUL_WEIGHTS = (
+    "The weights are whole numbers, and are taken as precisions: one of 1,000 counts "
+    "as 1,000 observations. If they are a survey's, the errors are far too small. Say "
+    'which with weight_type="sampling", "frequency" or "precision".'
+)
+
+
+def separated_columns(culprits: list[str]) -> str:
+    return (
+        f"{_separation(culprits)} Such an effect has no finite interval, and no "
+        "p-value is given."
+    )
 
 
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
@@ -186,6 +226,33 @@ def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
         "often miss true effects: for tests and intervals of those, use debias().",
         *[failure_note(draws)[0]] * (len(draws.numbers) < draws.reps),
     ]
+
+
+def choices_not_repeated(record: FitRecord, draws: Draws) -> str | None:
+    """Name what the data chose for the fit, but not again for its replicates."""
+    fixed = []
+    if record.estimate.tms_curve is not None and isinstance(draws.recipe.tms, int):
+        fixed.append("TMS")
+    if record.estimate.cv is not None and not isinstance(draws.recipe.log_lam, LamPlan):
+        fixed.append("lambda")
+    return f"optimistic: {' and '.join(fixed)} not chosen again" if fixed else None
+
+
+def selective_refusal(
+    design: Design, objective: Objective, record: FitRecord
+) -> str | None:
+    """Say why a fit has no selective inference, or None if it has."""
+    if objective.family != "gaussian":
+        cause = f"needs a Gaussian fit, and this one is {objective.family}"
+    elif not (record.recipe.is_extreme and record.recipe.from_extreme):
+        cause = "needs the best subset that fit_extreme() gives"
+    elif "groups" in design.extras:
+        cause = "needs independent errors, and this model has groups"
+    elif design.weighting is not None and design.weighting.weight_type == "sampling":
+        cause = "needs errors of known variances, which sampling weights do not give"
+    else:
+        return None
+    return f"selective_inference() {cause}. debias() gives tests for this fit."
 
 
 def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:

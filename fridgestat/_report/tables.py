@@ -11,6 +11,7 @@ from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
 from fridgestat._report.formats import counted, digits, from_log, number
+from fridgestat._report.notes import selective_refusal
 from fridgestat._report.summary import Body, Fact, Summary
 from fridgestat._tuning.recipe import LamPlan
 from fridgestat._tuning.record import FitRecord
@@ -60,6 +61,12 @@ def fit_summary(
             * bool(design.intercept)
             + "."
         )
+    next_step = _NEXT
+    if (
+        record.recipe.is_extreme
+        and selective_refusal(design, objective, record) is None
+    ):
+        next_step += " For tests of this subset, use selective_inference()."
     if draws is not None:
         lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
     elif "penalty share" in frame:
@@ -68,7 +75,7 @@ def fit_summary(
             + _NEXT
         )
     else:
-        lines.append(_NEXT)
+        lines.append(next_step)
     title = "Extreme " * record.recipe.is_extreme + "Fridge Regression Results"
     body = Body("", list(frame.columns), rows, footer=footer)
     return Summary(
@@ -95,11 +102,13 @@ def _fit_facts(
         left.append(("Best subset", "proved" if fit.certified else "not proved"))
     explained = "R-squared" + " (uncentered)" * (design.intercept is None)
     right = [
-        ("No. Observations", f"{design.nobs:,}"),
+        ("No. Observations", f"{design.n_counted:,}"),
         ("Selected", f"{np.count_nonzero(fit.params[1:]):,} of {len(design.slopes):,}"),
         (explained if gaussian else "Deviance explained", f"{measures.rsquared:.3f}"),
         ("Residual SS" if gaussian else "Deviance", digits(measures.deviance)),
     ]
+    if measures.dispersion is not None:
+        right.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
     if fit.cv is not None:
         mean, se = fit.cv.mean[record.cv_place], fit.cv.se[record.cv_place]
         right.append(
@@ -122,7 +131,7 @@ def tms_summary(
         label = f"{size:>3}" + " *" * (size == curve.tms)
         rows.append((label, [*cells, subset + " (?)" * (not curve.certified[k])]))
     left = [("Dep. Variable", design.response.name), ("Chosen TMS", str(curve.tms))]
-    right = [("No. Observations", f"{design.nobs:,}")]
+    right = [("No. Observations", f"{design.n_counted:,}")]
     if curve.plan is None:
         right.append(("Rule", "BIC, CV"))
         meaning = (
@@ -130,7 +139,7 @@ def tms_summary(
             "any charge for its columns. select_tms() compares more sizes."
         )
     else:
-        split = f"{curve.n_train:,}, {design.nobs - curve.n_train:,}"
+        split = f"{curve.n_train:,}, {design.n_counted - curve.n_train:,}"
         left.append(("Rule", curve.plan.rule))
         right.append(("Random splits", f"{curve.plan.repeats:,}"))
         right.append(("Rows fitted, scored", split))

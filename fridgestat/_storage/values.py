@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.dispersion import Dispersion
 from fridgestat._core.measures import Measures
 from fridgestat._core.sample import Objective
 from fridgestat._core.shapes import PENALTIES
@@ -20,8 +21,13 @@ from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression
 from fridgestat._design.factors import Factor, Probe
 from fridgestat._design.rows import Rows
+from fridgestat._design.weights import Weighting
 from fridgestat._inference.bootstrap import Draws
+from fridgestat._inference.conformal import Conformal
 from fridgestat._inference.debias import Debiased
+from fridgestat._inference.diagnostics import Findings
+from fridgestat._inference.selective import Selective
+from fridgestat._inference.wild import Pivots
 from fridgestat._storage.indexes import index_from_parts, index_to_parts
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
@@ -31,25 +37,31 @@ from fridgestat._tuning.tms import TMSCurve, TMSPlan
 _RECORDS: dict[str, Any] = {
     "block": Block,
     "coding": Coding,
+    "conformal": Conformal,
     "cv_curve": CVCurve,
     "debiased": Debiased,
     "design": Design,
+    "dispersion": Dispersion,
     "draws": Draws,
     "estimate": Estimate,
     "expression": Expression,
     "factor": Factor,
+    "findings": Findings,
     "fit": FitRecord,
     "joint_plan": JointPlan,
     "lam_plan": LamPlan,
     "measures": Measures,
     "objective": Objective,
     "path": PathEstimate,
+    "pivots": Pivots,
     "probe": Probe,
     "recipe": Recipe,
     "rows": Rows,
     "run": Run,
+    "selective": Selective,
     "tms_curve": TMSCurve,
     "tms_plan": TMSPlan,
+    "weighting": Weighting,
     **{f"{name}_penalty": penalty for name, penalty in PENALTIES.items()},
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}

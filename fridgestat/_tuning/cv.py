@@ -10,6 +10,7 @@ from fridgestat._core.data import Data
 from fridgestat._core.path import Path
 from fridgestat._core.solvers.engine import SEPARATED, STALLED
 from fridgestat._parallel import Runner
+from fridgestat._tuning.splits import Part
 from fridgestat._types import Floats, Ints
 
 LamRule = Literal["min", "1se"]
@@ -49,25 +50,28 @@ def cross_validate(
     data: Data,
     path: Path,
     fit_fold: Callable[[Data], Path],
-    partitions: list[list[Ints]],
+    partitions: list[list[Part]],
     runner: Runner,
 ) -> tuple[CVCurve, Floats]:
     """Score ``path``'s grid by fitting it without each fold of each partition in turn.
 
     Also returns the errors of each fold, a row for each.
     """
-    folds = [rows for partition in partitions for rows in partition]
-    by_row = sum(map(len, folds)) < _ROWS_PER_FOLD * len(folds)
+    folds = [part for partition in partitions for part in partition]
+    by_individual = data.n_obs < _ROWS_PER_FOLD * len(partitions[0])
 
-    def score(rows: Ints) -> tuple[list[Floats], list[float], Ints]:
-        training = data.without(rows)
+    def score(part: Part) -> tuple[list[Floats], list[float], Ints]:
+        rows, training = part.rows, data.without(part.rows, part.counts)
         fits = fit_fold(training)
-        units = list(rows[:, None]) if by_row else [rows]
-        return (
-            [data.held_out_deviance(training, unit, fits.coef) for unit in units],
-            [data.weights[unit].sum() for unit in units],
-            fits.status,
-        )
+        held_out = (data.weights - training.weights)[rows]
+        units, weights = [rows], [held_out.sum()]
+        if by_individual:
+            copies = (data.counts - training.counts)[rows]
+            each = np.minimum(copies, data.sample.counts[rows]).astype(np.int64)
+            units = list(np.repeat(rows, each)[:, None])
+            weights = list(np.repeat(held_out / each, each))
+        errors = [data.held_out_deviance(training, unit, fits.coef) for unit in units]
+        return errors, weights, fits.status
 
     scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
     errors = np.array([error for fold in scored for error in fold[0]])

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from fridgestat._core.data import Data
-from fridgestat._core.solvers.engine import CONVERGED
+from fridgestat._core.solvers.engine import CONVERGED, SEPARATED
+from fridgestat._types import Floats
 
 # Beyond this share of the rows, best subsets of wide data begin to interpolate.
 _ROWS_PER_COLUMN = 4
@@ -12,53 +15,77 @@ _GROWTH = 1.25
 _EXACT = 1e-12
 
 
-def default_sizes(data: Data) -> tuple[int, ...]:
-    clear = _clear_effects(data)
-    return tuple(sorted({0, clear // 2, clear}))
+def default_sizes(data: Data) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the sizes, and any subset that would have won had it not separated."""
+    bic = _ExtendedBIC(data)
+    clear = _clear_effects(data, bic)
+    return tuple(sorted({0, clear // 2, clear})), bic.separated_winner()
 
 
-def _clear_effects(data: Data) -> int:
-    """Find the m whose best subset has the least misfit + m (log n + 2 log p).
+class _ExtendedBIC:
+    """The best subsets' misfit + m (log n + 2 log p), for the sizes m tried so far."""
 
-    Sizes are tried in growing steps, and then in halving ones around the best.
-    """
-    p, largest = data.n_penalised, data.spare_rows // _ROWS_PER_COLUMN
-    if (largest := min(p, largest)) < 1 or not data.null_deviance():
+    def __init__(self, data: Data) -> None:
+        self._data, self.misfits = data, dict[int, float]()
+        self._price = math.log(data.n_trials) + 2 * math.log(max(data.n_penalised, 1))
+        self._separated: list[tuple[float, tuple[int, ...]]] = []
+
+    def add(self, size: int) -> None:
+        extreme = self._data.extreme(size, "quick")
+        misfit = _misfit(self._data, extreme.coef)
+        self.misfits[size] = misfit if extreme.status == CONVERGED else math.inf
+        if extreme.status == SEPARATED:
+            subset = tuple(self._data.support(extreme.coef).tolist())
+            self._separated.append((misfit + len(subset) * self._price, subset))
+
+    def best(self) -> int:
+        return min(sorted(self.misfits), key=self._criterion)
+
+    def separated_winner(self) -> tuple[int, ...]:
+        criterion, subset = min(self._separated, default=(math.inf, ()))
+        return subset if subset and criterion < self._criterion(self.best()) else ()
+
+    def _criterion(self, size: int) -> float:
+        return self.misfits[size] + size * self._price
+
+
+def _clear_effects(data: Data, bic: _ExtendedBIC) -> int:
+    """Try sizes in growing steps, and then in halving ones around the best."""
+    p, most = data.n_penalised, data.sample.largest_tms(data.n_obs)
+    largest = min(most, data.spare_rows // _ROWS_PER_COLUMN)
+    if largest < 1 or not data.null_deviance():
         return 0
-    price = math.log(len(data.rows)) + 2 * math.log(p)
-    misfits = {0: _misfit(data, 0)}
-
-    def best() -> int:
-        return min(sorted(misfits), key=lambda m: misfits[m] + m * price)
-
-    size = 0
+    size, misfits = 0, bic.misfits
+    bic.add(size)
     while size < largest and misfits[size] < math.inf:
         last, size = size, min(math.ceil(_GROWTH * size) or 1, largest)
-        misfits[size] = _misfit(data, size)
+        bic.add(size)
         # Many equal effects pay their price only together. So go on until the
         # newcomers gain no more than columns of noise would.
         gain = (misfits[last] - misfits[size]) / (size - last)
-        if size > best() + 2 and gain < 2 * math.log(p / size) + 1:
+        if size > bic.best() + 2 and gain < 2 * math.log(p / size) + 1:
             break
     while True:
-        centre = best()
+        centre = bic.best()
         below = max((m for m in misfits if m < centre), default=centre)
         above = min((m for m in misfits if m > centre), default=centre)
         between = {(below + centre) // 2, (centre + above) // 2} - misfits.keys()
         if not between:
             return centre
-        misfits.update({m: _misfit(data, m) for m in between})
+        for size in between:
+            bic.add(size)
 
 
-def _misfit(data: Data, size: int) -> float:
-    """Return the best subset's -2 log-likelihood, less a constant."""
-    extreme, rows = data.extreme(size, "quick"), data.rows
-    if extreme.status != CONVERGED:
-        return math.inf
-    params = data.to_params(extreme.coef)[None]
-    mean = float(data.sample.held_out_deviance(data.weights, rows, params)[0])
-    if data.sample.objective.family == "gaussian":
-        return len(rows) * math.log(max(mean / data.null_deviance(), _EXACT))
+def _misfit(data: Data, coef: Floats) -> float:
+    """Return a fit's -2 log-likelihood, less a constant."""
+    sample, rows, params = data.sample, data.rows, data.to_params(coef)[None]
+    mean = float(sample.held_out_deviance(data.weights, rows, params)[0])
+    if sample.objective.family == "gaussian":
+        return data.n_obs * math.log(max(mean / data.null_deviance(), _EXACT))
+    if sample.trials is None:
+        mean *= data.weights.sum() / data.counts[rows].sum()
+    else:  # The deviance of the same trials, a row each.
+        within = sample.family.least_loss(sample.table[rows, -1])
+        mean += 2 * np.average(within, weights=data.weights[rows])
     # The dispersion is estimated, as a Gaussian's is, but never below 1.
-    mean *= data.weights.sum() / data.counts.sum()
-    return len(rows) * (math.log(mean) if mean > 1 else mean - 1)
+    return data.n_trials * (math.log(mean) if mean > 1 else mean - 1)

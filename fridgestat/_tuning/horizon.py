@@ -25,7 +25,7 @@ def horizon(data: Data, walk: Walk) -> int | None:
     p = data.n_penalised
     size = max(_LEAST_HORIZON, int(_SHARE_OF_COLUMNS * p))
     sparse = isinstance(walk, Descending) and not walk.engine.setting.smooth
-    tall = p <= (1 - _SPARE_SHARE) * data.spare_rows
+    tall = p <= (1 - _SPARE_SHARE) * min(data.spare_rows, len(data.rows))
     return size if sparse and tall and p >= 2 * size else None
 
 

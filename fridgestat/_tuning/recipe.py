@@ -17,7 +17,7 @@ from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CVCurve, LamRule, cross_validate
 from fridgestat._tuning.default import default_sizes
 from fridgestat._tuning.horizon import has_turned, horizon
-from fridgestat._tuning.splits import Stream, make_folds
+from fridgestat._tuning.splits import Stream, fold_parts
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
 
@@ -61,6 +61,13 @@ class Recipe:
         # A grid that was given for one TMS is in the wrong units for another.
         plan = replace(plan, log_lams=None, repeats=repeats, charge=_DEFAULT_CHARGE)
         return replace(self, tms=JointPlan(), log_lam=plan)
+
+    def on_rows(self, rows: Ints) -> "Recipe":
+        """Carry any fold labels over to a sample that is made of some rows."""
+        plan = self.log_lam
+        if not isinstance(plan, LamPlan) or isinstance(plan.folds, int):
+            return self
+        return replace(self, log_lam=replace(plan, folds=plan.folds[rows]))
 
     @property
     def is_extreme(self) -> bool:
@@ -157,7 +164,7 @@ def estimate_path(
 def _best_of_sizes(
     data: Data, recipe: Recipe, stream: Stream, runner: Runner
 ) -> tuple[Estimate, Callable[[], Measures]]:
-    sizes = default_sizes(data)
+    sizes, separated = default_sizes(data)
     tried = [estimate(data, replace(recipe, tms=m), stream, runner) for m in sizes]
     fits = [fit for fit, _ in tried]
     curves = [cast(CVCurve, fit.cv) for fit in fits]
@@ -167,13 +174,14 @@ def _best_of_sizes(
     curve = TMSCurve(
         plan=None,
         seed=stream.seed,
-        n_train=len(data.rows),
+        n_train=data.n_obs,
         candidates=sizes,
         mean=np.array(errors),
         se=np.array([cv.se[k] for cv, k in places]),
         tms=sizes[best],
         subsets=tuple(tuple(fit.target.tolist()) for fit in fits),
         certified=tuple(fit.certified for fit in fits),
+        separated=separated,
     )
     return replace(fits[best], tms_curve=curve), tried[best][1]
 
@@ -186,10 +194,10 @@ def _tune(
     stream: Stream,
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
-    folds = [make_folds(data, plan.folds, stream, k) for k in range(plan.repeats)]
+    folds = [fold_parts(data, plan.folds, stream, k) for k in range(plan.repeats)]
     tms, smooth = walk.engine.setting.tms, walk.engine.setting.smooth
     # A ridge uses every column however hard it shrinks, so their count says nothing.
-    charge = 0.0 if smooth else plan.charge / len(data.rows)
+    charge = 0.0 if smooth else plan.charge / data.n_trials
 
     def validate(path: Path) -> tuple[CVCurve, Floats]:
         def fit_fold(training: Data) -> Path:

@@ -2,12 +2,25 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fridgestat._core.data import Data
 from fridgestat._core.measures import Measures
+from fridgestat._core.separation import separating_alone, separating_together
 from fridgestat._parallel import Runner
-from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
+from fridgestat._tuning.recipe import (
+    Estimate,
+    LamPlan,
+    PathEstimate,
+    Recipe,
+    estimate,
+    estimate_path,
+)
 from fridgestat._tuning.splits import Stream
 from fridgestat._tuning.tms import with_subsets
+from fridgestat._types import Floats
+
+_BRIDGE = 25
 
 
 @dataclass(frozen=True)
@@ -16,6 +29,7 @@ class FitRecord:
     seed: int
     estimate: Estimate
     measures: Measures
+    separating: tuple[int, ...] = ()  # Columns that predict outcomes perfectly.
 
     @property
     def cv_place(self) -> int:
@@ -28,4 +42,42 @@ def record_fit(data: Data, recipe: Recipe, stream: Stream, runner: Runner) -> Fi
     fit, measure = estimate(data, recipe, stream, runner)
     if fit.tms_curve is not None and not fit.tms_curve.subsets:
         fit = replace(fit, tms_curve=with_subsets(data, fit.tms_curve, runner))
-    return FitRecord(recipe, stream.seed, fit, measure())
+    return FitRecord(recipe, stream.seed, fit, measure(), _separating(data, fit))
+
+
+def own_path(data: Data, record: FitRecord) -> PathEstimate:
+    """Follow a fit's recipe along its grid, or along one that reaches its λ."""
+    recipe, fit = record.recipe, record.estimate
+
+    def walk(log_lams: Floats | None) -> PathEstimate:
+        return estimate_path(data, fit.tms, log_lams, recipe.solver, recipe.start)
+
+    if isinstance(recipe.log_lam, LamPlan):
+        return walk(recipe.log_lam.log_lams)
+    path = walk(None)
+    finite = path.log_lams[np.isfinite(path.log_lams)]
+    if not (len(finite) and np.isfinite(fit.log_lam)):
+        return path
+    nearest = np.clip(fit.log_lam, finite.min(), finite.max())
+    if nearest == fit.log_lam:
+        return path
+    # A straight line out to a distant λ would not be the path.
+    return walk(np.union1d(finite, np.linspace(nearest, fit.log_lam, _BRIDGE)))
+
+
+def _separating(data: Data, fit: Estimate) -> tuple[int, ...]:
+    """Name the columns that stopped a fit, or that the choice of TMS went around."""
+    sample, selected = data.sample, np.flatnonzero(fit.params[1:])
+    if fit.separated:
+        unpenalised = np.union1d(fit.target, sample.kept)
+        found = separating_together(sample, unpenalised)
+        if not len(found):  # A bounded g lets any selected column run off.
+            found = separating_together(sample, selected)
+    elif fit.tms_curve is None:
+        return ()
+    else:
+        found = separating_alone(sample, selected)
+        if passed_over := fit.tms_curve.separated:
+            suspects = np.union1d(passed_over, sample.kept)
+            found = np.union1d(found, separating_together(sample, suspects))
+    return tuple(found.tolist())

@@ -1,13 +1,18 @@
-"""Random folds and splits. They never part a group, or the copies of a row."""
+"""Random folds and splits. They never part a group, or the copies of an individual."""
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core.data import Data
+from fridgestat._tuning.individuals import deal_individuals
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
+
+_ONE_FOLD = "Cross-validation needs rows in at least two folds."
+_ONE_UNIT = "Splitting the rows needs at least two distinct rows or groups."
 
 
 class Purpose(IntEnum):
@@ -16,6 +21,8 @@ class Purpose(IntEnum):
     FOLDS = 0
     SPLITS = 1
     REPLICATE = 2
+    CROSS_FIT = 3
+    WILD = 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,49 @@ class Stream:
         return np.random.default_rng(sequence)
 
 
+class Part(NamedTuple):
+    """What a fold or a split holds out: whole rows, or ``counts`` of each."""
+
+    rows: Ints
+    counts: Floats | None = None
+
+
+def fold_parts(
+    data: Data, folds: int | Ints, stream: Stream, repeat: int = 0
+) -> list[Part]:
+    """Return the folds, from their number or from a label for each row."""
+    if not (isinstance(folds, int) and _divides_rows(data)):
+        return [Part(rows) for rows in make_folds(data, folds, stream, repeat)]
+    count = min(folds, int(data.sample.counts.sum()))
+    rng = stream.child(Purpose.FOLDS, repeat).generator()
+    dealt = deal_individuals(data, np.full(count, 1 / count), rng)
+    parts = [_part(counts) for counts in dealt if counts.any()]
+    if len(parts) < 2:
+        raise DataError(_ONE_FOLD)
+    return parts
+
+
+def held_out_part(data: Data, train_fraction: float, stream: Stream) -> Part:
+    """Draw what one split scores on."""
+    if not _divides_rows(data):
+        return Part(held_out_rows(data, train_fraction, stream))
+    share = training_size(data, train_fraction) / data.n_obs
+    dealt = deal_individuals(data, np.array([share, 1 - share]), stream.generator())
+    if not dealt.any(axis=1).all():
+        raise DataError(_ONE_UNIT)
+    return _part(dealt[1])
+
+
+def _divides_rows(data: Data) -> bool:
+    """Say whether a row's individuals can go separate ways."""
+    return data.sample.frequencies is not None and data.sample.groups is None
+
+
+def _part(counts: Floats) -> Part:
+    rows = np.flatnonzero(counts)
+    return Part(rows, counts[rows])
+
+
 def _units(data: Data) -> tuple[Ints, Floats | None]:
     """Return each row's group (or place), and each group's share of successes."""
     sample, rows = data.sample, data.rows
@@ -41,13 +91,15 @@ def _units(data: Data) -> tuple[Ints, Floats | None]:
         units = np.unique(sample.groups[rows], return_inverse=True)[1]
     if sample.objective.family != "binomial":
         return units, None
-    return units, np.bincount(units, sample.table[rows, -1]) / np.bincount(units)
+    counts = sample.counts[rows]
+    successes = np.bincount(units, counts * sample.table[rows, -1])
+    return units, successes / np.bincount(units, counts)
 
 
 def make_folds(
     data: Data, folds: int | Ints, stream: Stream, repeat: int = 0
 ) -> list[Ints]:
-    """Return each fold's rows, from a number of folds or a label for each row."""
+    """Return the folds as whole rows."""
     if isinstance(folds, int):
         units, classes = _units(data)
         own = stream.child(Purpose.FOLDS, *[repeat] * (repeat > 0))
@@ -59,26 +111,24 @@ def make_folds(
         labels = folds[data.rows]
     parts = [data.rows[labels == label] for label in np.unique(labels)]
     if len(parts) < 2:
-        raise DataError("Cross-validation needs rows in at least two folds.")
+        raise DataError(_ONE_FOLD)
     return parts
 
 
 def training_size(data: Data, train_fraction: float) -> int:
     """Return about how many rows a split fits on."""
-    count = int(_units(data)[0].max()) + 1
-    return _training_units(count, train_fraction) * len(data.rows) // count
+    count = data.n_obs if _divides_rows(data) else int(_units(data)[0].max()) + 1
+    return _training_units(count, train_fraction) * data.n_obs // count
 
 
 def _training_units(count: int, train_fraction: float) -> int:
     if count < 2:
-        raise DataError(
-            "Splitting the rows needs at least two distinct rows or groups."
-        )
+        raise DataError(_ONE_UNIT)
     return min(max(int(train_fraction * count + 1e-9), 1), count - 1)
 
 
 def held_out_rows(data: Data, train_fraction: float, stream: Stream) -> Ints:
-    """Draw the rows that one split scores on."""
+    """Draw the whole rows that one split scores on."""
     (units, classes), rng = _units(data), stream.generator()
     order = rng.permutation(units.max() + 1)
     size = _training_units(len(order), train_fraction)

@@ -9,7 +9,7 @@ from fridgestat._core.data import Data
 from fridgestat._core.fits import Fits
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
-from fridgestat._tuning.splits import Purpose, Stream, held_out_rows, training_size
+from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size
 from fridgestat._types import Floats
 
 TMSRule = Literal["elbow", "min"]
@@ -42,6 +42,7 @@ class TMSCurve:
     tms: int
     subsets: tuple[tuple[int, ...], ...] = ()
     certified: tuple[bool, ...] = ()
+    separated: tuple[int, ...] = ()  # A larger subset, which has no finite fit.
 
 
 def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMSCurve:
@@ -52,8 +53,8 @@ def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMS
 
     def score(repeat: int) -> Floats:
         own = stream.child(Purpose.SPLITS, repeat)
-        rows = held_out_rows(data, plan.train_fraction, own)
-        training = data.without(rows)
+        rows, counts = held_out_part(data, plan.train_fraction, own)
+        training = data.without(rows, counts)
         coef = [training.extreme(m, "quick").coef for m in candidates]
         return data.held_out_deviance(training, rows, Fits.of(coef))
 

@@ -1,7 +1,7 @@
 """What all results share: their model, saving, predicting and reading λ."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from fridgestat import _options as check
 from fridgestat._core.families import FAMILIES
 from fridgestat._design.sources import new_extra, new_table
 from fridgestat._design.table import Table, has_index
+from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
-from fridgestat.exceptions import RangeWarning, _warn
+from fridgestat.exceptions import DataWarning, RangeWarning, _warn
 
 if TYPE_CHECKING:
     from fridgestat.model import Fridge
@@ -22,11 +23,17 @@ if TYPE_CHECKING:
 class Results:
     """A read-only view of finished values. Each attribute returns a fresh copy."""
 
-    __slots__ = ("_model", "_values")
+    __slots__ = ("_inputs", "_model", "_values")
     _KIND: str
+    # Each class under its kind, for files, and for results that lead to each other.
+    _CLASSES: ClassVar[dict[str, Any]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "_KIND" in vars(cls):
+            Results._CLASSES[cls._KIND] = cls
 
     def __init__(self, model: "Fridge", *values: Any) -> None:
-        self._model, self._values = model, values
+        self._model, self._inputs, self._values = model, model._inputs, values
 
     @property
     def model(self) -> "Fridge":
@@ -46,10 +53,10 @@ class Results:
             Whether to include the training rows. Without them the loaded results
             predict and print, but cannot bootstrap or refit.
         """
-        model, keep = self._model, check.flag("data", data)
-        rows, numbers = (model._rows, model._numbers) if keep else (None, None)
+        inputs, keep = self._inputs, check.flag("data", data)
+        rows, numbers = (inputs.rows, inputs.numbers) if keep else (None, None)
         contents = archive.Contents(
-            self._KIND, model._design, rows, numbers, model._objective, self._values
+            self._KIND, inputs.design, rows, numbers, inputs.objective, self._values
         )
         archive.write(path, contents)
 
@@ -59,25 +66,23 @@ class Results:
         """Predict with each row of ``params``: the result has a column for each."""
         check.choice("which", which, ("mean", "linear"))
         check.choice("unseen", unseen, ("raise", "nan"))
-        model = self._model
+        inputs = self._inputs
         if data is not None:
-            table = new_table(model._design, data)
+            table = new_table(inputs.design, data)
             eta = self._linear(params, table, offset, has_index(data), unseen)
             index = table.frame.index
         elif offset is None:
-            eta, index = (
-                model._sample.linear(np.arange(model.nobs), params),
-                model._index,
-            )
+            eta = inputs.sample.linear(np.arange(inputs.design.nobs), params)
+            index = inputs.index
         else:
             raise ValueError("offset is that of new rows, so it needs data too.")
-        family = FAMILIES[model._objective.family]
+        family = FAMILIES[inputs.objective.family]
         return (family.mean(eta) if which == "mean" else eta), index
 
     def _linear(
         self, params: Floats, table: Table, offset: Any, labelled: bool, unseen: str
     ) -> Floats:
-        design = self._model._design
+        design = self._inputs.design
         used = np.flatnonzero(params[:, 1:].any(axis=0))
         matrix = design.matrix(table, used, unseen)
         slopes, gaps = params[:, used + 1].T, np.isnan(matrix)
@@ -87,6 +92,15 @@ class Results:
         eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
         known = new_extra(design, "offset", offset, table, labelled)
         return eta if known is None else eta + known[:, None]
+
+    def _new(self, kind: str, *values: Any) -> Any:
+        return self._CLASSES[kind](self._model, *values)
+
+    def _question_weights(self) -> None:
+        """Warn that standard errors hang on a guess at what the weights are."""
+        weighting = self._inputs.design.weighting
+        if weighting is not None and weighting.doubtful:
+            _warn(DOUBTFUL_WEIGHTS, DataWarning)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._values)

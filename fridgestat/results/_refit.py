@@ -1,82 +1,203 @@
-"""Handing the selected columns to statsmodels.
+"""Handing the selected columns to statsmodels, which is slow to import.
 
 statsmodels works on the raw columns, and so takes one in tiny units, or far from
 zero, for a collinear one. It is given their inverse from the standardised columns.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod import families
+from statsmodels.genmod import generalized_linear_model as glm
+from statsmodels.regression import linear_model as lm
 
+from fridgestat._core.dispersion import Dispersion, has_dispersion
 from fridgestat._core.sample import Sample
 from fridgestat._design.design import Design
-from fridgestat._types import Floats, Ints
+from fridgestat._inference.covariance import (
+    Noise,
+    clusters,
+    covariance_root,
+    default_cov_type,
+)
+from fridgestat._types import CovType, Floats, Ints
+from fridgestat.exceptions import DataError
+
+_CAVEAT = (
+    "These p-values and intervals ignore the selection: the same rows chose the\n"
+    "columns, so they overstate the evidence. Quote debias() or, for a Gaussian\n"
+    "extreme fit, selective_inference()."
+)
 
 
-def refit(design: Design, sample: Sample, index: pd.Index, columns: Ints) -> Any:
+class _Selected:
+    """Adds the caveat to statsmodels' summaries."""
+
+    def summary(self, *args: Any, **options: Any) -> Any:
+        summary = super().summary(*args, **options)  # type: ignore[misc]
+        summary.add_extra_txt([*filter(None, [summary.extra_txt]), "", _CAVEAT])
+        return summary
+
+    def summary2(self, *args: Any, **options: Any) -> Any:
+        summary = super().summary2(*args, **options)  # type: ignore[misc]
+        summary.add_text(_CAVEAT.replace("\n", " "))
+        return summary
+
+
+class SelectedOLSResults(_Selected, lm.OLSResults):  # type: ignore[misc]
+    pass
+
+
+class SelectedWLSResults(_Selected, lm.RegressionResults):  # type: ignore[misc]
+    pass
+
+
+class SelectedGLMResults(_Selected, glm.GLMResults):  # type: ignore[misc]
+    pass
+
+
+class _Columns(NamedTuple):
+    exog: pd.DataFrame
+    scaled: Floats
+    back: Floats  # From coefficients on ``scaled`` to those on ``exog``.
+
+
+def refit(
+    design: Design,
+    sample: Sample,
+    index: pd.Index,
+    selected: Ints,
+    cov_type: CovType | None,
+) -> Any:
     """Fit the intercept and some columns, under the model's own names and index."""
-    exog = pd.DataFrame(
-        sample.table[:, columns], index, [design.slopes[j] for j in columns]
-    )
+    rows = np.flatnonzero(sample.counts)
+    columns = _columns(design, sample, rows, index[rows], selected)
+    endog = pd.Series(sample.table[rows, -1], index[rows], name=design.response.name)
+    chosen = cov_type or default_cov_type(sample)
+    if sample.objective.family == "gaussian":
+        results = _least_squares(sample, rows, endog, columns)
+        root_weights, residual = (
+            results.model.whiten(np.ones(len(rows))),
+            results.wresid,
+        )
+        wrapper = lm.RegressionResultsWrapper
+    else:
+        quasi = cov_type is None and chosen == "nonrobust" and has_dispersion(sample)
+        results = _glm(sample, rows, endog, columns, quasi)
+        weights = results.model.iweights
+        root_weights = np.sqrt(weights * sample.family.variance(results.mu))
+        residual = weights * (endog.to_numpy() - results.mu) / root_weights
+        wrapper = glm.GLMResultsWrapper
+    if chosen != "nonrobust":
+        _use_sandwich(results, chosen, sample, columns, root_weights, residual)
+    return wrapper(results)
+
+
+def _columns(
+    design: Design, sample: Sample, rows: Ints, index: pd.Index, selected: Ints
+) -> _Columns:
+    names = [design.slopes[j] for j in selected]
+    exog = pd.DataFrame(sample.table[np.ix_(rows, selected)], index, names)
     centre = exog.mean().to_numpy() * sample.intercept
     size = np.abs(exog.to_numpy() - centre).max(axis=0, initial=0.0)
-    back = np.diag(1 / size)  # From coefficients on standardised columns to raw ones.
-    scaled = (exog.to_numpy() - centre) / size
+    back, scaled = np.diag(1 / size), (exog.to_numpy() - centre) / size
     if sample.intercept:
-        place = int(np.sum(columns < design.intercept_place))
+        place = int(np.sum(selected < design.intercept_place))
         exog.insert(place, design.intercept, 1.0)
         scaled, back = np.insert(scaled, place, 1.0, 1), np.insert(back, place, 0.0, 1)
         back = np.insert(back, place, np.insert(-centre / size, place, 1.0), 0)
-    elif not len(columns):
+    elif not len(selected):
         raise ValueError("There is nothing to refit: no intercept and no column.")
-    endog = pd.Series(sample.table[:, -1].copy(), index, name=design.response.name)
-    gaussian = sample.objective.family == "gaussian"
-    return (_least_squares if gaussian else _glm)(sample, endog, exog, scaled, back)
+    return _Columns(exog, scaled, back)
 
 
 def _least_squares(
-    sample: Sample, endog: pd.Series, exog: pd.DataFrame, scaled: Floats, back: Floats
+    sample: Sample, rows: Ints, endog: pd.Series, columns: _Columns
 ) -> Any:
-    from statsmodels.regression import linear_model as lm  # Slow to import.
-
+    exog, scaled, back = columns
     if sample.offset is not None:
-        endog = endog - sample.offset
-    if sample.weights is None:
-        model, kind = lm.OLS(endog, exog, hasconst=sample.intercept), lm.OLSResults
+        endog = endog - sample.offset[rows]
+    weights = sample.weights if sample.frequencies is None else sample.frequencies
+    if weights is None:
+        model = lm.OLS(endog, exog, hasconst=sample.intercept)
     else:
-        model = lm.WLS(endog, exog, sample.weights.copy(), hasconst=sample.intercept)
-        kind = lm.RegressionResults
+        model = lm.WLS(endog, exog, weights[rows], hasconst=sample.intercept)
     whitened = model.whiten(scaled)
+    model.nobs = n = float(sample.counts.sum())
     model.rank = np.linalg.matrix_rank(whitened)
     model.df_model = float(model.rank - sample.intercept)
-    model.df_resid = float(len(endog) - model.rank)
+    model.df_resid = n - model.rank
     inverse = np.linalg.pinv(whitened)
     model.pinv_wexog = back @ inverse
     model.normalized_cov_params = model.pinv_wexog @ model.pinv_wexog.T
     model.wexog_singular_values = np.linalg.svd(model.wexog, compute_uv=False)
     params = back @ (inverse @ model.wendog)
-    return lm.RegressionResultsWrapper(kind(model, params, model.normalized_cov_params))
+    kind = SelectedOLSResults if weights is None else SelectedWLSResults
+    results = kind(model, params, model.normalized_cov_params)
+    if sample.frequencies is not None:  # WLS knows only precision weights.
+        llf = -n / 2 * (np.log(2 * math.pi * results.ssr / n) + 1)
+        results._cache.update(nobs=n, llf=llf)
+    return results
 
 
 def _glm(
-    sample: Sample, endog: pd.Series, exog: pd.DataFrame, scaled: Floats, back: Floats
+    sample: Sample, rows: Ints, endog: pd.Series, columns: _Columns, quasi: bool
 ) -> Any:
-    from statsmodels.genmod import families
-    from statsmodels.genmod import generalized_linear_model as glm
+    """Fit a GLM. If ``quasi``, clear overdispersion scales its errors."""
 
-    def model_of(columns: Any) -> Any:
+    def model_of(exog: Any) -> Any:
         family = getattr(families, sample.objective.family.capitalize())()
-        given = {"offset": sample.offset, "var_weights": sample.weights}
-        extras = {name: v.copy() for name, v in given.items() if v is not None}
-        return glm.GLM(endog, columns, family, hasconst=sample.intercept, **extras)
+        given = {
+            "offset": sample.offset,
+            "var_weights": sample.weights,
+            "freq_weights": sample.frequencies,
+        }
+        extras = {name: v[rows] for name, v in given.items() if v is not None}
+        return glm.GLM(endog, exog, family, hasconst=sample.intercept, **extras)
 
-    fit, model = model_of(scaled).fit(tol=1e-12, rtol=1e-14), model_of(exog)
+    fit = model_of(columns.scaled).fit(tol=1e-12, rtol=1e-14)
+    df = int(fit.df_resid)
+    if quasi and df and Dispersion(fit.pearson_chi2 / df, df).excessive:
+        fit = fit.model.fit(fit.params, scale="X2", tol=1e-12, rtol=1e-14)
+    model, back = model_of(columns.exog), columns.back
     params = back @ np.asarray(fit.params)
     covariance = back @ np.asarray(fit.normalized_cov_params) @ back.T
     for name in ("df_model", "df_resid", "scaletype", "scale", "mu", "weights"):
         setattr(model, name, getattr(fit.model, name))
-    results = glm.GLMResults(model, params, covariance, fit.scale)
+    results = SelectedGLMResults(model, params, covariance, fit.scale)
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
-    return glm.GLMResultsWrapper(results)
+    return results
+
+
+def _use_sandwich(
+    results: Any,
+    cov_type: CovType,
+    sample: Sample,
+    columns: _Columns,
+    root_weights: Floats,
+    residual: Floats,
+) -> None:
+    """Give results the sandwich that `debias` has. statsmodels' ignores frequencies."""
+    if results.df_resid < 1:
+        raise DataError(f"The refit has no residuals to give {cov_type} errors.")
+    whitened, counts = columns.scaled * root_weights[:, None], sample.counts
+    inverse, counts = np.asarray(np.linalg.pinv(whitened), float), counts[counts > 0]
+    noise = Noise(
+        residual=np.asarray(residual),
+        leverage=np.einsum("ij,ji->i", whitened, inverse) / counts,
+        counts=counts,
+        scale=float(results.scale),
+        df_resid=int(results.df_resid),
+        groups=clusters(sample, cov_type),
+    )
+    root = columns.back @ covariance_root(cov_type, inverse, noise)
+    results.cov_params_default, results.cov_type = root @ root.T, cov_type
+    robust_to = f"heteroscedasticity ({cov_type})"
+    if noise.n_groups:
+        robust_to = "cluster correlation (cluster)"
+        results.use_t, results.n_groups = True, noise.n_groups
+        results.df_resid_inference = noise.n_groups - 1
+    results.cov_kwds = {"description": f"Standard Errors are robust to {robust_to}"}

@@ -11,6 +11,7 @@ from fridgestat import _options as check
 from fridgestat._core.families import FAMILIES
 from fridgestat._design.sources import new_extra, new_response, new_table
 from fridgestat._design.table import has_index
+from fridgestat._inference.metrics import metrics
 from fridgestat._limits import require_memory
 from fridgestat._report.notes import error_name
 from fridgestat._types import Bools, Floats
@@ -26,11 +27,17 @@ class Predictions:
     y: Floats
     weights: Floats
     eta: Floats
+    offset: Floats | None
+
+    def metrics(self, rows: Bools) -> dict[str, float]:
+        """Return the fit's own metrics."""
+        self._require_weight(rows)
+        weights = np.where(rows, self.weights, 0.0)
+        return metrics(self.family, self.y, self.eta[:, 0], self.offset, weights)
 
     def score(self, rows: Bools) -> pd.Series:
         """Return the replicates' ``mean`` and ``sd`` of error, and the ``fit``'s."""
-        if not self.weights[rows].any():
-            raise DataError("The weights of the complete test rows are all 0.")
+        self._require_weight(rows)
         errors = FAMILIES[self.family].deviance(
             self.y[rows, None], self.eta[rows], held_out=True
         )
@@ -38,6 +45,10 @@ class Predictions:
         others = pd.Series(means[1:])
         scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}
         return pd.Series(scores, name=f"test {error_name(self.family)}")
+
+    def _require_weight(self, rows: Bools) -> None:
+        if not self.weights[rows].any():
+            raise DataError("The weights of the complete test rows are all 0.")
 
 
 def predictions(
@@ -51,7 +62,7 @@ def predictions(
 ) -> Predictions:
     """Predict with each row of ``params``: the fit's first, then any replicates'."""
     check.choice("unseen", unseen, ("raise", "nan"))
-    design, family = results._model._design, results._model._objective.family
+    design, family = results._inputs.design, results._inputs.objective.family
     table, labelled = new_table(design, data), has_index(data)
     y = new_response(design, family, table, endog, labelled)
     share = new_extra(design, "weights", weights, table, labelled)
@@ -62,7 +73,10 @@ def predictions(
         "Use fewer test rows.",
     )
     eta = results._linear(params, table, offset, labelled, unseen)
-    return Predictions(family, y, np.ones(len(y)) if share is None else share, eta)
+    known = new_extra(design, "offset", offset, table, labelled)
+    return Predictions(
+        family, y, np.ones(len(y)) if share is None else share, eta, known
+    )
 
 
 def complete_rows(every: Sequence[Predictions]) -> Bools:

@@ -1,5 +1,6 @@
 """A fit together with its bootstrap replicates."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
@@ -12,9 +13,12 @@ from fridgestat._core.families import FAMILIES
 from fridgestat._design.lookup import Lookup
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.intervals import Interval, limits, spread
+from fridgestat._inference.validation import score_replicates
 from fridgestat._limits import require_memory
+from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import plots
 from fridgestat._report.inference import most_notable, value_label
+from fridgestat._report.notes import choices_not_repeated
 from fridgestat._report.summary import Summary
 from fridgestat._types import Floats
 from fridgestat.results._scoring import score
@@ -34,7 +38,7 @@ class BootstrapResults(FridgeResults):
     def draws(self) -> pd.DataFrame:
         """The coefficients of each replicate that succeeded, under its number."""
         design, index = (
-            self._model._design,
+            self._inputs.design,
             pd.Index(self._draws.numbers, name="replicate"),
         )
         return pd.DataFrame(self._draws.params[:, design.order], index, design.names)
@@ -58,7 +62,19 @@ class BootstrapResults(FridgeResults):
     def selection_frequency(self) -> pd.Series:
         """The share of the replicates in which each slope is not zero."""
         shares = np.sign(np.abs(self._spread[:, 1:])).mean(axis=0)
-        return pd.Series(shares, list(self._model._design.slopes))
+        return pd.Series(shares, list(self._inputs.design.slopes))
+
+    @property
+    def model_frequency(self) -> pd.Series:
+        """The share of the replicates that made each whole selection, commonest first.
+
+        A label is a tuple of column names, as in `selected`.
+        """
+        names = np.array(self._inputs.design.slopes, object)
+        counts = Counter(tuple(names[row[1:] != 0]) for row in self._draws.params)
+        ranked = dict(counts.most_common())
+        index = pd.Index(list(ranked), object, name="selected", tupleize_cols=False)
+        return pd.Series(list(ranked.values()), index, float) / counts.total()
 
     @property
     def n_failed(self) -> int:
@@ -67,14 +83,14 @@ class BootstrapResults(FridgeResults):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the coefficients over the replicates."""
-        names = self._model.exog_names
+        names = self._inputs.design.names
         require_memory(
             2 * len(names) ** 2,
             f"The covariance of {len(names):,} coefficients",
             "Take it from some columns of draws.",
         )
         covariance = np.atleast_2d(
-            np.cov(self._spread[:, self._model._design.order], rowvar=False)
+            np.cov(self._spread[:, self._inputs.design.order], rowvar=False)
         )
         return pd.DataFrame(covariance, names, names)
 
@@ -139,7 +155,7 @@ class BootstrapResults(FridgeResults):
             np.nan_to_num(params), data, "linear", offset, unseen
         )
         eta[:, np.isnan(params[:, 0])] = np.nan
-        family = self._model._objective.family if which == "mean" else "gaussian"
+        family = self._inputs.objective.family if which == "mean" else "gaussian"
         mean, estimate, draws = FAMILIES[family].mean, eta[:, 0], eta[:, 1:].T
         lower, upper = mean(_limits(method, estimate, draws, alpha))
         frame = pd.DataFrame({"mean": mean(estimate)}, index)
@@ -177,6 +193,41 @@ class BootstrapResults(FridgeResults):
         """
         params = np.vstack([self._record.estimate.params, self._draws.params])
         return score(self, params, data, endog, weights, offset, unseen)
+
+    def validate(
+        self, *, n_jobs: int | None = None, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Estimate how well the fit will predict new rows, as ``rms::validate`` does.
+
+        Only what the replicates did again is allowed for. If the TMS was chosen from
+        these rows, bootstrap with ``retune="all"``.
+
+        Parameters
+        ----------
+        n_jobs, progress
+            As for `Fridge.fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the `metrics`. ``apparent`` is the fit's on its own
+            rows. ``corrected`` takes off the mean optimism: a replicate's score on
+            its resample, less its score on the data. ``out_of_bag`` is the mean score
+            on the rows that a replicate left out. A replicate that does not define a
+            metric is left out of its mean.
+        """
+        runner, apparent = check.runner(n_jobs, progress), self.metrics()
+        with single_threaded_blas():
+            scores = score_replicates(self._inputs.sample, self._draws, runner)
+        own, on_data, out_of_bag = (
+            pd.DataFrame(part) for part in zip(*scores, strict=True)
+        )
+        frame = apparent.to_frame("apparent")
+        frame["corrected"] = apparent - (own - on_data).mean()
+        frame["out_of_bag"] = out_of_bag.mean()
+        # A frame has no notes, but prints this above its row labels.
+        frame.columns.name = choices_not_repeated(self._record, self._draws)
+        return frame
 
     def summary(
         self,
@@ -229,7 +280,7 @@ class BootstrapResults(FridgeResults):
         -------
         matplotlib.axes.Axes
         """
-        design, title = self._model._design, ""
+        design, title = self._inputs.design, ""
         if len(self._draws.numbers) < 2:
             raise ValueError("Too few replicates succeeded to draw a box plot.")
         lookup = Lookup(design)

@@ -1,9 +1,6 @@
 """Debiased coefficients, with tests and intervals."""
 
-import copy
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,25 +9,22 @@ from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup, constraints
 from fridgestat._design.wording import listing
 from fridgestat._inference.debias import Debiased
+from fridgestat._inference.wild import Pivots, wild_bootstrap
 from fridgestat._limits import require_memory
-from fridgestat._report import plots
-from fridgestat._report.inference import debiased_summary, most_notable, value_label
+from fridgestat._parallel import single_threaded_blas
+from fridgestat._report.inference import debiased_summary
 from fridgestat._report.summary import Summary
-from fridgestat._types import Floats, Ints
-from fridgestat.results._base import Results
-from fridgestat.results.fit import FridgeResults
-
-if TYPE_CHECKING:
-    from fridgestat.model import Fridge
+from fridgestat._types import Bools, Floats, Seed
+from fridgestat.results._coefficients import Coefficients
 
 _ADJUSTMENTS = (
     *("holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg", "hommel"),
-    *("fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky"),
+    *("fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "westfall-young"),
 )
 _DEPENDENT = 1e-8
 
 
-class DebiasedResults(Results):
+class DebiasedResults(Coefficients):
     """The result of `FridgeResults.debias`: inference on the true coefficients.
 
     Each coefficient is its column's effect with all the other columns held fixed,
@@ -39,55 +33,34 @@ class DebiasedResults(Results):
 
     __slots__ = ()
     _KIND = "debiased"
-
-    @property
-    def model(self) -> "Fridge":
-        """The model that was fitted."""
-        if (names := self._names) == self._model.exog_names:
-            return self._model
-        # statsmodels' summary_col looks here first for the names of the params.
-        model = copy.copy(self._model)
-        vars(model)["data"] = SimpleNamespace(param_names=names)
-        return model
-
-    @property
-    def fit(self) -> FridgeResults:
-        """The fit that was debiased."""
-        return FridgeResults(self._model, self._values[0])
-
-    @property
-    def params(self) -> pd.Series:
-        """The debiased coefficients, in the data's own units."""
-        return self._labelled(self._debiased.params)
+    _NOUN = "Debiased coefficient"
+    _ABSENT = "debias() was limited to other columns than"
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
-        return self._labelled(np.hypot.reduce(self._debiased.root, axis=1, initial=0))
-
-    @property
-    def params_standardized(self) -> pd.Series:
-        """Each slope times its column's sample SD. The intercept is left out."""
-        return self._standardize(self.params)
-
-    @property
-    def bse_standardized(self) -> pd.Series:
-        """The standard errors of `params_standardized`."""
-        return self._standardize(self.bse)
+        """The standard errors. Infinite for a column that separates the outcomes."""
+        bse = np.hypot.reduce(self._debiased.root, axis=1, initial=0)
+        return self._labelled(np.where(self._separating, np.inf, bse))
 
     @property
     def tvalues(self) -> pd.Series:
         """Each coefficient over its standard error."""
-        return self.params / self.bse
+        return (self.params / self.bse).mask(self._separating)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, each for one coefficient being zero."""
+        """Two-sided p-values, each for one coefficient being zero.
+
+        After `bootstrap` they are its own, except beyond the reach of its replicates.
+        """
         from scipy import special  # Slow to import.
 
         below, df = -self.tvalues.abs().to_numpy(), self._debiased.df_inference
         tail = special.stdtr(df, below) if self.use_t else special.ndtr(below)
-        return self._labelled(2 * tail)
+        if self._pivots is None:
+            return self._labelled(2 * tail)
+        own, least = self._pivots.pvalues(-below), 1 / (len(self._pivots.values) + 1)
+        return self._labelled(np.where(own > least, own, np.minimum(own, 2 * tail)))
 
     @property
     def identified(self) -> pd.Series:
@@ -110,11 +83,6 @@ class DebiasedResults(Results):
         return bool(np.isfinite(self._debiased.df_inference))
 
     @property
-    def nobs(self) -> int:
-        """The number of rows in use."""
-        return self._model.nobs
-
-    @property
     def df_resid(self) -> int:
         """The degrees of freedom of the residuals that estimate the noise."""
         return self._debiased.df_resid
@@ -127,7 +95,8 @@ class DebiasedResults(Results):
         method : str, default "holm"
             A method of statsmodels' ``multipletests``, such as ``"bonferroni"`` or
             ``"fdr_bh"``. Holm's bounds the chance of any false discovery, however
-            the tests depend on each other.
+            the tests depend on each other. After `bootstrap`, ``"westfall-young"``
+            does so with more power, as it allows for their correlation.
 
         Returns
         -------
@@ -137,18 +106,28 @@ class DebiasedResults(Results):
         from statsmodels.stats.multitest import multipletests  # Slow to import.
 
         check.choice("method", method, _ADJUSTMENTS)
-        pvalues = self.pvalues.where(self._debiased.places > 0)
+        if method == "westfall-young":
+            observed = self.tvalues.abs().where(self._places > 0).to_numpy()
+            return self._labelled(self._bootstrapped(repr(method)).step_down(observed))
+        pvalues = self.pvalues.where(self._places > 0)
         if (tested := pvalues.notna()).any():
             pvalues[tested] = multipletests(pvalues[tested].to_numpy(), 0.05, method)[1]
         return pvalues
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
         """Return confidence intervals for the true coefficients.
+
+        After `bootstrap` they are symmetric bootstrap-t intervals.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The chance that an interval misses.
+        simultaneous : bool, default False
+            Whether ``alpha`` is the chance that any of them misses. This needs
+            `bootstrap`.
 
         Returns
         -------
@@ -157,14 +136,54 @@ class DebiasedResults(Results):
         """
         from scipy import special
 
-        tail, df = check.fraction("alpha", alpha) / 2, self._debiased.df_inference
-        reach = -(special.stdtrit(df, tail) if self.use_t else special.ndtri(tail))
-        params, bse = self.params, self.bse
-        return pd.DataFrame({0: params - reach * bse, 1: params + reach * bse})
+        alpha, df = check.fraction("alpha", alpha), self._debiased.df_inference
+        if check.flag("simultaneous", simultaneous) or self._pivots is not None:
+            pivots = self._bootstrapped("simultaneous=True")
+            critical = pivots.critical(alpha, bool(simultaneous))
+        elif self.use_t:
+            critical = -special.stdtrit(df, alpha / 2)
+        else:
+            critical = -special.ndtri(alpha / 2)
+        margin = critical * self.bse
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "DebiasedResults":
+        """Take the distribution of t from a studentised wild bootstrap.
+
+        Each of the model's ``groups`` takes one sign. The estimates, their standard
+        errors, `t_test` and `wald_test` do not change.
+
+        Parameters
+        ----------
+        reps : int, default 999
+            The number of replicates.
+        seed, n_jobs, progress
+            As for `Fridge.fit`.
+
+        Returns
+        -------
+        DebiasedResults
+            With bootstrap-t intervals and p-values, ``conf_int(simultaneous=True)``
+            and ``pvalues_adjusted("westfall-young")``.
+        """
+        reps = check.count("reps", reps, 19)
+        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        data, record, debiased = self._inputs.data, self._record, self._debiased
+        with single_threaded_blas():
+            pivots = wild_bootstrap(data, record, debiased, reps, stream, runner)
+        return DebiasedResults(self._model, record, debiased, pivots)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the coefficients."""
-        names, root = self._names, self._debiased.root
+        names = self._names
+        root = np.where(self._separating[:, None], np.nan, self._debiased.root)
         require_memory(
             2 * len(names) ** 2,
             f"The covariance of {len(names):,} coefficients",
@@ -242,55 +261,23 @@ class DebiasedResults(Results):
         -------
         Summary
         """
-        frame, letter = self._estimates(standardized, alpha), "zt"[self.use_t]
-        frame.columns = ["coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        frame, letter = self._table(standardized, alpha), "zt"[self.use_t]
         frame.insert(2, letter, self.tvalues)
         frame.insert(3, f"P>|{letter}|", self.pvalues)
-        frame["P(Holm)"] = self.pvalues_adjusted()
-        model, record = self._model, self._values[0]
-        given = model._design, model._objective, record, self._debiased
-        return debiased_summary(*given, frame, bool(standardized), alpha)
-
-    def plot(
-        self,
-        ax: Any = None,
-        *,
-        columns: str | Sequence[str] | None = None,
-        standardized: bool = True,
-        alpha: float = 0.05,
-    ) -> Any:
-        """Draw the intervals as a forest plot.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-        columns : str or sequence of str, optional
-            The terms or columns to show. By default the slopes, or of many those
-            with the smallest p-values.
-        standardized : bool, default True
-            Whether to show `params_standardized`, which share one scale.
-        alpha : float, default 0.05
-            As for `conf_int`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        frame, title = self._estimates(standardized, alpha), ""
-        if columns is None:
-            strength = self.tvalues.abs()[self._debiased.places > 0]
-            names, title = most_notable(strength, "with the smallest p-values")
+        if self._pivots is None:
+            frame["P(Holm)"] = self.pvalues_adjusted("holm")
         else:
-            names = [self._names[k] for k in self._find(columns, "columns")]
-        if not (names and frame.index.isin(names).sum() == len(names)):
-            raise ValueError(
-                "To plot the intercept, name it in columns, with standardized=False."
-            )
-        shown = frame.loc[names]
-        label = value_label("Debiased coefficient", bool(standardized))
-        label += f", {100 * (1 - alpha):g}% interval"
-        return plots.intervals(shown["coef"], shown[[0, 1]], label, title, ax)
+            frame["P(W-Y)"] = self.pvalues_adjusted("westfall-young")
+        return debiased_summary(
+            design=self._inputs.design,
+            objective=self._inputs.objective,
+            record=self._record,
+            debiased=self._debiased,
+            pivots=self._pivots,
+            frame=frame,
+            standardized=bool(standardized),
+            alpha=alpha,
+        )
 
     @property
     def _debiased(self) -> Debiased:
@@ -298,37 +285,23 @@ class DebiasedResults(Results):
         return debiased
 
     @property
-    def _names(self) -> list[str]:
-        return self._model._design.labels(self._debiased.places)
+    def _pivots(self) -> Pivots | None:
+        return self._values[2] if len(self._values) > 2 else None
 
-    def _labelled(self, values: Floats) -> pd.Series:
-        return pd.Series(values, self._names, copy=True)
+    @property
+    def _separating(self) -> Bools:
+        findings = self._debiased.findings
+        return np.isin(self._places, findings.separating if findings else [])
 
-    def _standardize(self, values: Any) -> Any:
-        slopes = self._debiased.places > 0
-        sd = self._values[0].measures.sd[self._debiased.places[slopes] - 1]
-        return values[slopes].mul(sd, axis=0)
-
-    def _estimates(self, standardized: bool, alpha: float) -> pd.DataFrame:
-        frame = pd.DataFrame({"coef": self.params, "std err": self.bse})
-        frame = pd.concat([frame, self.conf_int(alpha)], axis=1)
-        scaled = check.flag("standardized", standardized)
-        return self._standardize(frame) if scaled else frame
-
-    def _find(self, names: Any, option: str) -> Ints:
-        """Return where some terms or columns are among the params."""
-        design = self._model._design
-        places = Lookup(design).params(names, option)
-        found: Ints = pd.Index(self._debiased.places).get_indexer(places)
-        if (found < 0).any():
-            absent = listing(design.labels(places[found < 0]))
-            raise ValueError(f"debias() was limited to other columns than {absent}.")
-        return found
+    def _bootstrapped(self, purpose: str) -> Pivots:
+        if self._pivots is None:
+            raise ValueError(f"{purpose} needs replicates. Use debias().bootstrap().")
+        return self._pivots
 
     def _contrast(self, given: Any) -> tuple[Floats, Floats, Floats]:
         """Return R b, q, and a root of the covariance of R b."""
         debiased, names = self._debiased, self._names
-        if isinstance(given, str) and given in Lookup(self._model._design):
+        if isinstance(given, str) and given in Lookup(self._inputs.design):
             used = self._find(given, "r_matrix")
             matrix, null = np.eye(len(used)), np.zeros(len(used))
         else:
@@ -337,6 +310,10 @@ class DebiasedResults(Results):
             matrix = matrix[:, used]
         if lost := [names[k] for k in used if np.isnan(debiased.params[k])]:
             raise ValueError(f"The data cannot identify {listing(lost)}.")
+        if unbounded := [names[k] for k in used if self._separating[k]]:
+            raise ValueError(
+                f"{listing(unbounded)} separates the outcomes, so has no test."
+            )
         root = matrix @ debiased.root[used]
         if not root.any(axis=1).all():
             raise ValueError("A hypothesis has no variance, so it cannot be tested.")
@@ -344,4 +321,4 @@ class DebiasedResults(Results):
 
     def __repr__(self) -> str:
         what = f"{len(self._debiased.places):,} coefficients, {self.cov_type}"
-        return f"<DebiasedResults: {self._model.endog_names}, {what}>"
+        return f"<DebiasedResults: {self._inputs.design.response.name}, {what}>"

@@ -5,31 +5,36 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
+from fridgestat._inference.validation import score_rows
+from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
 from fridgestat._report.path_plot import path_plot
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
-from fridgestat._tuning.recipe import LamPlan, PathEstimate
-from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.record import FitRecord, own_path
 from fridgestat._types import CovType, Floats, Seed
+from fridgestat.results import _steps
 from fridgestat.results._base import Results, lams_from_logs
-from fridgestat.results._refit import refit
+from fridgestat.results._scoring import complete_rows, predictions
 from fridgestat.results.tms import TMSSelection
 
 if TYPE_CHECKING:
     from fridgestat.results.bootstrap import BootstrapResults
     from fridgestat.results.debiased import DebiasedResults
+    from fridgestat.results.prediction import PredictionResults
+    from fridgestat.results.selective import SelectiveResults
 
 _NEED_BOOTSTRAP = ("bse", "conf_int", "cov_params", "tvalues", "pvalues")
-_BRIDGE = 25
 
 
 class FridgeResults(Results):
     """The result of `Fridge.fit` or `Fridge.fit_extreme`.
 
-    It has no standard errors of its own: `debias` and `bootstrap` give them.
+    It has no standard errors of its own: `debias`, `selective_inference` and
+    `bootstrap` give them.
     """
 
     __slots__ = ()
@@ -48,7 +53,7 @@ class FridgeResults(Results):
     @property
     def selected(self) -> list[str]:
         """The names of the non-zero slopes."""
-        names = self._model._design.slopes
+        names = self._inputs.design.slopes
         return [names[j] for j in np.flatnonzero(self._record.estimate.params[1:])]
 
     @property
@@ -89,7 +94,7 @@ class FridgeResults(Results):
     @property
     def penalty_weights(self) -> pd.Series:
         """The share of the full penalty that each slope bears, from 0 to 1."""
-        names = list(self._model._design.slopes)
+        names = list(self._inputs.design.slopes)
         return pd.Series(self._record.measures.shares, names, copy=True)
 
     @property
@@ -125,7 +130,7 @@ class FridgeResults(Results):
     @property
     def resid(self) -> pd.Series:
         """The response minus the fitted values."""
-        return -self.fittedvalues + self._model.endog
+        return -self.fittedvalues + self._inputs.training()[1][:, -1]
 
     @property
     def ssr(self) -> float:
@@ -144,8 +149,8 @@ class FridgeResults(Results):
 
     @property
     def nobs(self) -> int:
-        """The number of rows in use."""
-        return self._model.nobs
+        """The number of rows with a weight above 0, or the sum of their frequencies."""
+        return self._inputs.design.n_counted
 
     @property
     def df_model(self) -> int:
@@ -155,7 +160,7 @@ class FridgeResults(Results):
     @property
     def df_resid(self) -> int:
         """`nobs` minus `df_model`, and minus 1 for an intercept."""
-        return self.nobs - self.df_model - (self._model._design.intercept is not None)
+        return self.nobs - self.df_model - (self._inputs.design.intercept is not None)
 
     def predict(
         self,
@@ -188,20 +193,110 @@ class FridgeResults(Results):
         values, index = self._predict(params, data, which, offset, unseen)
         return pd.Series(values[:, 0], index)
 
-    def refit(self) -> Any:
+    def get_prediction(
+        self,
+        data: Any = None,
+        *,
+        weights: Any = None,
+        offset: Any = None,
+        unseen: Literal["raise", "nan"] = "raise",
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "PredictionResults":
+        """Predict the response, with CV+ intervals for a Gaussian fit.
+
+        The intervals come from ten more fits, each without a fold of the training rows.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            New rows, with every column that some fold selects. By default, the
+            training rows.
+        weights : array_like, optional
+            The new rows' precision weights, if the model has those. By default, the
+            column that the model named.
+        offset, unseen
+            As for `predict`.
+        seed, n_jobs, progress
+            As for `Fridge.fit`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        mean = self.predict(data, offset=offset, unseen=unseen)
+        intervals = _steps.prediction_intervals(
+            self, self._record, data, weights, offset, unseen, stream, runner
+        )
+        return self._new("prediction", mean.index, mean.to_numpy(), intervals)
+
+    def metrics(
+        self,
+        data: Any = None,
+        endog: ArrayLike | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        unseen: Literal["raise", "nan"] = "raise",
+    ) -> pd.Series:
+        """Measure how well the fit predicts.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            The test rows. Those with missing values are left out, with a warning. By
+            default the training rows, which flatter the fit.
+        endog : array_like, optional
+            The test response, if ``data`` does not hold it.
+        weights : array_like, optional
+            The test rows' weights. By default, the column that the model named.
+        offset, unseen
+            As for `predict`.
+
+        Returns
+        -------
+        Series
+            ``mse``, ``mae`` and ``r2`` for a Gaussian fit; the mean ``deviance``,
+            ``auc`` and ``brier`` for a binomial; ``mse``, ``mae`` and ``deviance`` for
+            a Poisson. Then ``calibration_slope``, the response's slope on the linear
+            predictor, which is below 1 if predictions are too extreme.
+        """
+        params = self._record.estimate.params
+        if data is None:
+            check.no_test_rows(
+                endog=endog, weights=weights, offset=offset, unseen=unseen
+            )
+            sample = self._inputs.sample
+            return pd.Series(score_rows(sample, params, sample.counts))
+        made = predictions(self, params[None], data, endog, weights, offset, unseen)
+        return pd.Series(made.metrics(complete_rows([made])))
+
+    def refit(self, cov_type: CovType | None = None) -> Any:
         """Fit the selected columns without a penalty, in statsmodels.
 
         Its p-values and intervals ignore that the same rows chose the columns, so
-        they overstate the evidence.
+        they overstate the evidence, as its summary says.
+
+        Parameters
+        ----------
+        cov_type : str, optional
+            As for `debias`.
 
         Returns
         -------
         RegressionResultsWrapper or GLMResultsWrapper
-            From OLS, WLS or GLM. A Gaussian offset is taken out of the response.
+            From OLS, WLS or GLM, on the rows of weight above 0. A Gaussian offset is
+            taken out of the response.
         """
-        model, params = self._model, self._record.estimate.params
-        columns = np.flatnonzero(params[1:])
-        return refit(model._design, model._sample, model._index, columns)
+        from fridgestat.results._refit import refit  # statsmodels is slow to import.
+
+        inputs, columns = self._inputs, np.flatnonzero(self._record.estimate.params[1:])
+        cov_type = check.cov_type(cov_type, inputs.design)
+        results = refit(inputs.design, inputs.sample, inputs.index, columns, cov_type)
+        self._question_weights()
+        return results
 
     def bootstrap(
         self,
@@ -236,8 +331,9 @@ class FridgeResults(Results):
         check.choice("method", method, ("pairs", "residual", "wild"))
         check.choice("retune", retune, (None, True, False, "all"))
         stream, runner = check.stream(seed), check.runner(n_jobs, progress)
-        given = method, reps, retune, stream, runner
-        return self._model._bootstrap(self._record, *given)
+        reps, record = check.count("reps", reps, 2), self._record
+        draws = _steps.draws(self._inputs, record, method, reps, retune, stream, runner)
+        return self._new("bootstrap", record, draws)
 
     def debias(
         self,
@@ -245,6 +341,7 @@ class FridgeResults(Results):
         *,
         cov_type: CovType | None = None,
         nodewise: float | None = None,
+        seed: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> "DebiasedResults":
@@ -258,20 +355,58 @@ class FridgeResults(Results):
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
             Classical, heteroscedasticity-robust or cluster-robust standard errors,
             as in statsmodels. By default ``"cluster"`` if the model has ``groups``,
-            and else ``"nonrobust"``.
+            a sandwich if it has sampling weights, and else classical errors, which
+            are scaled by Pearson's dispersion if that is significantly above 1.
         nodewise : float, optional
             The penalty of the Lasso of each column on the others, relative to its
             residuals' size. Less gives wider intervals with less bias, and 0 gives
             OLS or maximum likelihood. By default 0 where there are rows to spare.
-        n_jobs, progress
-            As for `Fridge.fit`.
+        seed, n_jobs, progress
+            As for `Fridge.fit`. With a nodewise penalty, the seed fixes the folds on
+            which the noise is measured.
 
         Returns
         -------
         DebiasedResults
         """
-        runner = check.runner(n_jobs, progress)
-        return self._model._debias(self._record, columns, cov_type, nodewise, runner)
+        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        debiased = _steps.debiased(
+            self._inputs, self._record, columns, cov_type, nodewise, stream, runner
+        )
+        self._question_weights()
+        return self._new("debiased", self._record, debiased)
+
+    def selective_inference(
+        self,
+        scale: float | None = None,
+        *,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "SelectiveResults":
+        """Test a Gaussian extreme fit's coefficients, given that its subset won.
+
+        Parameters
+        ----------
+        scale : float, optional
+            The variance of an error, σ², if it is known. By default that of the fit to
+            every column, or of held-out rows if there are too many columns for that.
+        seed, n_jobs, progress
+            As for `Fridge.fit`. The seed fixes the folds for a held-out σ.
+
+        Returns
+        -------
+        SelectiveResults
+
+        Raises
+        ------
+        ValueError
+            For any other fit, or a model with ``groups`` or sampling weights.
+        """
+        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        record, scale = self._record, check.scale(scale)
+        truncations = _steps.truncations(self._inputs, record, scale, stream, runner)
+        return self._new("selective", record, truncations)
 
     def summary(self, *, standardized: bool = False) -> Summary:
         """Report the coefficients, and how the TMS and λ were chosen.
@@ -311,7 +446,9 @@ class FridgeResults(Results):
         """
         standardized = check.flag("standardized", standardized)
         axes.require(ax)
-        path, names = self._own_path(), self._model._design.slopes
+        with single_threaded_blas():
+            path = own_path(self._inputs.data, self._record)
+        names = self._inputs.design.slopes
         return path_plot(path, names, standardized, ax, self._record.estimate)
 
     def plot_cv(self, ax: Any = None) -> Any:
@@ -342,31 +479,7 @@ class FridgeResults(Results):
                 f"{cause}, so there is no cross-validation curve. "
                 f"fit(tms={self.tms}) makes one."
             )
-        return plots.cv_curve(cv, record.cv_place, self._model._objective.family, ax)
-
-    def _own_path(self) -> PathEstimate:
-        """Follow this fit's recipe along its grid, or one that reaches its λ."""
-        model, recipe = self._model, self._record.recipe
-        start: Any = recipe.start
-        if not isinstance(start, str):
-            start = self._labelled(start).dropna()
-
-        def walk(grid: Floats | None) -> PathEstimate:
-            return model.fit_path(
-                self.tms, log_lams=grid, solver=recipe.solver, start=start
-            )._path
-
-        if isinstance(recipe.log_lam, LamPlan):
-            return walk(recipe.log_lam.log_lams)
-        path = walk(None)
-        finite = path.log_lams[np.isfinite(path.log_lams)]
-        if not (len(finite) and np.isfinite(self.log_lam)):
-            return path
-        nearest = np.clip(self.log_lam, finite.min(), finite.max())
-        if nearest == self.log_lam:
-            return path
-        # A straight line out to a distant λ would not be the path.
-        return walk(np.union1d(finite, np.linspace(nearest, self.log_lam, _BRIDGE)))
+        return plots.cv_curve(cv, record.cv_place, self._inputs.objective.family, ax)
 
     @property
     def _record(self) -> FitRecord:
@@ -376,11 +489,11 @@ class FridgeResults(Results):
     def _summary(
         self, frame: pd.DataFrame, standardized: bool, draws: Any = None
     ) -> Summary:
-        design, objective = self._model._design, self._model._objective
+        design, objective = self._inputs.design, self._inputs.objective
         return fit_summary(design, objective, self._record, frame, standardized, draws)
 
     def _labelled(self, values: Floats) -> pd.Series:
-        design = self._model._design
+        design = self._inputs.design
         return pd.Series(values[design.order], design.names)
 
     def _standardize(self, params: Floats) -> Floats:
@@ -402,5 +515,6 @@ class FridgeResults(Results):
             return object.__getattribute__(self, name)
 
     def __repr__(self) -> str:
-        what = f"{self._model.endog_names}, TMS {self.tms}, {self.df_model} selected"
+        response = self._inputs.design.response.name
+        what = f"{response}, TMS {self.tms}, {self.df_model} selected"
         return f"<{type(self).__name__}: {what}>"

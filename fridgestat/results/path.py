@@ -36,7 +36,7 @@ class FridgePath(Results):
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients in the data's own units, a row for each λ."""
-        design = self._model._design
+        design = self._inputs.design
         return pd.DataFrame(self._path.params[:, design.order], columns=design.names)
 
     @property
@@ -88,7 +88,7 @@ class FridgePath(Results):
         matplotlib.axes.Axes
         """
         standardized = check.flag("standardized", standardized)
-        return path_plot(self._path, self._model._design.slopes, standardized, ax)
+        return path_plot(self._path, self._inputs.design.slopes, standardized, ax)
 
     @property
     def _path(self) -> PathEstimate:
@@ -97,4 +97,4 @@ class FridgePath(Results):
 
     def __repr__(self) -> str:
         what = f"TMS {self.tms}, {len(self._path.log_lams)} values of lambda"
-        return f"<FridgePath: {self._model.endog_names}, {what}>"
+        return f"<FridgePath: {self._inputs.design.response.name}, {what}>"

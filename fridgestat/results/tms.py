@@ -30,7 +30,7 @@ class TMSSelection(Results):
         splits or folds, the best ``subset`` of all the rows, and whether that is
         ``certified``.
         """
-        curve, names = self._curve, self._model._design.slopes
+        curve, names = self._curve, self._inputs.design.slopes
         return pd.DataFrame(
             {
                 "error": curve.mean,
@@ -49,7 +49,7 @@ class TMSSelection(Results):
         Summary
         """
         return tms_summary(
-            self._model._design, self._model._objective, self._curve, self.table
+            self._inputs.design, self._inputs.objective, self._curve, self.table
         )
 
     def plot(self, ax: Any = None) -> Any:
@@ -64,7 +64,7 @@ class TMSSelection(Results):
         -------
         matplotlib.axes.Axes
         """
-        return plots.tms_curve(self._curve, self._model._objective.family, ax)
+        return plots.tms_curve(self._curve, self._inputs.objective.family, ax)
 
     @property
     def _curve(self) -> TMSCurve:
@@ -72,4 +72,4 @@ class TMSSelection(Results):
         return curve
 
     def __repr__(self) -> str:
-        return f"<TMSSelection: {self._model.endog_names}, TMS {self.tms}>"
+        return f"<TMSSelection: {self._inputs.design.response.name}, TMS {self.tms}>"

@@ -31,6 +31,7 @@ _PRODUCTS_PER_NODE = 4
 NODES_PER_CALL = 10**8
 _PROBE_NODES = 3e8
 _PROBES = 2000
+_LISTED_PER_CALL = 10_000
 
 
 class _Tree(NamedTuple):
@@ -45,6 +46,8 @@ class _Tree(NamedTuple):
     branch: Ints  # The one being explored.
     best: Ints
     best_rss: Floats
+    listed: Ints  # If it has room, better subsets go here and leave ``best`` alone.
+    n_listed: Ints
 
 
 class _Scratch(NamedTuple):
@@ -95,11 +98,15 @@ def _score_pairs(tree: _Tree, scratch: _Scratch, level: int, rss: float) -> floa
             distance = distances[b] - cross * cross * inverse
             found = rest - (scores[b] - cross * coef) ** 2 / distance
             if distance > COLLINEAR and found < tree.best_rss[0] - NEGLIGIBLE:
-                tree.best_rss[0] = found
+                if len(tree.listed):
+                    subset = tree.listed[tree.n_listed[0]]
+                    tree.n_listed[0] += 1
+                else:
+                    subset, tree.best_rss[0] = tree.best, found
                 for above in range(1, level + 1):
-                    tree.best[above - 1] = tree.column[above, tree.branch[above]]
-                tree.best[level] = tree.column[level, a]
-                tree.best[level + 1] = tree.column[level, a + 1 + b]
+                    subset[above - 1] = tree.column[above, tree.branch[above]]
+                subset[level] = tree.column[level, a]
+                subset[level + 1] = tree.column[level, a + 1 + b]
     return 0.5 * (count - first) * (count - first + 1.0)
 
 
@@ -167,7 +174,7 @@ def _explore(
     The level is -1 once the whole tree is done.
     """
     tree, scratch, nodes = by_reference(levels), by_reference(arrays), 0.0
-    while level >= 0 and nodes < budget:
+    while level >= 0 and nodes < budget and tree.n_listed[0] < _LISTED_PER_CALL:
         tree.branch[level] += 1
         if tree.branch[level] >= tree.branches[level]:
             level -= 1
@@ -202,6 +209,8 @@ class BranchAndBound:
             branch=np.full(levels, -1, np.int64),
             best=incumbent.members.copy(),
             best_rss=np.array([incumbent.rss]),
+            listed=np.empty((0, size), np.int64),
+            n_listed=np.zeros(1, np.int64),
         )
         self._scratch = _Scratch(
             along=np.empty(width),
@@ -234,6 +243,16 @@ class BranchAndBound:
             budget -= nodes
             yield
         self.finished = level < 0
+
+    def better_subsets(self, budget: float) -> Iterator[Ints]:
+        """Yield every subset that beats the incumbent, in batches of a row for each."""
+        # One branch can add every pair of columns before the kernel returns.
+        room = _LISTED_PER_CALL + len(self._scratch.order) ** 2 // 2
+        listed = np.empty((room, len(self.best)), np.int64)
+        self._tree = tree = self._tree._replace(listed=listed)
+        for _ in self.run(budget):
+            yield listed[: tree.n_listed[0]].copy()
+            tree.n_listed[0] = 0
 
     def estimate_nodes(self, limit: int) -> int:
         """Estimate the whole search from random descents (Knuth, 1975).

@@ -1,0 +1,44 @@
+"""Pearson's dispersion: how much more counts vary than their family allows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fridgestat._core.data import Data
+from fridgestat._core.sample import Sample
+from fridgestat._types import Floats
+
+_LEVEL = 0.05
+_LEAST_VARIANCE = 1e-300
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """Pearson's χ² over its degrees of freedom."""
+
+    value: float
+    df: int
+
+    @property
+    def excessive(self) -> bool:
+        """Whether it is significantly above 1."""
+        from scipy.special import chdtrc  # Slow to import.
+
+        return bool(self.value > 1 and chdtrc(self.df, self.value * self.df) < _LEVEL)
+
+
+def has_dispersion(sample: Sample) -> bool:
+    """Say whether the response is a count or a proportion. One of 0 or 1 has none."""
+    family, y = sample.objective.family, sample.table[sample.counts > 0, -1]
+    return family == "poisson" or (family == "binomial" and bool((y % 1).any()))
+
+
+def pearson_dispersion(data: Data, eta: Floats, n_params: int) -> Dispersion | None:
+    """Measure a fit whose linear predictor on the rows in use is ``eta``."""
+    if not has_dispersion(data.sample) or data.n_obs <= n_params:
+        return None
+    family, rows, df = data.sample.family, data.rows, int(data.n_obs - n_params)
+    mu = family.mean(eta)
+    variance = np.maximum(family.variance(mu), _LEAST_VARIANCE)
+    chi2 = data.weights[rows] @ ((data.sample.table[rows, -1] - mu) ** 2 / variance)
+    return Dispersion(float(chi2) / df, df)

@@ -1,0 +1,70 @@
+"""Naming the columns along which a likelihood rises for ever."""
+
+import numpy as np
+
+from fridgestat._core.sample import Sample
+from fridgestat._types import Floats, Ints
+
+_NO_PART = 1e-7
+
+
+def _sides(sample: Sample, rows: Ints) -> Floats:
+    """Return the way in which each row's linear predictor may run off: -1, 0 or 1."""
+    y, family = sample.table[rows, -1], sample.family
+    if sample.objective.family == "gaussian":
+        return np.zeros(len(rows))
+    return 1.0 * family.runs_off(y, 1.0) - family.runs_off(y, -1.0)
+
+
+def separating_alone(sample: Sample, columns: Ints) -> Ints:
+    """Return those of some columns that each predict some outcomes perfectly."""
+    rows = np.flatnonzero(sample.counts)
+    side = _sides(sample, rows)
+    if not side.any() or (sample.intercept and abs(side.sum()) == len(side)):
+        return columns[:0]
+    x = sample.table[np.ix_(rows, columns)]
+    varies = x.min(axis=0) < x.max(axis=0)
+    separates = np.zeros(len(columns), bool)
+    for signed in (x, -x):
+        # A threshold must have the rows that cannot rise below, and the rest above.
+        below = signed[side <= 0].max(axis=0, initial=-np.inf)
+        above = signed[side >= 0].min(axis=0, initial=np.inf)
+        if sample.intercept:
+            separates |= below <= above
+        else:
+            separates |= (below <= 0) & (above >= 0)
+    return columns[separates & varies]
+
+
+def separating_together(sample: Sample, columns: Ints) -> Ints:
+    """Return those of some columns that take part in a separation.
+
+    Each round is a linear programme (Konis 2007) for a direction with few columns, in
+    which no row's fit gets worse. Its columns are set aside for the next.
+    """
+    from scipy.optimize import linprog  # Slow to import.
+
+    rows, found = np.flatnonzero(sample.counts), separating_alone(sample, columns)
+    side = _sides(sample, rows)
+    while side.any() and len(rest := np.setdiff1d(columns, found)):
+        x = sample.table[np.ix_(rows, rest)]
+        x -= sample.intercept * x.mean(axis=0)
+        x /= np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)
+        # The variables are the slopes' positive and negative parts, and the intercept.
+        moves = np.column_stack([x, -x, np.full(len(rows), float(sample.intercept))])
+        gains, still = (side[:, None] * moves)[side != 0], moves[side == 0]
+        answer = linprog(
+            c=np.append(np.ones(2 * len(rest)), 0.0),
+            A_ub=-gains,
+            b_ub=np.zeros(len(gains)),
+            A_eq=np.vstack([gains.sum(axis=0), still]),
+            b_eq=np.append(len(gains), np.zeros(len(still))),
+            bounds=[(0, None)] * (2 * len(rest)) + [(None, None)],
+        )
+        if not answer.success:
+            break
+        sizes = answer.x[:-1].reshape(2, -1).sum(axis=0)
+        if not (part := sizes > _NO_PART * max(sizes.max(), 1.0)).any():
+            break
+        found = np.union1d(found, rest[part])
+    return found

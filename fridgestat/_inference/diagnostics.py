@@ -1,0 +1,97 @@
+"""Checks of what standard errors assume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fridgestat._inference.covariance import Noise
+from fridgestat._inference.linearised import Linearised
+from fridgestat._types import CovType, Floats, Ints
+
+# Of each of the two families of tests. A false alarm costs only a note.
+_LEVEL = 0.01
+_LARGEST_RESIDUAL = 3.0
+_LEAST_ROWS = 10
+# An interval this many times as wide as an uncorrelated column's is called wide.
+WIDENING = 5
+# A sandwich is called too small if HC3 is typically this many times as large.
+_SMALL_SANDWICH = 1.03
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a reader of debiased results should know. Columns are places in params."""
+
+    collinear: Ints
+    separating: Ints
+    unequal_variances: bool
+    small_sandwich: bool
+
+
+def examine(
+    model: Linearised,
+    basis: Floats,
+    influence: Floats,
+    noise: Noise,
+    places: Ints,
+    cov_type: CovType,
+    separating: Ints,
+) -> Findings:
+    """Check an estimator that moves by ``influence`` · errors."""
+    known = ~np.isnan(influence[:, 0])
+    places = places[known]
+    squares = (influence[known] * model.units[places, None]) ** 2
+    # For a slope of least squares, these sums are the variance inflation factors.
+    collinear = places[(squares.sum(axis=1) > WIDENING**2) & (places > 0)]
+    gaussian = model.data.sample.objective.family == "gaussian"
+    unequal = small = False
+    if gaussian and cov_type == "nonrobust":
+        fitted = np.flatnonzero(model.params[1:])
+        unequal = variances_differ(model, basis, fitted)
+    elif cov_type in ("HC0", "HC1") and len(places):
+        own, hc3 = (
+            squares @ (noise.residual * noise.inflation(kind)) ** 2
+            for kind in (cov_type, "HC3")
+        )
+        small = bool(np.mean(hc3 > _SMALL_SANDWICH**2 * own) > 0.5)
+    return Findings(collinear, places[np.isin(places - 1, separating)], unequal, small)
+
+
+def variances_differ(model: Linearised, basis: Floats, selected: Ints) -> bool:
+    """Test whether the size of a residual follows a column, or the fitted values.
+
+    This is Glejser's test, on each column and on its distance from its mean, with
+    Bonferroni's bound. The fit's own columns are the likeliest, so are also a family
+    of their own. ``basis`` spans the columns that the residuals were fitted by.
+    """
+    from scipy.special import stdtr  # Slow to import.
+
+    data = model.data
+    counts = data.counts[data.rows]
+    left = 1 - np.einsum("ki,ki->i", basis, basis) / counts
+    informative = left > 1e-6
+    n = counts[informative].sum()
+    residual = model.residual - (basis @ model.residual) @ basis
+    if n - len(basis) < _LEAST_ROWS or not residual.any():
+        return False
+    share, rows = counts[informative] / n, data.rows[informative]
+    size = np.abs(residual[informative]) / np.sqrt((counts * left)[informative])
+    size = np.minimum(size, _LARGEST_RESIDUAL * np.sqrt(share @ size**2))
+    size = _standardised(size[:, None], share)[:, 0]
+    suspects = data.sample.table[rows]
+    suspects[:, -1] = model.eta[informative]
+    suspects = _standardised(suspects, share)
+    distances = _standardised(np.abs(suspects), share)
+    correlation = np.abs([(share * size) @ suspects, (share * size) @ distances])
+    correlation = np.minimum(correlation.max(axis=0), 1 - 1e-12)
+    t = correlation * np.sqrt((n - 2) / (1 - correlation**2))
+    pvalues = 2 * 2 * stdtr(n - 2, -t)  # Two sides, of two tests.
+    likeliest = pvalues[np.append(selected, -1)]
+    return any(family.min() * len(family) < _LEVEL for family in (pvalues, likeliest))
+
+
+def _standardised(values: Floats, share: Floats) -> Floats:
+    """Centre and scale each column. One that varies only by rounding becomes zero."""
+    centred = values - share @ values
+    sd = np.sqrt(share @ centred**2)
+    return centred / np.where(sd > 1e-12 * np.abs(values).max(axis=0), sd, np.inf)

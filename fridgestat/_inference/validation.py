@@ -1,0 +1,60 @@
+"""Scoring bootstrap replicates on their own rows, on the data, and out of bag."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fridgestat._core.sample import Sample
+from fridgestat._inference.bootstrap import Draws
+from fridgestat._inference.metrics import metrics
+from fridgestat._inference.resampling import Pairs
+from fridgestat._parallel import Runner
+from fridgestat._tuning.splits import Purpose, Stream
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError
+
+Metrics = dict[str, float]
+
+
+class ReplicateScores(NamedTuple):
+    own_resample: Metrics
+    data: Metrics
+    out_of_bag: Metrics
+
+
+def score_rows(sample: Sample, params: Floats, counts: Floats) -> Metrics:
+    """Score a fit on the sample's rows, each counted some number of times."""
+    eta = sample.linear(np.arange(sample.n_rows), params[None])[:, 0]
+    weights = counts if sample.weights is None else counts * sample.weights
+    y = sample.table[:, -1]
+    return metrics(sample.objective.family, y, eta, sample.offset, weights)
+
+
+def score_replicates(
+    sample: Sample, draws: Draws, runner: Runner
+) -> list[ReplicateScores]:
+    """Draw each resample again from its seed, and score the fit that was made to it."""
+    if draws.method != "pairs":
+        raise ValueError(
+            f"validate() needs the rows that a replicate left out, and a "
+            f'{draws.method} bootstrap leaves out none. Use bootstrap(method="pairs").'
+        )
+    if draws.drew_every_row and not sample.counts.all():
+        raise DataError(
+            "These replicates are from version 0.1, which also drew rows of weight 0. "
+            "Call bootstrap() again, and validate that."
+        )
+    if not (count := len(draws.numbers)):
+        raise DataError("No replicate succeeded, so there is nothing to validate.")
+    scheme = Pairs(sample)
+
+    def score(k: int) -> ReplicateScores:
+        stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
+        counts, params = scheme.draw(stream.generator())[1], draws.params[k]
+        return ReplicateScores(
+            own_resample=score_rows(sample, params, counts),
+            data=score_rows(sample, params, sample.counts),
+            out_of_bag=score_rows(sample, params, scheme.left_out(counts)),
+        )
+
+    return list(runner.map(score, range(count), count, "Validation"))

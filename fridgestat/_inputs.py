@@ -1,0 +1,52 @@
+"""What a model and all its results share: the design, the rows and the objective."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from fridgestat._core.data import Data
+from fridgestat._core.prepare import prepare
+from fridgestat._core.sample import Objective, Sample
+from fridgestat._design.design import Design
+from fridgestat._design.rows import Rows
+from fridgestat._design.weights import weighted_sample
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """``rows`` and ``numbers`` are None in a file that was saved without its data."""
+
+    design: Design
+    rows: Rows | None
+    numbers: Floats | None  # The predictors, with the response last.
+    objective: Objective
+
+    def training(self) -> tuple[Rows, Floats]:
+        if self.rows is None or self.numbers is None:
+            raise DataError(
+                "This needs the training rows, and the file was saved with data=False."
+            )
+        return self.rows, self.numbers
+
+    @property
+    def index(self) -> pd.Index:
+        return self.training()[0].index
+
+    @cached_property
+    def sample(self) -> Sample:
+        (rows, numbers), design = self.training(), self.design
+        intercept = design.intercept is not None
+        return weighted_sample(
+            numbers, intercept, self.objective, rows, design.weighting
+        )
+
+    @cached_property
+    def data(self) -> Data:
+        return prepare(self.sample, self.sample.counts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Inputs, (self.design, self.rows, self.numbers, self.objective)

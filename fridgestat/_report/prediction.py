@@ -1,0 +1,48 @@
+"""The summary of predictions for new rows."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._core.sample import Objective
+from fridgestat._design.design import Design
+from fridgestat._inference.conformal import Conformal
+from fridgestat._report import notes
+from fridgestat._report.formats import counted, number
+from fridgestat._report.summary import Body, Summary
+from fridgestat._report.tables import MOST_LISTED
+
+
+def prediction_summary(
+    design: Design,
+    objective: Objective,
+    conformal: Conformal | None,
+    frame: pd.DataFrame,
+    alpha: float,
+) -> Summary:
+    listed = frame.head(MOST_LISTED)
+    rows = [
+        (str(label), ["n/a" if math.isnan(cell) else number(cell) for cell in cells])
+        for label, cells in zip(listed.index, listed.to_numpy(), strict=True)
+    ]
+    hidden = len(frame) - len(listed)
+    footer = f"Not listed: {counted(hidden, 'more row')}." if hidden else ""
+    left = [("Dep. Variable", design.response.name), ("Family", objective.family)]
+    right = [
+        ("No. Observations", f"{design.n_counted:,}"),
+        ("Rows predicted", f"{len(frame):,}"),
+    ]
+    lines = ["Intervals for a new response are given only for the Gaussian family."]
+    if conformal is not None:
+        lines = [
+            f"The intervals are CV+, from {len(conformal.errors):,} folds (seed "
+            f"{conformal.seed}). They hold about {100 * (1 - alpha):g}% of new "
+            "responses, on average over rows that are like the training rows. They do "
+            "not widen for a row that is unlike those."
+        ]
+    if np.isinf(frame.to_numpy()).any():
+        lines.append("The training rows are too few for finite limits at this level.")
+    body = Body("", list(frame.columns), rows, footer=footer)
+    lines += notes.data_notes(design)
+    return Summary("Fridge Predictions", (left, right), body, lines, frame)

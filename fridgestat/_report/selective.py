@@ -1,0 +1,98 @@
+"""The wording and the table of selective inference."""
+
+import math
+
+import pandas as pd
+
+from fridgestat._design.design import Design
+from fridgestat._inference.selective import Selective
+from fridgestat._report import notes
+from fridgestat._report.formats import digits, number, p_value
+from fridgestat._report.inference import PER_SD
+from fridgestat._report.summary import Body, Summary
+from fridgestat._tuning.record import FitRecord
+
+_FEW_DF = 30
+
+
+def selective_summary(
+    design: Design,
+    record: FitRecord,
+    selective: Selective,
+    frame: pd.DataFrame,
+    standardized: bool,
+) -> Summary:
+    fit, formats = record.estimate, [number, number, p_value, number, number]
+    rows = [
+        (str(name), [write(cell) for write, cell in zip(formats, cells, strict=True)])
+        for name, cells in zip(frame.index, frame.to_numpy(), strict=True)
+    ]
+    left = [
+        ("Dep. Variable", design.response.name),
+        ("Target size (TMS)", str(fit.tms)),
+        ("Best subset", "proved" if fit.certified else "not proved"),
+    ]
+    right = [
+        ("No. Observations", f"{design.n_counted:,}"),
+        ("Selected", f"{sum(selective.places > 0):,} of {len(design.slopes):,}"),
+        ("Error SD", digits(math.sqrt(selective.scale))),
+    ]
+    lines = [
+        "Coefficients are those of least squares on the selected columns, and take in "
+        "part of the effect of any column that was left out. For effects with all the "
+        "columns held fixed, use debias().",
+        "P-values and intervals hold given that this subset won the search, for normal "
+        "errors of one variance. They do not follow from the standard errors: a column "
+        "that only just won its place has a long interval.",
+        _scale_note(selective),
+        *_approximations(record, selective),
+    ]
+    if standardized:
+        lines.append(PER_SD)
+    lines += notes.data_notes(design) + notes.dropped_notes(design)
+    body = Body("", list(frame.columns), rows)
+    title = "Extreme Fridge Results, Allowing for the Search"
+    return Summary(title, (left, right), body, lines, frame)
+
+
+def _scale_note(selective: Selective) -> str:
+    if selective.seed is not None:
+        return (
+            "Approximate: the columns are too many to leave residuals, so the error SD "
+            f"is from held-out rows (seed {selective.seed}). It includes any signal "
+            "that the subset misses, which widens the intervals."
+        )
+    if selective.df_scale is None:
+        return "The error SD was given."
+    note = (
+        f"The error SD is from the fit to every column, on {selective.df_scale:,} "
+        "degrees of freedom, and is taken as known."
+    )
+    if selective.df_scale < _FEW_DF:
+        note += " With so few that is approximate, and the intervals are too short."
+    return note
+
+
+def _approximations(record: FitRecord, selective: Selective) -> list[str]:
+    fit, lines = record.estimate, []
+    if not fit.certified:
+        lines.append(
+            "Approximate: the subset is not proved best, but is treated as if it were. "
+            f'fit_extreme({fit.tms}, search="exact") tries for a proof.'
+        )
+    if not selective.every_rival:
+        lines.append(
+            "Approximate: the rival subsets are too many to list, so they were sought "
+            "by a local search. One that was missed would change the intervals."
+        )
+    if fit.tms_curve is not None:
+        lines.append(
+            "Approximate: the TMS was itself chosen from these rows. The results allow "
+            "for the search among subsets of this size, and not for that choice."
+        )
+    if selective.unequal_variances:
+        lines.append(
+            "A test finds unequal variances, so these results may not hold. "
+            'debias(cov_type="HC3") allows for that.'
+        )
+    return lines

@@ -1,0 +1,50 @@
+"""Dealing out the individuals behind frequency weights, without listing them."""
+
+import numpy as np
+
+from fridgestat._core.data import Data
+from fridgestat._types import Floats, Ints
+
+# numpy draws without replacement from fewer than this.
+_LARGEST_URN = 10**9
+
+
+def deal_individuals(data: Data, shares: Floats, rng: np.random.Generator) -> Floats:
+    """Part each row's count at random, in given shares. The result is (parts, rows).
+
+    Successes are dealt apart from failures, so that each part has its share of both.
+    """
+    sample = data.sample
+    rows = np.flatnonzero(sample.counts)
+    individuals, copies = sample.counts[rows].astype(np.int64), data.counts[rows]
+    success = (sample.table[rows, -1] > 0.5) & (sample.objective.family == "binomial")
+    sizes = _sizes(individuals.sum(), shares)
+    successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)
+    dealt = np.zeros((len(shares), len(rows)), np.int64)
+    dealt[:, success] = _draw(individuals[success], successes, rng)
+    dealt[:, ~success] = _draw(individuals[~success], sizes - successes, rng)
+    if not np.array_equal(copies, individuals):
+        # Each of a resample's copies follows its individual, who is any of the row's.
+        dealt = rng.multinomial(copies.astype(np.int64), (dealt / individuals).T).T
+    counts = np.zeros((len(shares), sample.n_rows))
+    counts[:, rows] = dealt
+    return counts
+
+
+def _sizes(total: int, shares: Floats) -> Ints:
+    ends = np.rint(total * np.cumsum(shares)).astype(np.int64)
+    return np.diff(ends, prepend=0)
+
+
+def _draw(urn: Ints, sizes: Ints, rng: np.random.Generator) -> Ints:
+    """Draw each size in turn without replacement. The last takes what is left."""
+    drawn = np.zeros((len(sizes), len(urn)), np.int64)
+    for part, size in enumerate(sizes[:-1]):
+        left = urn.sum()
+        if left >= _LARGEST_URN:
+            drawn[part] = rng.binomial(urn, size / left)
+        elif left:
+            drawn[part] = rng.multivariate_hypergeometric(urn, min(size, left))
+        urn = urn - drawn[part]
+    drawn[-1] = urn
+    return drawn

@@ -1,0 +1,122 @@
+"""The work behind a fit's methods: check what the fit allows, compute, and warn."""
+
+from typing import Any
+
+import numpy as np
+
+from fridgestat import _options as check
+from fridgestat._design.lookup import Lookup
+from fridgestat._design.sources import new_extra, new_table
+from fridgestat._design.table import has_index
+from fridgestat._inference.bootstrap import Draws, Retune, bootstrap, replicate_recipe
+from fridgestat._inference.conformal import Conformal, conformal
+from fridgestat._inference.cross_fit import cross_fit
+from fridgestat._inference.debias import Debiased, debias
+from fridgestat._inference.resampling import Method
+from fridgestat._inference.selective import Selective, selective
+from fridgestat._inputs import Inputs
+from fridgestat._parallel import Runner, single_threaded_blas
+from fridgestat._report import notes
+from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.splits import Stream
+from fridgestat.exceptions import SeparationWarning, _warn
+from fridgestat.results._base import Results
+
+
+def draws(
+    inputs: Inputs,
+    record: FitRecord,
+    method: Method,
+    reps: int,
+    retune: Retune | None,
+    stream: Stream,
+    runner: Runner,
+) -> Draws:
+    fit = record.estimate
+    recipe = replicate_recipe(record.recipe, fit, retune)
+    with single_threaded_blas():
+        drawn = bootstrap(inputs.sample, fit, method, recipe, reps, stream, runner)
+    if len(drawn.numbers) < reps:
+        _warn(*notes.failure_note(drawn))
+    return drawn
+
+
+def debiased(
+    inputs: Inputs,
+    record: FitRecord,
+    columns: Any,
+    cov_type: Any,
+    nodewise: Any,
+    stream: Stream,
+    runner: Runner,
+) -> Debiased:
+    design = inputs.design
+    places = (
+        design.order if columns is None else Lookup(design).params(columns, "columns")
+    )
+    cov_type, nodewise = check.cov_type(cov_type, design), check.nodewise(nodewise)
+    with single_threaded_blas():
+        result = debias(
+            inputs.data,
+            record,
+            places,
+            cov_type,
+            nodewise,
+            design.slopes,
+            stream,
+            runner,
+        )
+    separating = result.findings.separating if result.findings else places[:0]
+    if not np.isin(separating - 1, record.separating).all():  # Else the fit has warned.
+        _warn(notes.separated_columns(design.labels(separating)), SeparationWarning)
+    return result
+
+
+def truncations(
+    inputs: Inputs,
+    record: FitRecord,
+    scale: float | None,
+    stream: Stream,
+    runner: Runner,
+) -> Selective:
+    if refusal := notes.selective_refusal(inputs.design, inputs.objective, record):
+        raise ValueError(refusal)
+    with single_threaded_blas():
+        return selective(
+            inputs.data, record, inputs.design.order, scale, stream, runner
+        )
+
+
+def prediction_intervals(
+    results: Results,
+    record: FitRecord,
+    data: Any,
+    weights: Any,
+    offset: Any,
+    unseen: str,
+    stream: Stream,
+    runner: Runner,
+) -> Conformal | None:
+    inputs, design = results._inputs, results._inputs.design
+    gaussian, weighting = inputs.objective.family == "gaussian", design.weighting
+    by_precision = gaussian and weighting and weighting.weight_type == "precision"
+    if weights is not None and not by_precision:
+        raise ValueError(
+            "weights set the widths of prediction intervals, and so apply only to a "
+            "Gaussian model with precision weights."
+        )
+    if not gaussian:
+        return None
+    precision = None
+    if by_precision and data is None:
+        check.no_test_rows(weights=weights)
+        precision = inputs.sample.weights
+    elif by_precision:
+        table = new_table(design, data)
+        precision = new_extra(design, "weights", weights, table, has_index(data))
+    with single_threaded_blas():
+        folds = cross_fit(inputs.data, record, stream, runner)
+    centres = results._predict(folds.params, data, "mean", offset, unseen)[0]
+    if precision is None:
+        precision = np.ones(len(centres))
+    return conformal(inputs.sample, folds, centres, precision, stream.seed)

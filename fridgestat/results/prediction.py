@@ -1,0 +1,68 @@
+"""Predictions for new rows, with intervals for their responses."""
+
+import pandas as pd
+
+from fridgestat import _options as check
+from fridgestat._inference.conformal import Conformal
+from fridgestat._report.prediction import prediction_summary
+from fridgestat._report.summary import Summary
+from fridgestat.results._base import Results
+
+
+class PredictionResults(Results):
+    """The result of `FridgeResults.get_prediction`."""
+
+    __slots__ = ()
+    _KIND = "prediction"
+
+    @property
+    def predicted_mean(self) -> pd.Series:
+        """What `FridgeResults.predict` gives."""
+        index, mean, _ = self._values
+        return pd.Series(mean, index.copy(deep=True), copy=True)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the predictions, with a Gaussian fit's intervals for new responses.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The share of new responses that may fall outside their intervals. Limits
+            are infinite with fewer than ``1 / alpha - 1`` training rows.
+
+        Returns
+        -------
+        DataFrame
+            ``mean`` and, for a Gaussian fit, ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
+        alpha = check.fraction("alpha", alpha)
+        frame = self.predicted_mean.to_frame("mean")
+        if self._conformal is not None:
+            frame["obs_ci_lower"], frame["obs_ci_upper"] = self._conformal.limits(alpha)
+        return frame
+
+    def summary(self, *, alpha: float = 0.05) -> Summary:
+        """Report `summary_frame`, and what its intervals promise.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            As for `summary_frame`.
+
+        Returns
+        -------
+        Summary
+        """
+        frame, inputs = self.summary_frame(alpha), self._inputs
+        return prediction_summary(
+            inputs.design, inputs.objective, self._conformal, frame, alpha
+        )
+
+    @property
+    def _conformal(self) -> Conformal | None:
+        conformal: Conformal | None = self._values[2]
+        return conformal
+
+    def __repr__(self) -> str:
+        rows = f"{len(self._values[0]):,} rows"
+        return f"<PredictionResults: {self._inputs.design.response.name}, {rows}>"
