@@ -199,7 +199,7 @@ def test_a_row_of_weight_zero_counts_nowhere(family, weight_type):
 def test_trials_count_as_rows(penalty):
     rng = np.random.default_rng(0)
     x = linalg.hadamard(16)[:, 1:6] + 0.2 * rng.normal(size=(16, 5))
-    successes = rng.binomial(40, stats.logistic.cdf(x[:, :4] @ [1, -1, 0.7, 0.7]))
+    successes = rng.binomial(40, stats.logistic.cdf(x[:, :4].sum(axis=1)))
     options = {"family": "binomial", "penalty": penalty}
     grouped = Fridge(successes / 40, x, weights=np.full(16, 40), **options)
     single = (np.arange(40) < successes[:, None]).ravel()
