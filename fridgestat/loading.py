@@ -2,13 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from fridgestat._design.weights import weighting
 from fridgestat._inputs import Inputs
 from fridgestat._storage import archive
-from fridgestat.exceptions import LoadError
 from fridgestat.model import Fridge
 from fridgestat.results._base import Results
 
@@ -43,16 +40,7 @@ def load(
     if not isinstance(context, Mapping | None):
         raise TypeError(f"context must be a dict of names, but is {context!r}.")
     contents = archive.read(path, context or {})
-    if contents.kind not in Results._CLASSES:
-        raise LoadError(
-            f"{path} holds {contents.kind!r} results, from a newer fridgestat."
-        )
-    design, rows, numbers = contents.design, contents.rows, contents.numbers
-    if design.weighting is None and rows is not None and numbers is not None:
-        # Version 0.1 saved no type of weights, so take the default.
-        family = contents.objective.family
-        design = replace(
-            design, weighting=weighting(None, rows, numbers[:, -1], family)
-        )
-    model = Fridge._of(Inputs(design, rows, numbers, contents.objective))
+    model = Fridge._of(
+        Inputs(contents.design, contents.rows, contents.numbers, contents.objective)
+    )
     return Results._CLASSES[contents.kind](model, *contents.values)

@@ -1,6 +1,5 @@
 """The calls in an expression that need care: transforms with state, and products."""
 
-import copy
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._design.transforms import State
 from fridgestat._types import Bools
 from fridgestat.exceptions import TooLargeError
-
-State = dict[str, Any]
 
 _MAX_DF = 1000
 _WRAPS = (np.power, np.square, np.multiply)
@@ -65,12 +63,12 @@ class Calls:
         elif rows.any():
             state = self._learn(transform, args, kwargs)
         else:
-            state = {"attributes": {}, "shape": ()}
+            state = State.of({}, ())
         self.states.append(state)
-        out = np.full((len(rows), *state["shape"]), np.nan)
+        out = np.full((len(rows), *state.shape), np.nan)
         if rows.any():
-            vars(transform).update(copy.deepcopy(state["attributes"]))
-            _check_knots(state["attributes"], args[0])
+            vars(transform).update(state.attributes())
+            _check_knots(state, args[0])
             out[rows] = transform.transform(*args, **kwargs)
         return pd.Series(out) if out.ndim == 1 else out
 
@@ -88,17 +86,17 @@ class Calls:
             for key, value in vars(transform).items()
         }
         shape = np.shape(transform.transform(*args, **kwargs))[1:]
-        return {"attributes": attributes, "shape": shape}
+        return State.of(attributes, shape)
 
 
 def _is_long(value: Any) -> bool:
     return getattr(value, "dtype", None) == np.longdouble
 
 
-def _check_knots(attributes: dict[str, Any], x: Any) -> None:
+def _check_knots(state: State, x: Any) -> None:
     """Say which value is outside a B-spline's range, which patsy does not."""
-    if "_degree" in attributes and "_all_knots" in attributes:
-        low, high = attributes["_all_knots"][[0, -1]]
+    if state.kind == "b_spline":
+        low, high = state.learnt["knots"][[0, -1]]
         for outside in x[(x < low) | (x > high)][:1]:
             raise ValueError(
                 f"{outside:g} is outside the spline's range, {low:g} to {high:g}. Fit "

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.calls import OPERATORS, Calls, State
+from fridgestat._design.calls import OPERATORS, Calls
 from fridgestat._design.context import STANDARD, Context
 from fridgestat._design.kinds import blame_text
 from fridgestat._design.names import refuse_function, refuse_name
 from fridgestat._design.table import Table
+from fridgestat._design.transforms import State
 from fridgestat._types import Bools
 from fridgestat.exceptions import FormulaError, TooLargeError
 

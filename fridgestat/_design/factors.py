@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._design import kinds
-from fridgestat._design.calls import State
 from fridgestat._design.context import Context
 from fridgestat._design.expressions import Coded, Expression, evaluate
 from fridgestat._design.kinds import Level
 from fridgestat._design.names import refuse_name
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable, inputs_of
+from fridgestat._design.transforms import State
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import FormulaError
 

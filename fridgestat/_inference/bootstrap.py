@@ -31,7 +31,7 @@ class Draws:
     n_separated: int
     method: Method
     # Version 0.1 also drew rows of weight 0, so its resamples cannot be drawn again.
-    drew_every_row: bool = True
+    drew_every_row: bool = False
 
 
 def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
@@ -88,6 +88,4 @@ def bootstrap(
         separated += one is not None and one.separated
     done = np.flatnonzero(tms >= 0)
     kept = done, params[done], tms[done]
-    return Draws(
-        recipe, stream.seed, reps, *kept, separated, method, drew_every_row=False
-    )
+    return Draws(recipe, stream.seed, reps, *kept, separated, method)

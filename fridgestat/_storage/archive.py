@@ -1,9 +1,9 @@
 """The file itself: its layout and its version."""
 
 import functools
-import io
 import json
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -13,31 +13,40 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from fridgestat._core.families import FAMILIES
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
+from fridgestat._design.weights import weighting
+from fridgestat._storage import format_1
 from fridgestat._storage.atomic import replacing
 from fridgestat._storage.context import describe, restore
-from fridgestat._storage.values import Encoder, decode
+from fridgestat._storage.members import read_array, require_room
+from fridgestat._storage.schema import INPUTS, KINDS
+from fridgestat._storage.values import Encoder, UnknownPart, checked, decode
 from fridgestat._types import Floats
 from fridgestat._version import __version__
-from fridgestat.exceptions import LoadError
+from fridgestat.exceptions import LoadError, TooLargeError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MANIFEST = "fridgestat.json"
+_HEADER = ("format_version", "written_by", "kind", "results")
 # The manifest is the zip's first member, so its name starts at this byte.
 _NAME_AT = 30
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    tokenize.TokenError,
+    ArithmeticError,
+    AttributeError,
     EOFError,
-    OSError,
     LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
     TypeError,
     ValueError,
-    AttributeError,
-    RuntimeError,
 )
 
 
@@ -51,23 +60,23 @@ class Contents(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], contents: Contents) -> None:
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save: there is no folder {target.parent}.")
-    if target.is_dir():
-        raise IsADirectoryError(f"Cannot save to {target}, which is a folder.")
-    with replacing(target) as file:
+    with replacing(path) as file:
         _pack(file, contents)
 
 
 def _pack(file: IO[bytes], contents: Contents) -> None:
     context: Any = {k: describe(v) for k, v in contents.design.context.items()}
     contents = contents._replace(design=replace(contents.design, context=context))
-    encoder = Encoder()
+    encoder, results = (
+        Encoder(),
+        zip(KINDS[contents.kind], contents.values, strict=True),
+    )
     manifest = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
-        **{name: encoder.encode(value) for name, value in contents._asdict().items()},
+        "kind": contents.kind,
+        **{f.name: encoder.encode(getattr(contents, f.attribute)) for f in INPUTS},
+        "results": {field.name: encoder.encode(value) for field, value in results},
     }
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_MANIFEST, json.dumps(manifest, allow_nan=False))
@@ -81,29 +90,75 @@ def read(path: str | os.PathLike[str], supplied: Mapping[str, Any]) -> Contents:
     with open(path, "rb") as file:
         start = file.read(_NAME_AT + len(_MANIFEST))
         try:
-            contents = _unpack(file, path)
+            contents = _unpack(file)
+            return contents._replace(design=restore(contents.design, supplied))
         except LoadError:
             raise
+        except UnknownPart as part:
+            raise LoadError(
+                f"{path} has {part}, from a newer fridgestat. This is version "
+                f"{__version__}: upgrade it."
+            ) from None
+        except TooLargeError as error:
+            raise LoadError(f"{path} is too large, or damaged. {error}") from None
         except _DAMAGE as error:
             raise _unreadable(path, start) from error
-    return contents._replace(design=restore(contents.design, supplied))
 
 
-def _unpack(file: IO[bytes], path: Path) -> Contents:
+def _unpack(file: IO[bytes]) -> Contents:
     with zipfile.ZipFile(file) as archive:
+        require_room(archive)
         manifest = json.loads(archive.read(_MANIFEST))
-        if manifest["format_version"] > FORMAT_VERSION:
-            raise LoadError(
-                f"{path} is in format version {manifest['format_version']}, from a "
-                f"newer fridgestat. This one reads up to {FORMAT_VERSION}: upgrade it."
-            )
+        version, kind = manifest["format_version"], manifest["kind"]
+        if type(version) is not int or version < 1 or not isinstance(kind, str):
+            raise ValueError("The manifest has no version or no kind.")
+        if version > FORMAT_VERSION:
+            raise UnknownPart(f"format version {version}")
+        if kind not in KINDS:
+            raise UnknownPart(f"{kind!r} results")
+        if version == 1:
+            manifest = format_1.migrate(manifest)
+        array = functools.cache(functools.partial(read_array, archive))
+        inputs = {k: decode(v, array) for k, v in manifest.items() if k not in _HEADER}
+        results = {k: decode(v, array) for k, v in manifest["results"].items()}
+    values = tuple(checked(results, KINDS[kind], "results").values())
+    contents = Contents(kind, values=values, **checked(inputs, INPUTS, "manifest"))
+    _check_consistency(contents)
+    return _with_weighting(contents) if version == 1 else contents
 
-        @functools.cache
-        def array(number: int) -> Any:
-            stored = archive.read(f"arrays/{number}.npy")  # Verifies the checksum.
-            return np.load(io.BytesIO(stored), allow_pickle=False)
 
-        return Contents(*(decode(manifest[name], array) for name in Contents._fields))
+def _check_consistency(contents: Contents) -> None:
+    """Compare the arrays' sizes, since compiled code checks no bounds."""
+    design, rows, objective = contents.design, contents.rows, contents.objective
+    n, p = design.nobs, len(design.slopes)
+    if objective.family not in FAMILIES:
+        raise UnknownPart(f"the family {objective.family!r}")
+    expected: list[tuple[Any, tuple[int, ...]]] = [
+        (contents.numbers, (n, p + 1)),
+        (objective.factors, (p,)),
+    ]
+    if rows is not None:
+        expected += [
+            (v, (n,)) for v in (rows.used, rows.weights, rows.offset, rows.groups)
+        ]
+    if fit := getattr(contents.values[0], "estimate", None):
+        expected.append((fit.params, (p + 1,)))
+    for value in contents.values:
+        params = getattr(value, "params", None)
+        if isinstance(params, np.ndarray) and params.ndim == 2:
+            expected.append((params, (len(params), p + 1)))
+    fitting = all(array is None or array.shape == shape for array, shape in expected)
+    if not fitting or sum(block.width for block in design.blocks) != p:
+        raise ValueError("The arrays do not fit the design.")
+
+
+def _with_weighting(contents: Contents) -> Contents:
+    """Format 1 has no type of weights, so settle it as a model does by default."""
+    if contents.rows is None or contents.numbers is None:
+        return contents
+    y, family = contents.numbers[:, -1], contents.objective.family
+    meaning = weighting(None, contents.rows, y, family)
+    return contents._replace(design=replace(contents.design, weighting=meaning))
 
 
 def _unreadable(path: Path, start: bytes) -> LoadError:

@@ -1,12 +1,16 @@
 """A pandas index as plain values, and back."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fridgestat._design.kinds import as_level
+
+# pandas 2.2 respelt the units of periods, and pandas 3 refuses the old spellings.
+_NEW_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def index_to_parts(index: pd.Index) -> dict[str, Any]:
@@ -37,7 +41,8 @@ def _take_apart(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.IntervalIndex):
         return {"kind": "interval", "parts": (index.left, index.right, index.closed)}
     if isinstance(index, pd.PeriodIndex):
-        return {"kind": "period", "starts": index.to_timestamp(), "freq": index.freqstr}
+        freq = _respelt(index.freqstr, _NEW_UNITS)
+        return {"kind": "period", "starts": index.to_timestamp(), "freq": freq}
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
         return {"kind": "zoned", "utc": index.tz_convert(None), "zone": _zone(index)}
     if isinstance(index.dtype, np.dtype) and not index.dtype.hasobject:
@@ -59,6 +64,11 @@ def _zone(index: pd.DatetimeIndex) -> str:
     return name if same else "UTC"
 
 
+def _respelt(freq: str, units: dict[str, str]) -> str:
+    """Change the unit in a frequency such as ``15T`` or ``A-DEC``."""
+    return re.sub("[A-Za-z]+", lambda unit: units.get(unit[0], unit[0]), freq, count=1)
+
+
 def _put_together(parts: dict[str, Any]) -> pd.Index:
     match parts["kind"]:
         case "range":
@@ -70,7 +80,10 @@ def _put_together(parts: dict[str, Any]) -> pd.Index:
         case "interval":
             return pd.IntervalIndex.from_arrays(*parts["parts"])
         case "period":
-            return pd.DatetimeIndex(parts["starts"]).to_period(parts["freq"])
+            freq = _respelt(parts["freq"], _NEW_UNITS)
+            if pd.offsets.Hour().freqstr == "H":
+                freq = _respelt(freq, {new: old for old, new in _NEW_UNITS.items()})
+            return pd.DatetimeIndex(parts["starts"]).to_period(freq)
         case "zoned":
             utc = pd.DatetimeIndex(parts["utc"]).tz_localize("UTC")
             return utc.tz_convert(parts["zone"])

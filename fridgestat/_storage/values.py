@@ -1,70 +1,34 @@
-"""Finished values as JSON and arrays, and back.
+"""Finished values as JSON and arrays, and back, by the schema."""
 
-A record is stored under its fields' names. So a new field needs a default, and
-renaming or reinterpreting one needs a new format version and a migration.
-"""
-
-import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.dispersion import Dispersion
-from fridgestat._core.measures import Measures
-from fridgestat._core.sample import Objective
-from fridgestat._core.shapes import PENALTIES
-from fridgestat._design.blocks import Block, Coding, Run
-from fridgestat._design.design import Design
-from fridgestat._design.expressions import Expression
-from fridgestat._design.factors import Factor, Probe
-from fridgestat._design.rows import Rows
-from fridgestat._design.weights import Weighting
-from fridgestat._inference.bootstrap import Draws
-from fridgestat._inference.conformal import Conformal
-from fridgestat._inference.debias import Debiased
-from fridgestat._inference.diagnostics import Findings
-from fridgestat._inference.selective import Selective
-from fridgestat._inference.wild import Pivots
 from fridgestat._storage.indexes import index_from_parts, index_to_parts
-from fridgestat._tuning.cv import CVCurve
-from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
-from fridgestat._tuning.record import FitRecord
-from fridgestat._tuning.tms import TMSCurve, TMSPlan
+from fridgestat._storage.schema import RECORDS, Field
 
-_RECORDS: dict[str, Any] = {
-    "block": Block,
-    "coding": Coding,
-    "conformal": Conformal,
-    "cv_curve": CVCurve,
-    "debiased": Debiased,
-    "design": Design,
-    "dispersion": Dispersion,
-    "draws": Draws,
-    "estimate": Estimate,
-    "expression": Expression,
-    "factor": Factor,
-    "findings": Findings,
-    "fit": FitRecord,
-    "joint_plan": JointPlan,
-    "lam_plan": LamPlan,
-    "measures": Measures,
-    "objective": Objective,
-    "path": PathEstimate,
-    "pivots": Pivots,
-    "probe": Probe,
-    "recipe": Recipe,
-    "rows": Rows,
-    "run": Run,
-    "selective": Selective,
-    "tms_curve": TMSCurve,
-    "tms_plan": TMSPlan,
-    "weighting": Weighting,
-    **{f"{name}_penalty": penalty for name, penalty in PENALTIES.items()},
+_TAGS = {record.cls: tag for tag, record in RECORDS.items()}
+_PLAIN: dict[str, Any] = {
+    "null": (type(None),),
+    "flag": (bool,),
+    "whole": (int,),
+    "number": (int, float),
+    "text": (str,),
+    "sequence": (tuple,),
+    "dict": (dict,),
 }
-_TAGS = {record: tag for tag, record in _RECORDS.items()}
+_ARRAYS = {
+    "vector": (np.float64, 1),
+    "matrix": (np.float64, 2),
+    "integers": (np.int64, 1),
+}
+
+
+class UnknownPart(Exception):
+    """A file has something that this release does not know. Its argument says what."""
 
 
 class Encoder:
@@ -94,9 +58,10 @@ class Encoder:
         if isinstance(value, pd.Index):
             return {"type": "index", "parts": self.encode(index_to_parts(value))}
         if type(value) in _TAGS:
-            fields = (field.name for field in dataclasses.fields(value))
-            stored = {name: self.encode(getattr(value, name)) for name in fields}
-            return {"type": _TAGS[type(value)], **stored}
+            tag = _TAGS[type(value)]
+            fields = RECORDS[tag].fields
+            stored = {f.name: self.encode(getattr(value, f.attribute)) for f in fields}
+            return {"type": tag, **stored}
         raise TypeError(
             f"A value of type {type(value).__name__} cannot be saved without pickle. "
             "A formula's own transform must keep only numbers, text and arrays."
@@ -104,7 +69,7 @@ class Encoder:
 
 
 def decode(stored: Any, array: Callable[[int], Any]) -> Any:
-    """Rebuild a value. Only the records listed here can be made."""
+    """Rebuild a value. Only the schema's records can be made."""
     if isinstance(stored, list):
         return tuple(decode(item, array) for item in stored)
     if not isinstance(stored, dict):
@@ -121,5 +86,30 @@ def decode(stored: Any, array: Callable[[int], Any]) -> Any:
             return array(fields["number"])
         case "index":
             return index_from_parts(fields["parts"])
-        case tag:
-            return _RECORDS[tag](**fields)
+        case tag if tag in RECORDS:
+            return RECORDS[tag].cls(**checked(fields, RECORDS[tag].fields, tag))
+        case str(tag):
+            raise UnknownPart(f"a record {tag!r}")
+    raise TypeError("A record's type must be text.")
+
+
+def checked(
+    values: Mapping[str, Any], fields: Sequence[Field], owner: str
+) -> dict[str, Any]:
+    """Return some fields' values under their attributes, if each is of its type."""
+    if unknown := values.keys() - {field.name for field in fields}:
+        raise UnknownPart(f"a field {min(unknown)!r} in its {owner}")
+    for field in fields:
+        if not any(_is_a(values[field.name], name) for name in field.types):
+            raise TypeError(f"{owner}.{field.name} is not {' or '.join(field.types)}.")
+    return {field.attribute: values[field.name] for field in fields}
+
+
+def _is_a(value: Any, name: str) -> bool:
+    if name in _PLAIN:
+        return type(value) in _PLAIN[name]
+    if name in _ARRAYS:
+        return (
+            isinstance(value, np.ndarray) and (value.dtype, value.ndim) == _ARRAYS[name]
+        )
+    return isinstance(value, pd.Index if name == "index" else RECORDS[name].cls)

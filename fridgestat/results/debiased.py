@@ -286,7 +286,8 @@ class DebiasedResults(Coefficients):
 
     @property
     def _pivots(self) -> Pivots | None:
-        return self._values[2] if len(self._values) > 2 else None
+        pivots: Pivots | None = self._values[2]
+        return pivots
 
     @property
     def _separating(self) -> Bools:

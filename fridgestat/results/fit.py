@@ -374,7 +374,7 @@ class FridgeResults(Results):
             self._inputs, self._record, columns, cov_type, nodewise, stream, runner
         )
         self._question_weights()
-        return self._new("debiased", self._record, debiased)
+        return self._new("debiased", self._record, debiased, None)
 
     def selective_inference(
         self,

@@ -1,0 +1,299 @@
+"""Format 2: each record of a saved file, with its fields and their types.
+
+docs/format.md says what they mean. A field is written ``name: type``, or
+``name = attribute: type`` where the class has another name for it. The names and types
+are fixed for good. The attributes and the classes are free to change.
+"""
+
+from typing import Any, NamedTuple
+
+from fridgestat._core.dispersion import Dispersion
+from fridgestat._core.measures import Measures
+from fridgestat._core.sample import Objective
+from fridgestat._core.shapes import PENALTIES
+from fridgestat._design.blocks import Block, Coding, Run
+from fridgestat._design.design import Design
+from fridgestat._design.expressions import Expression
+from fridgestat._design.factors import Factor, Probe
+from fridgestat._design.rows import Rows
+from fridgestat._design.transforms import State
+from fridgestat._design.weights import Weighting
+from fridgestat._inference.bootstrap import Draws
+from fridgestat._inference.conformal import Conformal
+from fridgestat._inference.debias import Debiased
+from fridgestat._inference.diagnostics import Findings
+from fridgestat._inference.selective import Selective
+from fridgestat._inference.wild import Pivots
+from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
+from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.tms import TMSCurve, TMSPlan
+
+
+class Field(NamedTuple):
+    name: str
+    attribute: str
+    types: tuple[str, ...]  # Any one of them will do.
+
+
+class Record(NamedTuple):
+    cls: Any
+    fields: tuple[Field, ...]
+
+
+def _fields(*lines: str) -> tuple[Field, ...]:
+    fields = []
+    for line in lines:
+        names, _, types = line.partition(": ")
+        name, _, attribute = names.partition(" = ")
+        fields.append(Field(name, attribute or name, tuple(types.split(" | "))))
+    return tuple(fields)
+
+
+def _record(cls: Any, *lines: str) -> Record:
+    return Record(cls, _fields(*lines))
+
+
+INPUTS = _fields(
+    "design: design",
+    "objective: objective",
+    "rows: rows | null",
+    "numbers: matrix | null",
+)
+
+# The results of each kind of file, in the order that their class takes them.
+KINDS = {
+    "fit": _fields("fit: fit"),
+    "bootstrap": _fields("fit: fit", "replicates: replicates"),
+    "debiased": _fields("fit: fit", "debiased: debiased", "pivots: pivots | null"),
+    "selective": _fields("fit: fit", "selective: selective"),
+    "prediction": _fields("index: index", "mean: vector", "cv_plus: cv_plus | null"),
+    "path": _fields("path: path"),
+    "tms": _fields("tms_curve: tms_curve"),
+}
+
+_PENALTY_FIELDS = {
+    "adaptive": ("gamma: number",),
+    "scad": ("gamma: number", "knot: number | null"),
+    "mcp": ("gamma: number", "knot: number | null"),
+}
+PENALTY_RECORDS = {
+    f"{name}_penalty": _record(penalty, *_PENALTY_FIELDS.get(name, ()))
+    for name, penalty in PENALTIES.items()
+}
+
+RECORDS = {
+    "design": _record(
+        Design,
+        "formula: text | null",
+        "response: variable",
+        "blocks: sequence",
+        "slope_names = slopes: sequence",
+        "intercept_name = intercept: text | null",
+        "intercept_place: whole",
+        "context: dict",
+        "exog_names = given: sequence",
+        "exog_named = named: flag",
+        "n_rows = nobs: whole",
+        "n_dropped: whole",
+        "row_roles = extras: dict",
+        "weighting: weighting | null",
+    ),
+    "plain_columns": _record(Run, "names: sequence"),
+    "block": _record(
+        Block,
+        "term: text",
+        "variables = factors: sequence",
+        "contrasts = codings: sequence",
+        "width: whole",
+    ),
+    "contrast": _record(Coding, "matrix: matrix", "suffixes: sequence"),
+    "variable": _record(
+        Factor,
+        "source = variable: text | expression",
+        "levels: sequence | null",
+        "width: whole",
+        "numbered = indexed: flag",
+        "transforms = states: sequence",
+        "pools_rows = pooled: flag",
+        "probe: probe | null",
+        "numeric_inputs: sequence",
+    ),
+    "expression": _record(
+        Expression,
+        "code: text",
+        "columns = inputs: sequence",
+        "context_names = outer: sequence",
+    ),
+    "transform": _record(State, "kind: text", "learnt: dict", "shape: sequence"),
+    "probe": _record(Probe, "inputs: dict", "values: vector | matrix"),
+    "weighting": _record(
+        Weighting, "weight_type: text", "n_obs: whole", "stated: flag", "doubtful: flag"
+    ),
+    "rows": _record(
+        Rows,
+        "index = labels: index",
+        "used: integers",
+        "weights: vector | null",
+        "offset: vector | null",
+        "groups: integers | null",
+    ),
+    "objective": _record(
+        Objective,
+        "family: text",
+        f"penalty: {' | '.join(PENALTY_RECORDS)}",
+        "penalty_factors = factors: vector | null",
+        "standardize: flag",
+    ),
+    **PENALTY_RECORDS,
+    "fit": _record(
+        FitRecord,
+        "recipe: recipe",
+        "seed: whole",
+        "estimate: estimate",
+        "measures: measures",
+        "separating: sequence",
+    ),
+    "recipe": _record(
+        Recipe,
+        "tms: whole | split_sample | default_rule",
+        "log_lam: number | cross_validation",
+        "search: text",
+        "solver: text",
+        "start: text | vector",
+    ),
+    "default_rule": _record(JointPlan),
+    "split_sample": _record(
+        TMSPlan,
+        "candidates: sequence | null",
+        "repeats: whole",
+        "train_fraction: number",
+        "rule: text",
+    ),
+    "cross_validation": _record(
+        LamPlan,
+        "log_lams: vector | null",
+        "folds: whole | integers",
+        "rule: text",
+        "repeats: whole",
+        "charge: number",
+    ),
+    "estimate": _record(
+        Estimate,
+        "params: vector",
+        "tms: whole",
+        "log_lam: number",
+        "log_lam_max: number",
+        "converged: flag",
+        "certified: flag",
+        "separated: flag",
+        "best_subset = target: integers",
+        "cv_curve = cv: cv_curve | null",
+        "tms_curve: tms_curve | null",
+    ),
+    "measures": _record(
+        Measures,
+        "ssr: number",
+        "deviance: number",
+        "null_deviance: number",
+        "objective: number",
+        "entry_threshold: number",
+        "knot: number | null",
+        "penalty_weights = shares: vector",
+        "column_means = mean: vector",
+        "column_sds = sd: vector",
+        "dispersion: dispersion | null",
+    ),
+    "dispersion": _record(Dispersion, "value: number", "df: whole"),
+    "cv_curve": _record(
+        CVCurve,
+        "log_lams: vector",
+        "mean: vector",
+        "se: vector",
+        "n_selected: integers",
+        "n_folds: whole",
+        "repeats: whole",
+        "charge: number",
+        "n_unconverged: whole",
+        "n_separated: integers",
+        "ended_early: flag",
+    ),
+    "tms_curve": _record(
+        TMSCurve,
+        "plan: split_sample | null",
+        "seed: whole",
+        "n_train: whole",
+        "candidates: sequence",
+        "mean: vector",
+        "se: vector",
+        "tms: whole",
+        "subsets: sequence",
+        "certified: sequence",
+        "separated: sequence",
+    ),
+    "path": _record(
+        PathEstimate,
+        "params: matrix",
+        "tms: whole",
+        "log_lams: vector",
+        "converged: sequence",
+        "certified: flag",
+        "separated: flag",
+        "column_sds = sd: vector",
+    ),
+    "replicates": _record(
+        Draws,
+        "recipe: recipe",
+        "method: text",
+        "seed: whole",
+        "reps: whole",
+        "succeeded = numbers: integers",
+        "params: matrix",
+        "tms: integers",
+        "n_separated: whole",
+        "drew_every_row: flag",
+    ),
+    "debiased": _record(
+        Debiased,
+        "places: integers",
+        "params: vector",
+        "covariance_root = root: matrix",
+        "cov_type: text",
+        "nodewise: number",
+        "df_resid: whole",
+        "df_inference: number",
+        "scale: number",
+        "n_groups: whole | null",
+        "seed: whole | null",
+        "dispersion: dispersion | null",
+        "findings: findings | null",
+    ),
+    "findings": _record(
+        Findings,
+        "collinear: integers",
+        "separating: integers",
+        "unequal_variances: flag",
+        "small_sandwich: flag",
+    ),
+    "pivots": _record(Pivots, "values: matrix", "seed: whole", "pooled: flag"),
+    "selective": _record(
+        Selective,
+        "places: integers",
+        "params: vector",
+        "bse: vector",
+        "pieces: sequence",
+        "scale: number",
+        "df_scale: whole | null",
+        "seed: whole | null",
+        "every_rival: flag",
+        "unequal_variances: flag",
+    ),
+    "cv_plus": _record(
+        Conformal,
+        "centres: matrix",
+        "error_sd: vector",
+        "errors: sequence",
+        "counts: sequence",
+        "seed: whole",
+    ),
+}
