@@ -1,6 +1,6 @@
 """Measure how often intervals hold the truth, and what that costs in power.
 
-Usage: coverage.py [--sets 500] [--jobs -1] [--table FILE] [--only DESIGN] [STUDY ...]
+Usage: coverage.py [--sets N] [--jobs -1] [--table FILE] [--only DESIGN] [STUDY ...]
 
 FILE is a CSV file whose columns, less `y`, make one more design for `debiased`.
 """
@@ -33,8 +33,10 @@ from fridgestat import DataError, Fridge, FridgeWarning
 TMS = 3
 ALPHA = 0.05
 NEW_ROWS = 200
+# The studies that have fewer than 500 data sets.
+SETS = {"hostile": 200, "prediction": 100, "percentile": 100, "validation": 200}
 # The notes that tell a reader not to trust the standard errors as they stand.
-CAUTIONS = ('HC3")', "too small", "Caution")
+CAUTIONS = ('HC3")', "too small")
 
 Scores = dict[str, float]
 Trial = Callable[[Design, np.random.Generator], Scores]
@@ -193,7 +195,7 @@ def report(trial: Trial, designs: dict[str, Design], sets: int, jobs: int) -> No
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
-    parser.add_argument("--sets", type=int, default=500)
+    parser.add_argument("--sets", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--table", action="append", default=[])
     parser.add_argument("--only", action="append")
@@ -205,7 +207,7 @@ def main() -> None:
         wanted = {
             name: designs[name] for name in designs if name in (given.only or designs)
         }
-        report(trial, wanted, given.sets, given.jobs)
+        report(trial, wanted, given.sets or SETS.get(study, 500), given.jobs)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any, cast, get_args
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.families import FAMILIES
+from fridgestat._core.family import FAMILIES
 from fridgestat._core.sample import Sample
 from fridgestat._core.shapes import PENALTIES
 from fridgestat._core.shapes.base import Penalty
@@ -23,7 +23,6 @@ from fridgestat._types import CovType, Floats, Ints, WeightType
 from fridgestat.exceptions import DataError, TooLargeError
 
 _MOST_REPETITIONS = 10**7
-_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 
 
 def choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
@@ -73,9 +72,9 @@ def family(value: Any) -> str:
     """Return a family's name, also from its statsmodels object."""
     if type(value).__module__.startswith("statsmodels."):
         name, link = type(value).__name__.lower(), type(value.link).__name__.lower()
-        if link != _LINKS.get(name, link):
+        if name in FAMILIES and link != FAMILIES[name].link:
             raise ValueError(
-                f"The {name} family needs the {_LINKS[name]} link, not {link}."
+                f"The {name} family needs the {FAMILIES[name].link} link, not {link}."
             )
         value = name
     choice("family", value, tuple(FAMILIES))

@@ -53,13 +53,14 @@ def _call(function: Any, task: Any) -> Any:
         return function(task)
 
 
-def _serial_by_default() -> bool:
+def _configured_jobs() -> int:
+    """Return the number of workers that joblib's own settings ask for."""
     if "joblib" not in sys.modules:  # Then nobody has configured it.
-        return True
+        return 1
     from joblib.parallel import get_active_backend
 
-    backend, n_jobs = get_active_backend(prefer="threads")
-    return bool((n_jobs or backend.default_n_jobs) == 1)
+    backend, n_jobs = get_active_backend()
+    return int(n_jobs or backend.default_n_jobs)
 
 
 def _shared(function: Any) -> Any:
@@ -92,13 +93,23 @@ class Runner:
         label: str,
     ) -> Iterator[Answer]:
         """Yield ``function(task)`` for each task, in order."""
-        if self.n_jobs == 1 or (self.n_jobs is None and _serial_by_default()):
+        n_jobs = self.n_jobs or _configured_jobs()
+        if n_jobs == 1:
             return self.track(map(function, tasks), total, label)
-        from joblib import Parallel, delayed  # Slow to import.
+        from joblib import Parallel, delayed, wrap_non_picklable_objects  # Slow.
+        from joblib.parallel import get_active_backend
 
         # The kernels release the GIL, so threads share the data at no cost.
-        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        shared = _shared(function)
+        backend, shared = get_active_backend(prefer="threads")[0], _shared(function)
+        if not backend.supports_return_generator:
+            # multiprocessing is that old, and cannot pickle a closure either.
+            shared = wrap_non_picklable_objects(shared)
+        parallel = Parallel(
+            n_jobs,
+            prefer="threads",
+            return_as="generator" if backend.supports_return_generator else "list",
+            mmap_mode="c",  # Kernels would compile again for read-only arrays.
+        )
         answers = parallel(delayed(_call)(shared, task) for task in tasks)
         return self.track(answers, total, label)
 

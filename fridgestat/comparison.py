@@ -138,7 +138,7 @@ def _score(
     first, *others = made.values()
     rows = complete_rows([first, *others])
     alike = all(
-        other.family == first.family
+        other.family is first.family
         and np.array_equal(other.y[rows], first.y[rows])
         and np.array_equal(other.weights[rows], first.weights[rows])
         for other in others

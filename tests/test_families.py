@@ -71,6 +71,29 @@ def test_the_extreme_fit_equals_brute_force(family, design, size):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_counts_over_many_orders_of_magnitude(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(150, 300))
+    model = Fridge(rng.poisson(np.exp(x[:, :4] @ [5, 3, -2, 2])), x, family="poisson")
+    assert model.fit_extreme(4).selected == ["x1", "x2", "x3", "x4"]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_local_search_finds_columns_that_matter_only_together(family):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(300, 40))
+    eta = 2 * x[:, -1] + 0.3 * x[:, :4].sum(axis=1)
+    x[:, -1] = x[:, -2] + 0.02 * x[:, -1]
+    y = (
+        rng.poisson(np.exp(eta / 2))
+        if family == "poisson"
+        else eta > rng.logistic(size=300)
+    )
+    fit = Fridge(y, x, family=family).fit_extreme(4, search="local")
+    assert {"x39", "x40"} <= set(fit.selected)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_proof_is_claimed_without_a_search(family):
     model = Fridge(*designs.of_family(family, 150, 400), family=family)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from fridgestat._core.family import FAMILIES
+
 PACKAGE = Path(__file__).parents[1] / "fridgestat"
 # A part may import only from the rows below its own.
 LAYERS = [
@@ -85,6 +87,16 @@ def test_a_library_stays_with_its_owners(library):
     }
     assert users
     assert users <= OWNERS[library]
+
+
+def test_nothing_compares_a_familys_name():
+    names = {family.name for family in FAMILIES.values()}
+    for module, source in SOURCES.items():
+        tests = (n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Compare))
+        constants = {
+            getattr(n, "value", None) for test in tests for n in ast.walk(test)
+        }
+        assert not names & constants, module
 
 
 def test_results_reports_and_designs_do_not_fit():

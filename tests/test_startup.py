@@ -1,5 +1,6 @@
 """Compiling and its cache, seen from new processes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -18,6 +19,23 @@ import tempfile
 def refuse(*args, **options):
     raise PermissionError
 tempfile.TemporaryFile = refuse
+"""
+FULL_DISK = """
+import os
+def refuse(*args):
+    raise OSError(28, "No space left on device")
+import fridgestat
+os.replace = refuse
+"""
+EVERY_FAMILY = """
+import numpy as np
+from fridgestat import Fridge
+rng, found = np.random.default_rng(0), []
+for family, p in [("gaussian", 5), ("gaussian", 45), ("binomial", 4), ("poisson", 4)]:
+    x = rng.normal(size=(40, p))
+    y = x[:, 0] + x[:, 1] + 2 * rng.normal(size=40) > 0
+    found += Fridge(y * 1.0, x, family=family).fit(2, 0.3).params.tolist()
+print(found)
 """
 FOREIGN = """
 import os
@@ -41,10 +59,10 @@ print(g(Lasso().shape(0), 1), g(Lasso().shape(0), 1.0), g(Mine(), 1.0))
 """
 
 
-def run(program, cache):
+def run(program, cache, **settings):
     return subprocess.run(
         [sys.executable, "-c", program],
-        env=os.environ | {"NUMBA_CACHE_DIR": str(cache)},
+        env=os.environ | {"NUMBA_CACHE_DIR": str(cache)} | settings,
         capture_output=True,
         text=True,
         check=True,
@@ -76,6 +94,29 @@ def test_no_cache_is_needed(tmp_path):
     done = run(READ_ONLY + PENALTY, tmp_path)
     assert (done.stdout, "compiling" in done.stderr) == ("3.5\n", True)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    run(PENALTY, tmp_path)
+    for pattern in ("*.nbi", "*.nbc"):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(path.read_bytes()[:30])
+        done = run(PENALTY, tmp_path)
+        assert (done.stdout, "compiling" in done.stderr) == ("3.5\n", True)
+    assert run(PENALTY, tmp_path).stderr == ""
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    assert run(FULL_DISK + PENALTY, tmp_path).stdout == "3.5\n"
+    assert run(PENALTY, tmp_path / ("x" * 300)).stdout == "3.5\n"
+
+
+def test_the_fits_work_without_the_compiler(tmp_path):
+    plain = run(EVERY_FAMILY, tmp_path, NUMBA_DISABLE_JIT="1")
+    namespace = {}
+    exec(EVERY_FAMILY, namespace)
+    assert json.loads(plain.stdout) == pytest.approx(namespace["found"], abs=1e-6)
+    assert plain.stderr == ""
 
 
 def test_slow_libraries_wait_until_they_are_needed(tmp_path):

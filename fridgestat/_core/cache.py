@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 from numba import types
@@ -17,7 +18,20 @@ def separate_signatures(compiled: Any) -> None:
     object. Should that be renamed, numba's own arrangement stays.
     """
     with contextlib.suppress(AttributeError):
-        compiled._cache._cache_file = _Files(compiled._cache)
+        cache = compiled._cache
+        cache._cache_file = _Files(cache)
+        cache.load_overload = _forgiving(cache.load_overload)
+        cache.save_overload = _forgiving(cache.save_overload)
+
+
+def _forgiving(step: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a full disk or a damaged file cost a compilation, and not the fit."""
+
+    def attempt(*args: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return step(*args)
+
+    return attempt
 
 
 class _Files:
@@ -31,7 +45,9 @@ class _Files:
 
     def save(self, key: Any, code: Any) -> None:
         if _is_ours(key[0]):
-            self._file(key).save(key, code)
+            file = self._file(key)
+            file.flush()  # Any index that is there has failed to load.
+            file.save(key, code)
 
     def _file(self, key: Any) -> Any:
         words = repr([*map(str, key[0]), *key[1:]]).encode()

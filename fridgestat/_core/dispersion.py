@@ -28,9 +28,7 @@ class Dispersion:
 
 
 def has_dispersion(sample: Sample) -> bool:
-    """Say whether the response is a count or a proportion. One of 0 or 1 has none."""
-    family, y = sample.objective.family, sample.table[sample.counts > 0, -1]
-    return family == "poisson" or (family == "binomial" and bool((y % 1).any()))
+    return sample.family.can_be_overdispersed(sample.table[sample.counts > 0, -1])
 
 
 def pearson_dispersion(data: Data, eta: Floats, n_params: int) -> Dispersion | None:

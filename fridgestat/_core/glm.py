@@ -36,7 +36,7 @@ class GlmData(Data):
         columns[-1] = sample.intercept
         self.stretch = np.append(self._base_stretch(), 1.0)
         # So that the curvature is near 1, whatever the size of the counts.
-        self.loss_unit = float(family.variance(family.mean(family.level(share @ y))))
+        self.loss_unit = float(family.variance(family.mean(family.link_of(share @ y))))
         offset = np.zeros(len(rows)) if sample.offset is None else sample.offset[rows]
         free = np.append([p] * sample.intercept, sample.kept).astype(np.int64)
         self._model = Likelihood(

@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
 from fridgestat._core.cache import separate_signatures
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# With NUMBA_DISABLE_JIT=1 every kernel runs as plain Python.
+COMPILING = not numba.config.DISABLE_JIT
 
 
 @functools.cache
@@ -69,11 +73,16 @@ _DIGEST = _source_digest()
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
+    if not COMPILING:
+        return np.errstate(all="ignore")(function)
     # numba checks only the kernel's own file, and would miss a change in a callee.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder can be written, so compile in each process.
+    except (
+        RuntimeError,
+        OSError,
+    ):  # No folder can be written, so compile in each process.
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     separate_signatures(compiled)
     return cast(Function, compiled)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.families import loss_change, mean, runs_off, variance
+from fridgestat._core.family.base import Family, loss_change, mean, runs_off, variance
 from fridgestat._core.gather import combine
 from fridgestat._core.jit import inner, kernel
 from fridgestat._core.linalg import (
@@ -31,7 +31,7 @@ _LEVELLED = 1e-10
 class Likelihood(NamedTuple):
     """The loss is the sum over the rows of ``weight`` times half the deviance."""
 
-    family: Any
+    family: Family
     columns: Floats  # A row for each column, and last the intercept's (or zeros).
     y: Floats
     weight: Floats
@@ -163,7 +163,7 @@ def intercept_only(model: Likelihood) -> Fit:
     last = len(model.columns) - 1
     columns = model.free[model.free == last]
     share = model.weight / model.weight.sum()
-    level = model.family.level(share @ model.y)
+    level = model.family.link_of(share @ model.y)
     coef = np.full(len(columns), level - share @ model.offset)
     eta = model.offset + coef.sum()
     start = Fit(columns, coef, eta, model.loss(eta), CONVERGED)

@@ -1,17 +1,30 @@
 """Dense linear algebra on the leading part of arrays that are allocated once."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from fridgestat._core.jit import compiled_as, inner
-from fridgestat._core.simd import add_rows, dots
+from fridgestat._core.jit import COMPILING, compiled_as, inner
 from fridgestat._types import Floats, Ints
 
 # A unit column whose squared distance from a span is below this lies in the span.
 COLLINEAR = 1e-13
 _LEAST_PIVOT = 0.5 * COLLINEAR
 _WORTH_ALIGNING = 24
+
+if COMPILING:
+    from fridgestat._core.simd import add_rows, dots
+else:
+
+    def dots(rows: Any, vector: Floats, size: int) -> Any:
+        return [row[:size] @ vector[:size] for row in rows]
+
+    def add_rows(
+        out: Floats, base: Floats, multiples: Any, rows: Any, size: int
+    ) -> None:
+        terms = (m * row[:size] for m, row in zip(multiples, rows, strict=True))
+        out[:size] = sum(terms, base[:size])
 
 
 def aligned(size: int) -> Floats:

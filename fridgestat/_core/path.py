@@ -25,8 +25,12 @@ _LAST_TARGET_TALL = 1e-4
 _LAST_TARGET_WIDE = 1e-2
 # A fit that could interpolate is saturated at this share of the start's deviance.
 _SATURATED = 1e-3
-# To reach a small given λ the path may go on, to this many points in all.
-_MAX_POINTS = 500
+# To reach a small λ the path may go on, to this many times its usual length.
+MAX_DEPTH = 5
+_MAX_POINTS = MAX_DEPTH * POINTS
+# A column enters early if it does at ten times the threshold of the usual ones.
+_EARLY = math.log(10)
+_BRIDGE = 25
 # λs whose logarithms are this close differ by rounding.
 SAME = 1e-11
 
@@ -61,8 +65,8 @@ class Walk(ABC):
         return self._log_max - self._shift
 
     @abstractmethod
-    def automatic(self) -> Path:
-        """Walk the grid that the data choose."""
+    def automatic(self, *, depth: int = 1) -> Path:
+        """Walk the grid that the data choose, or one ``depth`` times as long."""
 
     @abstractmethod
     def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
@@ -106,13 +110,15 @@ class Walk(ABC):
 class Descending(Walk):
     """Down from the extreme fit. A given λ starts from the last point above it."""
 
-    def automatic(self, most: int = sys.maxsize) -> Path:
+    def automatic(self, most: int = sys.maxsize, *, depth: int = 1) -> Path:
         """Walk the grid that the data choose, or until ``most`` columns are in."""
         data, least = self._data, -math.inf
-        binary = data.sample.objective.family == "binomial"
+        binary = data.sample.family.successes
         if self._log_max > -math.inf and (binary or data.n_penalised > data.spare_rows):
-            least = _SATURATED * self.engine.misfit(self._extreme.coef)
-        points = self._descend(POINTS, Limits(misfit=least, size=most))
+            # However deep the grid, classes that are all but separated end it.
+            share = _SATURATED ** (1 if binary else 2 * depth - 1)
+            least = share * self.engine.misfit(self._extreme.coef)
+        points = self._descend(depth * POINTS, Limits(misfit=least, size=most))
         if self._extreme.final:
             points.log_lams[0] = math.inf
         # An ordinary ridge has no λ_max, and separated classes have no fit.
@@ -146,17 +152,33 @@ class Descending(Walk):
 
     def _descend(self, count: int, limits: Limits) -> Points:
         """Walk from λ_max, with entry thresholds that aim to fall geometrically."""
-        extreme, setting = self._extreme, self.engine.setting
-        count = count if self._log_max > limits.log_lam else 1
-        points = self._new_points(np.full(count, np.nan))
+        extreme, targets = self._extreme, np.empty(1)
+        if self._log_max > limits.log_lam:
+            targets = self._log_targets(count)
+        points = self._new_points(np.full(len(targets), np.nan))
         points.log_lams[0], points.coef[0] = self._log_max, extreme.coef
         points.status[0] = extreme.status
-        if count == 1:
+        if len(targets) == 1:
             return points
-        p = self._data.n_penalised
+        points.log_targets[:] = targets
+        filled = self.engine.fill(points, 1, extreme.coef, limits)
+        return points.part(slice(filled))
+
+    def _log_targets(self, count: int) -> Floats:
+        setting, p = self.engine.setting, self._data.n_penalised
         wide = p > self._data.n_trials
         fall = math.log(_LAST_TARGET_WIDE if wide else _LAST_TARGET_TALL)
         first, last = setting.penalty.log_targets(setting.tms, p, self._log_first, fall)
-        points.log_targets[:] = first + (last - first) / (POINTS - 1) * np.arange(count)
-        filled = self.engine.fill(points, 1, extreme.coef, limits)
-        return points.part(slice(filled))
+        bridge = np.empty(0)
+        objective = self._data.sample.objective
+        uneven = objective.factors is not None or not objective.standardize
+        if uneven and not setting.penalty.pilot_power():
+            # A column with a tiny factor enters so early that the grid could end before
+            # any other has. So cross in long steps to where those begin.
+            usual = self.engine.log_threshold(self._extreme.coef, usual_factors=True)
+            if -math.inf < usual < first - _EARLY:
+                bridge = np.linspace(first, usual, _BRIDGE, endpoint=False)
+                first, last = setting.penalty.log_targets(setting.tms, p, usual, fall)
+        return np.append(
+            bridge, first + (last - first) / (POINTS - 1) * np.arange(count)
+        )

@@ -11,5 +11,5 @@ from fridgestat.exceptions import DataError
 def prepare(sample: Sample, counts: Floats) -> Data:
     if sample.weights is not None and not counts @ sample.weights > 0:
         raise DataError("No row has a weight above zero.")
-    gaussian = sample.objective.family == "gaussian"
+    gaussian = sample.family.least_squares
     return (GaussianData if gaussian else GlmData)(sample, counts)

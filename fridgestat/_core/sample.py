@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core.families import FAMILIES
+from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.gather import gather
 from fridgestat._core.shapes.base import Penalty
 from fridgestat._core.shapes.lasso import Lasso
@@ -23,10 +23,14 @@ _BLOCK_ROWS = 4096
 class Objective:
     """The loss and the penalty. A factor of 0 keeps its column in every model."""
 
-    family: str = "gaussian"
+    family_name: str = "gaussian"
     penalty: Penalty = field(default_factory=Lasso)
     factors: Floats | None = None
     standardize: bool = True
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
 
     @property
     def kept(self) -> Ints:
@@ -61,7 +65,7 @@ class Sample:
     @property
     def trials(self) -> Floats | None:
         """Each row's trials, which is what a binomial precision weight is."""
-        grouped = self.objective.family == "binomial" and not self.sampling
+        grouped = self.family.successes and not self.sampling
         return self.weights if grouped else None
 
     @property
@@ -73,8 +77,8 @@ class Sample:
         return self.table.shape[1] - 1
 
     @property
-    def family(self) -> Any:
-        return FAMILIES[self.objective.family]
+    def family(self) -> Family:
+        return self.objective.family
 
     @cached_property
     def kept(self) -> Ints:
@@ -83,7 +87,7 @@ class Sample:
     @property
     def shifted(self) -> bool:
         """Whether there is a Gaussian offset, which is taken out of the response."""
-        return self.offset is not None and self.objective.family == "gaussian"
+        return self.offset is not None and self.family.least_squares
 
     def response(self, rows: Ints) -> Floats:
         y = self.table[rows, -1]

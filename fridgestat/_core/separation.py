@@ -11,8 +11,6 @@ _NO_PART = 1e-7
 def _sides(sample: Sample, rows: Ints) -> Floats:
     """Return the way in which each row's linear predictor may run off: -1, 0 or 1."""
     y, family = sample.table[rows, -1], sample.family
-    if sample.objective.family == "gaussian":
-        return np.zeros(len(rows))
     return 1.0 * family.runs_off(y, 1.0) - family.runs_off(y, -1.0)
 
 

@@ -22,7 +22,8 @@ _EPSILON = 1e-3
 class Ascending(Walk):
     """Up from a ridge fit, over the paper's grid from 1e-8 to its crude λ_max."""
 
-    def automatic(self) -> Path:
+    def automatic(self, *, depth: int = 1) -> Path:
+        """Walk the paper's grid, which cannot be made deeper."""
         points = self._ascend(self._grid() + self._shift)
         return self._path(points.part(slice(None, 0, -1)))
 
@@ -60,12 +61,12 @@ class Cold(Walk):
 
     params: Floats
 
-    def automatic(self) -> Path:
+    def automatic(self, *, depth: int = 1) -> Path:
         """Borrow the grid of the path from the extreme fit."""
         setting = self.engine.setting
         return self.at(
             Descending(self._data, setting.tms, self._extreme, "cd")
-            .automatic()
+            .automatic(depth=depth)
             .log_lams
         )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.family import Family
 from fridgestat._design import kinds
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context
@@ -51,7 +52,7 @@ class Source:
     named: bool = True
 
 
-def build(source: Source, family: str, missing: str) -> tuple[Design, Rows, Floats]:
+def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, Floats]:
     """Return the design, the rows in use, and their predictors and response."""
     table, terms = source.table, source.terms
     if not terms.terms:
@@ -126,7 +127,11 @@ def _require_room(n_rows: int, n_columns: int) -> None:
 
 
 def _read_all(
-    source: Source, names: list[str], others: list[Variable], family: str, missing: str
+    source: Source,
+    names: list[str],
+    others: list[Variable],
+    family: Family,
+    missing: str,
 ) -> tuple[Reading, dict[Variable, Reading], Bools]:
     """Evaluate the response and all but the named columns; find the complete rows."""
     table, outcome = source.table, source.terms.response

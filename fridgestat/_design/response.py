@@ -3,21 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.family import Family
 from fridgestat._design import kinds
 from fridgestat._design.factors import ABSENT, Factor, Reading
 from fridgestat._design.wording import listing
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
-_RANGES = {
-    "binomial": (0, 1, "0 or 1 (or a proportion), True or False, or one of two labels"),
-    "poisson": (0, np.inf, "a count or a rate, and so not negative"),
-}
 
-
-def as_response(reading: Reading, name: str, family: str) -> Reading:
+def as_response(reading: Reading, name: str, family: Family) -> Reading:
     """Convert to numbers, except for the labels of a binomial response."""
-    values, binomial = reading.values, family == "binomial"
+    values, binomial = reading.values, family.successes
     if (reading.coded and not binomial) or values.shape[1:] not in ((), (1,)):
         raise DataError(f"The response `{name}` must be one numeric column.")
     if not isinstance(values, pd.Series) or binomial:
@@ -39,10 +35,10 @@ def response_numbers(factor: Factor, values: Floats | Ints) -> Floats:
     return np.where(values == ABSENT, np.nan, values)
 
 
-def check_range(y: Floats, name: str, family: str, index: pd.Index) -> None:
-    low, high, rule = _RANGES.get(family, (-np.inf, np.inf, ""))
+def check_range(y: Floats, name: str, family: Family, index: pd.Index) -> None:
+    (low, high), rule = family.response_range, family.response_rule
     for row in np.flatnonzero((y < low) | (y > high))[:1]:
         raise DataError(
-            f"A {family} response must be {rule}, but {name!r} is {y[row]:g} in row "
-            f"{index[row : row + 1].tolist()[0]!r}."
+            f"A {family.name} response must be {rule}, but {name!r} is {y[row]:g} "
+            f"in row {index[row : row + 1].tolist()[0]!r}."
         )

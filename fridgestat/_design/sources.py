@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.family import Family
 from fridgestat._design import kinds
 from fridgestat._design.build import Source, column_of_ones
 from fridgestat._design.context import Context
@@ -131,7 +132,7 @@ def new_table(design: Design, data: Any) -> Table:
 
 
 def new_response(
-    design: Design, family: str, table: Table, endog: Any, labelled: bool
+    design: Design, family: Family, table: Table, endog: Any, labelled: bool
 ) -> Floats:
     """Read the response of new data, from ``endog`` or as the model's was."""
     factor, name, index = design.response, design.response.name, table.frame.index

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fridgestat._core.family import Family
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._design.rows import Rows
 from fridgestat._design.wording import shown
@@ -23,7 +24,7 @@ class Weighting:
 
 
 def weighting(
-    given: WeightType | None, rows: Rows, y: Floats, family: str
+    given: WeightType | None, rows: Rows, y: Floats, family: Family
 ) -> Weighting | None:
     """Settle the type of any weights, and check that they can be of it."""
     if (weights := rows.weights) is None:
@@ -34,9 +35,9 @@ def weighting(
         return Weighting(given, int(weights.sum()), stated=True, doubtful=False)
     if given is not None:
         return Weighting(given, len(y), stated=True, doubtful=False)
-    counted = family != "gaussian" and not (y % 1).any()
+    counted = not family.least_squares and not (y % 1).any()
     # A 0 or a 1 cannot be the mean of 2.7 trials.
-    sampling = counted and family == "binomial" and not whole
+    sampling = counted and family.successes and not whole
     doubtful = bool(counted and whole and weights.max() > 1)
     weight_type: WeightType = "sampling" if sampling else "precision"
     return Weighting(weight_type, len(y), stated=False, doubtful=doubtful)

@@ -68,7 +68,7 @@ def default_cov_type(sample: Sample) -> CovType:
     if not sample.sampling:
         return "nonrobust"
     # statsmodels has no other sandwich for a GLM.
-    return "HC3" if sample.objective.family == "gaussian" else "HC0"
+    return "HC3" if sample.family.least_squares else "HC0"
 
 
 def clusters(sample: Sample, cov_type: CovType) -> Ints | None:

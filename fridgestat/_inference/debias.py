@@ -103,7 +103,7 @@ def debias(
         estimator = penalised(data, record, places, chosen, nodewise, stream, runner)
     else:
         estimator = unpenalised(data, start, places, chosen, quasi=cov_type is None)
-    noise, gaussian = estimator.noise, sample.objective.family == "gaussian"
+    noise, gaussian = estimator.noise, sample.family.least_squares
     df_inference = noise.df_resid if gaussian else math.inf
     return Debiased(
         places=places,
@@ -135,7 +135,7 @@ def unpenalised(
     """Fit every column. If ``quasi``, clear overdispersion scales the errors."""
     sample, model = data.sample, Linearised(data, params)
     span, counts = model.span(), data.counts[data.rows]
-    basis, gaussian = model.basis(span), sample.objective.family == "gaussian"
+    basis, gaussian = model.basis(span), sample.family.least_squares
     df_resid = data.n_obs - len(basis)
     if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
         raise DataError(_saturated(data, "Use a nodewise above 0."))
@@ -206,7 +206,7 @@ def _held_out_noise(
     )
     counts = data.counts[data.rows]
     scale = float(residual @ residual) / data.n_obs
-    if sample.objective.family != "gaussian":
+    if not sample.family.least_squares:
         # Missed signal adds most to the variance of the rows that count for most.
         say = data.weights[data.rows] * model.variance * (1 - leverage / counts) ** 2
         scale = float(np.average(residual**2 / counts, weights=say + _LEAST_SAY))
@@ -259,9 +259,9 @@ def _rows_to_spare(data: Data) -> bool:
     sample, n, p = data.sample, data.n_trials, data.sample.n_columns
     if len(data.rows) <= p:
         return False
-    if sample.objective.family == "gaussian":
+    if sample.family.least_squares:
         return n >= _ROWS_FOR_OLS * p
-    if sample.objective.family == "binomial":
+    if sample.family.successes:
         share = np.average(sample.table[:, -1], weights=data.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
             return False

@@ -43,7 +43,7 @@ def examine(
     squares = (influence[known] * model.units[places, None]) ** 2
     # For a slope of least squares, these sums are the variance inflation factors.
     collinear = places[(squares.sum(axis=1) > WIDENING**2) & (places > 0)]
-    gaussian = model.data.sample.objective.family == "gaussian"
+    gaussian = model.data.sample.family.least_squares
     unequal = small = False
     if gaussian and cov_type == "nonrobust":
         fitted = np.flatnonzero(model.params[1:])

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.families import FAMILIES
+from fridgestat._core.family import Family
 from fridgestat._types import Floats
 
 _MAX_ITERATIONS = 50
@@ -16,7 +16,7 @@ _CONSTANT = 1e-12
 class Scored(NamedTuple):
     """Rows to score, each of weight above 0. ``eta`` includes the offset."""
 
-    family: Any
+    family: Family
     y: Floats
     eta: Floats
     offset: Floats
@@ -89,25 +89,28 @@ def _calibration_slope(rows: Scored) -> float:
     return math.nan
 
 
-_SUITED: dict[str, dict[str, Callable[[Scored], float]]] = {
-    "gaussian": {"mse": _mse, "mae": _mae, "r2": _r2},
-    "binomial": {"deviance": _deviance, "auc": _auc, "brier": _brier},
-    "poisson": {"mse": _mse, "mae": _mae, "deviance": _deviance},
+_MEASURES: dict[str, Callable[[Scored], float]] = {
+    "mse": _mse,
+    "mae": _mae,
+    "r2": _r2,
+    "deviance": _deviance,
+    "auc": _auc,
+    "brier": _brier,
+    "calibration_slope": _calibration_slope,
 }
 
 
 def metrics(
-    family: str, y: Floats, eta: Floats, offset: Floats | None, weights: Floats
+    family: Family, y: Floats, eta: Floats, offset: Floats | None, weights: Floats
 ) -> dict[str, float]:
     """Score the rows of weight above 0. A metric that they do not define is NaN."""
-    measures = _SUITED[family] | {"calibration_slope": _calibration_slope}
     if not (used := weights > 0).any():
-        return dict.fromkeys(measures, math.nan)
+        return dict.fromkeys(family.metrics, math.nan)
     rows = Scored(
-        family=FAMILIES[family],
+        family=family,
         y=y[used],
         eta=eta[used],
         offset=np.zeros(used.sum()) if offset is None else offset[used],
         share=weights[used] / weights.sum(),
     )
-    return {name: measure(rows) for name, measure in measures.items()}
+    return {name: _MEASURES[name](rows) for name in family.metrics}

@@ -24,10 +24,10 @@ def make_scheme(method: Method, sample: Sample, params: Floats) -> Scheme:
         raise DataError("A bootstrap of whole groups needs at least two groups.")
     if method == "pairs":
         return Pairs(sample)
-    if (family := sample.objective.family) != "gaussian":
+    if not sample.family.least_squares:
         raise ValueError(
             f"method={method!r} adds residuals to the fitted values, which does not "
-            f'give a {family} response. Use method="pairs".'
+            f'give a {sample.family.name} response. Use method="pairs".'
         )
     if method == "residual" and sample.sampling:
         raise ValueError(

@@ -27,7 +27,7 @@ def score_rows(sample: Sample, params: Floats, counts: Floats) -> Metrics:
     eta = sample.linear(np.arange(sample.n_rows), params[None])[:, 0]
     weights = counts if sample.weights is None else counts * sample.weights
     y = sample.table[:, -1]
-    return metrics(sample.objective.family, y, eta, sample.offset, weights)
+    return metrics(sample.family, y, eta, sample.offset, weights)
 
 
 def score_replicates(

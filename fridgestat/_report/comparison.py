@@ -66,7 +66,7 @@ def default_labels(entries: Sequence[Entry]) -> list[str]:
 def _kind(entry: Entry) -> str:
     fit, penalty = entry.record.estimate, entry.objective.penalty.name
     penalty = _PENALTIES.get(penalty, penalty.capitalize())
-    if entry.record.recipe.is_extreme:
+    if entry.record.recipe.is_best_subset:
         kind = f"Extreme {fit.tms}-Fridge"
     elif entry.record.recipe.log_lam == -math.inf:
         kind = "Unpenalised"
@@ -116,7 +116,7 @@ def comparison_summary(
     frame = pd.DataFrame(columns, [*names, *values.index])
 
     responses = dict.fromkeys(entry.design.response.name for entry in entries)
-    families = dict.fromkeys(entry.objective.family for entry in entries)
+    families = dict.fromkeys(entry.objective.family.name for entry in entries)
     left = [("Dep. Variable", ", ".join(responses)), ("Family", ", ".join(families))]
     right = [("Coefficients", "standardised" if standardized else "data units")]
     right += [] if test is None else [("Test rows", f"{test.n_rows:,}")]
@@ -246,7 +246,7 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
         lines.append("Lambda's units depend on the TMS and on the penalty.")
     models: dict[str, list[str]] = {}
     for label, entry in pairs:
-        model = f"{entry.design.response.name} ({entry.objective.family})"
+        model = f"{entry.design.response.name} ({entry.objective.family.name})"
         models.setdefault(model, []).append(label)
     if len(models) > 1:
         lines += [

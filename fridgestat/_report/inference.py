@@ -64,10 +64,10 @@ def debiased_summary(
             f"Not listed: {counted(hidden, 'column')}, neither selected nor with "
             f"{adjusted.name} below {alpha:g}."
         )
-    gaussian = objective.family == "gaussian"
+    gaussian = objective.family.least_squares
     left = [
         ("Dep. Variable", design.response.name),
-        ("Family, penalty", f"{objective.family}, {objective.penalty.name}"),
+        ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
         ("Target size (TMS)", str(fit.tms)),
         ("Lambda", from_log(fit.log_lam)),
         ("Covariance Type", debiased.cov_type),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fridgestat._core.family import Family
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
@@ -24,8 +25,8 @@ _WEIGHTS = {
 Trouble = tuple[str, type[ConvergenceWarning]]
 
 
-def error_name(family: str) -> str:
-    return "MSE" if family == "gaussian" else "deviance"
+def error_name(family: Family) -> str:
+    return "MSE" if family.least_squares else "deviance"
 
 
 def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
@@ -163,6 +164,13 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
             f"Separation occurred in {parted} of the {cv.n_folds * cv.repeats} folds, "
             f"{effect} A smaller TMS may avoid it."
         ), SeparationWarning
+    plan = record.recipe.log_lam
+    automatic = isinstance(plan, LamPlan) and plan.log_lams is None
+    if cv is not None and automatic and cv.still_falling:
+        return (
+            "The cross-validation error is still falling at the smallest lambda, where "
+            "the grid cannot go on. Give smaller values in lam, or a larger TMS."
+        ), ConvergenceWarning
     if cv is not None and cv.n_unconverged:
         fits = counted(cv.n_unconverged, "fit")
         return (
@@ -242,9 +250,9 @@ def selective_refusal(
     design: Design, objective: Objective, record: FitRecord
 ) -> str | None:
     """Say why a fit has no selective inference, or None if it has."""
-    if objective.family != "gaussian":
-        cause = f"needs a Gaussian fit, and this one is {objective.family}"
-    elif not (record.recipe.is_extreme and record.recipe.from_extreme):
+    if not objective.family.least_squares:
+        cause = f"needs a Gaussian fit, and this one is {objective.family.name}"
+    elif not record.recipe.is_best_subset:
         cause = "needs the best subset that fit_extreme() gives"
     elif "groups" in design.extras:
         cause = "needs independent errors, and this model has groups"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.family import Family
 from fridgestat._report import axes
 from fridgestat._report.axes import ACCENT, FAINT, FILL, INK
 from fridgestat._report.lam_axis import LamAxis
@@ -77,7 +78,7 @@ def intervals(
     return ax
 
 
-def cv_curve(cv: CVCurve, chosen: int, family: str, ax: Any) -> Any:
+def cv_curve(cv: CVCurve, chosen: int, family: Family, ax: Any) -> Any:
     """Draw the error at each λ, under the number of columns that it selects."""
     ax, axis = axes.axes(ax), LamAxis(cv.log_lams)
     x, least = axis.places, int(np.argmin(cv.mean))
@@ -99,7 +100,7 @@ def cv_curve(cv: CVCurve, chosen: int, family: str, ax: Any) -> Any:
     return ax
 
 
-def tms_curve(curve: TMSCurve, family: str, ax: Any) -> Any:
+def tms_curve(curve: TMSCurve, family: Family, ax: Any) -> Any:
     """Draw the held-out error of each size, and mark the chosen one."""
     ax = axes.axes(ax)
     from matplotlib.ticker import FixedLocator

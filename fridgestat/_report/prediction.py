@@ -28,7 +28,7 @@ def prediction_summary(
     ]
     hidden = len(frame) - len(listed)
     footer = f"Not listed: {counted(hidden, 'more row')}." if hidden else ""
-    left = [("Dep. Variable", design.response.name), ("Family", objective.family)]
+    left = [("Dep. Variable", design.response.name), ("Family", objective.family.name)]
     right = [
         ("No. Observations", f"{design.n_counted:,}"),
         ("Rows predicted", f"{len(frame):,}"),

@@ -62,10 +62,7 @@ def fit_summary(
             + "."
         )
     next_step = _NEXT
-    if (
-        record.recipe.is_extreme
-        and selective_refusal(design, objective, record) is None
-    ):
+    if selective_refusal(design, objective, record) is None:
         next_step += " For tests of this subset, use selective_inference()."
     if draws is not None:
         lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
@@ -76,7 +73,7 @@ def fit_summary(
         )
     else:
         lines.append(next_step)
-    title = "Extreme " * record.recipe.is_extreme + "Fridge Regression Results"
+    title = "Extreme " * record.recipe.is_best_subset + "Fridge Regression Results"
     body = Body("", list(frame.columns), rows, footer=footer)
     return Summary(
         title, _fit_facts(design, objective, record, draws), body, lines, frame
@@ -87,14 +84,14 @@ def _fit_facts(
     design: Design, objective: Objective, record: FitRecord, draws: Draws | None
 ) -> tuple[list[Fact], list[Fact]]:
     fit, plan = record.estimate, record.recipe.log_lam
-    measures, gaussian = record.measures, objective.family == "gaussian"
+    measures, gaussian = record.measures, objective.family.least_squares
     curve = fit.tms_curve
     tms_by = "given" if curve is None else "split-sample" if curve.plan else "BIC, CV"
     lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
     lam = "inf" if record.recipe.is_extreme else f"{from_log(fit.log_lam)} ({lam_by})"
     left = [
         ("Dep. Variable", design.response.name),
-        ("Family, penalty", f"{objective.family}, {objective.penalty.name}"),
+        ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
         ("Target size (TMS)", f"{fit.tms} ({tms_by})"),
         ("Lambda", lam),
     ]

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.families import FAMILIES
+from fridgestat._core.family import FAMILIES
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
@@ -131,8 +131,8 @@ def _check_consistency(contents: Contents) -> None:
     """Compare the arrays' sizes, since compiled code checks no bounds."""
     design, rows, objective = contents.design, contents.rows, contents.objective
     n, p = design.nobs, len(design.slopes)
-    if objective.family not in FAMILIES:
-        raise UnknownPart(f"the family {objective.family!r}")
+    if objective.family_name not in FAMILIES:
+        raise UnknownPart(f"the family {objective.family_name!r}")
     expected: list[tuple[Any, tuple[int, ...]]] = [
         (contents.numbers, (n, p + 1)),
         (objective.factors, (p,)),

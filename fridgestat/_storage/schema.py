@@ -140,7 +140,7 @@ RECORDS = {
     ),
     "objective": _record(
         Objective,
-        "family: text",
+        "family = family_name: text",
         f"penalty: {' | '.join(PENALTY_RECORDS)}",
         "penalty_factors = factors: vector | null",
         "standardize: flag",

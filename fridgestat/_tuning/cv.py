@@ -17,6 +17,9 @@ LamRule = Literal["min", "1se"]
 
 # With fewer rows than this in a fold, the standard error is taken over rows.
 _ROWS_PER_FOLD = 3
+# An error has levelled off if the last few points of the grid leave this share of it.
+_LAST_POINTS, _LEVEL = 5, 0.99
+_EXACT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,15 @@ class CVCurve:
     @property
     def charged(self) -> Floats:
         return self.mean * (1 + self.charge * self.n_selected)
+
+    @property
+    def still_falling(self) -> bool:
+        """Whether the least error is at the last λ, and had not levelled off there."""
+        errors = self.charged
+        if len(errors) <= _LAST_POINTS or np.argmin(errors) < len(errors) - 1:
+            return False
+        exact = errors[-1] <= _EXACT * errors[0]
+        return bool(errors[-1] < _LEVEL * errors[-1 - _LAST_POINTS] and not exact)
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""

@@ -80,7 +80,7 @@ def _misfit(data: Data, coef: Floats) -> float:
     """Return a fit's -2 log-likelihood, less a constant."""
     sample, rows, params = data.sample, data.rows, data.to_params(coef)[None]
     mean = float(sample.held_out_deviance(data.weights, rows, params)[0])
-    if sample.objective.family == "gaussian":
+    if sample.family.least_squares:
         return data.n_obs * math.log(max(mean / data.null_deviance(), _EXACT))
     if sample.trials is None:
         mean *= data.weights.sum() / data.counts[rows].sum()

@@ -40,7 +40,7 @@ def has_turned(data: Data, curve: CVCurve, fold_errors: Floats) -> bool:
     # The fit to every column measures the noise, to which a fit of s columns adds
     # about s / n. Columns that matter only together would show as a gap above that.
     n, p, least = data.spare_rows, data.n_penalised, data.least_deviance()
-    gaussian = data.sample.objective.family == "gaussian"
+    gaussian = data.sample.family.least_squares
     dispersion = (least if gaussian else 1.0) * n / (n - p)
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))
     return bool(curve.mean[best] < least + dispersion * ((p + sizes[-1]) / n + doubt))

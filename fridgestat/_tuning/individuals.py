@@ -17,7 +17,7 @@ def deal_individuals(data: Data, shares: Floats, rng: np.random.Generator) -> Fl
     sample = data.sample
     rows = np.flatnonzero(sample.counts)
     individuals, copies = sample.counts[rows].astype(np.int64), data.counts[rows]
-    success = (sample.table[rows, -1] > 0.5) & (sample.objective.family == "binomial")
+    success = (sample.table[rows, -1] > 0.5) & (sample.family.successes)
     sizes = _sizes(individuals.sum(), shares)
     successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)
     dealt = np.zeros((len(shares), len(rows)), np.int64)

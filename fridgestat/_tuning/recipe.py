@@ -9,7 +9,7 @@ import numpy as np
 
 from fridgestat._core.data import Data
 from fridgestat._core.measures import Measures, measure
-from fridgestat._core.path import Descending, Path, Walk
+from fridgestat._core.path import MAX_DEPTH, Descending, Path, Walk
 from fridgestat._core.search.extreme import Search
 from fridgestat._core.solvers.engine import SEPARATED, SolverName
 from fridgestat._core.starts import Start, make_walk
@@ -74,6 +74,11 @@ class Recipe:
         return self.log_lam == math.inf
 
     @property
+    def is_best_subset(self) -> bool:
+        """From another start, an infinite λ gives some subset, not the best."""
+        return self.is_extreme and self.from_extreme
+
+    @property
     def from_extreme(self) -> bool:
         return isinstance(self.start, str) and self.start == "extreme"
 
@@ -115,7 +120,7 @@ def estimate(
     if isinstance(tms, JointPlan):
         return _best_of_sizes(data, recipe, stream, runner)
     if isinstance(tms, TMSPlan):
-        curve = choose_tms(data, tms, stream, runner)
+        curve = choose_tms(data, tms, stream, runner, recipe.search)
         tms = curve.tms
     extreme = data.extreme(tms, recipe.search, runner)
     walk = make_walk(data, tms, extreme, recipe.solver, recipe.start)
@@ -180,7 +185,11 @@ def _best_of_sizes(
         se=np.array([cv.se[k] for cv, k in places]),
         tms=sizes[best],
         subsets=tuple(tuple(fit.target.tolist()) for fit in fits),
-        certified=tuple(fit.certified for fit in fits),
+        # The proof is the subset's, whether or not the fit started from it.
+        certified=tuple(
+            fit.certified if recipe.from_extreme else data.extreme(m, "auto").certified
+            for m, fit in zip(sizes, fits, strict=True)
+        ),
         separated=separated,
     )
     return replace(fits[best], tms_curve=curve), tried[best][1]
@@ -211,9 +220,21 @@ def _tune(
     if plan.log_lams is None and (size := horizon(data, walk)):
         path = cast(Descending, walk).automatic(size)
         curve, errors = validate(path)
-        if curve.n_selected[-1] + 1 < size:  # The path has ended by itself.
+        ended = curve.n_selected[-1] + 1 < size  # By itself, and not at the horizon.
+        if ended and not curve.still_falling:
             return path, curve
-        if has_turned(data, curve, errors):
+        if not ended and has_turned(data, curve, errors):
             return path, replace(curve, ended_early=True)
-    path = walk.automatic() if plan.log_lams is None else walk.at(plan.log_lams)
-    return path, validate(path)[0]
+    if plan.log_lams is not None:
+        path = walk.at(plan.log_lams)
+        return path, validate(path)[0]
+    path = walk.automatic()
+    curve = validate(path)[0]
+    for depth in range(2, MAX_DEPTH + 1):
+        if not curve.still_falling:
+            break
+        deeper = walk.automatic(depth=depth)
+        if len(deeper.log_lams) == len(path.log_lams):
+            break
+        path, curve = deeper, validate(deeper)[0]
+    return path, curve

@@ -17,7 +17,7 @@ from fridgestat._tuning.recipe import (
     estimate_path,
 )
 from fridgestat._tuning.splits import Stream
-from fridgestat._tuning.tms import with_subsets
+from fridgestat._tuning.tms import TMSCurve, with_subsets
 from fridgestat._types import Floats
 
 _BRIDGE = 25
@@ -41,8 +41,17 @@ class FitRecord:
 def record_fit(data: Data, recipe: Recipe, stream: Stream, runner: Runner) -> FitRecord:
     fit, measure = estimate(data, recipe, stream, runner)
     if fit.tms_curve is not None and not fit.tms_curve.subsets:
-        fit = replace(fit, tms_curve=with_subsets(data, fit.tms_curve, runner))
+        curve = with_subsets(data, fit.tms_curve, runner, recipe.search)
+        fit = replace(fit, tms_curve=_with_own_subset(curve, fit))
     return FitRecord(recipe, stream.seed, fit, measure(), _separating(data, fit))
+
+
+def _with_own_subset(curve: TMSCurve, fit: Estimate) -> TMSCurve:
+    """Show the fit's own subset for its size, with any proof from an exact search."""
+    subsets, certified = list(curve.subsets), list(curve.certified)
+    place = curve.candidates.index(fit.tms)
+    subsets[place], certified[place] = tuple(fit.target.tolist()), fit.certified
+    return replace(curve, subsets=tuple(subsets), certified=tuple(certified))
 
 
 def own_path(data: Data, record: FitRecord) -> PathEstimate:
@@ -52,7 +61,7 @@ def own_path(data: Data, record: FitRecord) -> PathEstimate:
     def walk(log_lams: Floats | None) -> PathEstimate:
         return estimate_path(data, fit.tms, log_lams, recipe.solver, recipe.start)
 
-    if isinstance(recipe.log_lam, LamPlan):
+    if isinstance(recipe.log_lam, LamPlan) and recipe.log_lam.log_lams is not None:
         return walk(recipe.log_lam.log_lams)
     path = walk(None)
     finite = path.log_lams[np.isfinite(path.log_lams)]

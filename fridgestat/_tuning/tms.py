@@ -7,6 +7,7 @@ import numpy as np
 
 from fridgestat._core.data import Data
 from fridgestat._core.fits import Fits
+from fridgestat._core.search.extreme import Extreme, Search
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size
@@ -45,17 +46,21 @@ class TMSCurve:
     separated: tuple[int, ...] = ()  # A larger subset, which has no finite fit.
 
 
-def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMSCurve:
+def choose_tms(
+    data: Data, plan: TMSPlan, stream: Stream, runner: Runner, search: Search = "auto"
+) -> TMSCurve:
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
     n_train = training_size(data, plan.train_fraction)
     largest = data.sample.largest_tms(n_train)
     candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
+    in_splits: Search = "local" if search == "local" else "quick"
+
     def score(repeat: int) -> Floats:
         own = stream.child(Purpose.SPLITS, repeat)
         rows, counts = held_out_part(data, plan.train_fraction, own)
         training = data.without(rows, counts)
-        coef = [training.extreme(m, "quick").coef for m in candidates]
+        coef = [training.extreme(m, in_splits).coef for m in candidates]
         return data.held_out_deviance(training, rows, Fits.of(coef))
 
     errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
@@ -66,15 +71,17 @@ def choose_tms(data: Data, plan: TMSPlan, stream: Stream, runner: Runner) -> TMS
     )
 
 
-def with_subsets(data: Data, curve: TMSCurve, runner: Runner) -> TMSCurve:
+def with_subsets(
+    data: Data, curve: TMSCurve, runner: Runner, search: Search = "auto"
+) -> TMSCurve:
     """Add the best subsets, which a report needs and a replicate does not."""
+
+    def best(size: int) -> Extreme:
+        # An exact search of the sizes that lost could take hours.
+        return data.extreme(size, "auto" if search == "exact" else search)
+
     fits = list(
-        runner.map(
-            lambda size: data.extreme(size, "auto"),
-            curve.candidates,
-            len(curve.candidates),
-            "Best subsets",
-        )
+        runner.map(best, curve.candidates, len(curve.candidates), "Best subsets")
     )
     return replace(
         curve,

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.families import FAMILIES
 from fridgestat._design.sources import new_extra, new_table
 from fridgestat._design.table import Table, has_index
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
@@ -76,7 +75,7 @@ class Results:
             index = inputs.index
         else:
             raise ValueError("offset is that of new rows, so it needs data too.")
-        family = FAMILIES[inputs.objective.family]
+        family = inputs.objective.family
         return (family.mean(eta) if which == "mean" else eta), index
 
     def _linear(

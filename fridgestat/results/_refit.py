@@ -76,7 +76,7 @@ def refit(
     columns = _columns(design, sample, rows, index[rows], selected)
     endog = pd.Series(sample.table[rows, -1], index[rows], name=design.response.name)
     chosen = cov_type or default_cov_type(sample)
-    if sample.objective.family == "gaussian":
+    if sample.family.least_squares:
         results = _least_squares(sample, rows, endog, columns)
         root_weights, residual = (
             results.model.whiten(np.ones(len(rows))),
@@ -148,7 +148,7 @@ def _glm(
     """Fit a GLM. If ``quasi``, clear overdispersion scales its errors."""
 
     def model_of(exog: Any) -> Any:
-        family = getattr(families, sample.objective.family.capitalize())()
+        family = getattr(families, sample.family.name.capitalize())()
         given = {
             "offset": sample.offset,
             "var_weights": sample.weights,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
-from fridgestat._core.families import FAMILIES
+from fridgestat._core.family import Family
 from fridgestat._design.sources import new_extra, new_response, new_table
 from fridgestat._design.table import has_index
 from fridgestat._inference.metrics import metrics
@@ -23,7 +23,7 @@ from fridgestat.results._base import Results
 class Predictions:
     """Test rows, and their linear predictor under a fit and each of its replicates."""
 
-    family: str
+    family: Family
     y: Floats
     weights: Floats
     eta: Floats
@@ -38,9 +38,7 @@ class Predictions:
     def score(self, rows: Bools) -> pd.Series:
         """Return the replicates' ``mean`` and ``sd`` of error, and the ``fit``'s."""
         self._require_weight(rows)
-        errors = FAMILIES[self.family].deviance(
-            self.y[rows, None], self.eta[rows], held_out=True
-        )
+        errors = self.family.deviance(self.y[rows, None], self.eta[rows], held_out=True)
         means = np.average(errors, axis=0, weights=self.weights[rows])
         others = pd.Series(means[1:])
         scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}

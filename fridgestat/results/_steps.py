@@ -98,7 +98,7 @@ def prediction_intervals(
     runner: Runner,
 ) -> Conformal | None:
     inputs, design = results._inputs, results._inputs.design
-    gaussian, weighting = inputs.objective.family == "gaussian", design.weighting
+    gaussian, weighting = inputs.objective.family.least_squares, design.weighting
     by_precision = gaussian and weighting and weighting.weight_type == "precision"
     if weights is not None and not by_precision:
         raise ValueError(

@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.families import FAMILIES
 from fridgestat._design.lookup import Lookup
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.intervals import Interval, limits, spread
@@ -155,8 +154,10 @@ class BootstrapResults(FridgeResults):
             np.nan_to_num(params), data, "linear", offset, unseen
         )
         eta[:, np.isnan(params[:, 0])] = np.nan
-        family = self._inputs.objective.family if which == "mean" else "gaussian"
-        mean, estimate, draws = FAMILIES[family].mean, eta[:, 0], eta[:, 1:].T
+        mean: Any = (
+            self._inputs.objective.family.mean if which == "mean" else np.asarray
+        )
+        estimate, draws = eta[:, 0], eta[:, 1:].T
         lower, upper = mean(_limits(method, estimate, draws, alpha))
         frame = pd.DataFrame({"mean": mean(estimate)}, index)
         frame["mean_se"] = spread(mean(draws))

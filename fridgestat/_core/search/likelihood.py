@@ -8,14 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fridgestat._core.expansion import least_squares_problem, quadratic_model
 from fridgestat._core.likelihood import LEFT_AT_SEPARATION, Fit, Likelihood, extend
 from fridgestat._core.linalg import COLLINEAR
+from fridgestat._core.problem import Problem
 from fridgestat._core.search.extreme import (
     EXACT_LIMIT,
     Extreme,
     Search,
     refuse_hopeless,
 )
+from fridgestat._core.search.local import LocalSearch
 from fridgestat._core.solvers.engine import CONVERGED, STALLED
 from fridgestat._parallel import Runner
 from fridgestat._types import Floats, Ints
@@ -26,6 +29,8 @@ _NODES = {"quick": 10**6, "auto": 3 * 10**8, "local": 0, "exact": 10 * EXACT_LIM
 _HOPE = 30
 # Losses that are this close, as a share of the empty model's, are a tie.
 _TIE = 1e-11
+# A 0 and a 1 move this much of the way to a half, so that their links are finite.
+_NUDGE = 0.5
 
 
 class LikelihoodSearch:
@@ -39,6 +44,9 @@ class LikelihoodSearch:
     def run(self, size: int, search: Search, runner: Runner) -> Extreme:
         self._best = self._climb(size, _SHORT_LIST[search])
         candidates = self._ranked(self._base)
+        exhaustive = math.comb(len(candidates) + 1, size) * self._cost(size)
+        if size and exhaustive > _NODES[search] and not self._hopeless(self._best):
+            self._escape(size, search)
         certified = size == 0 or len(self._members(self._best)) == len(candidates)
         if not certified and not self._hopeless(self._best):
             certified = self._prove(candidates, size, search, runner)
@@ -99,13 +107,44 @@ class LikelihoodSearch:
         best = self._base
         for _ in range(size):
             best = best if self._hopeless(best) else self._grown(best, short_list)
-        unchanged = 1  # The last to enter is already the best beside the others.
+        # The last to enter is already the best beside the others.
+        return self._swapped(best, short_list, unchanged=1)
+
+    def _swapped(self, best: Fit, short_list: int, unchanged: int) -> Fit:
         while unchanged < len(self._members(best)) and not self._hopeless(best):
             members = np.roll(self._members(best), -(unchanged - 1))
             trial = self._grown(self._extend(self._base, members[1:]), short_list)
             improved = trial.loss < best.loss - self._tie
             best, unchanged = (trial, 1) if improved else (best, unchanged + 1)
         return best
+
+    def _escape(self, size: int, search: Search) -> None:
+        """Leave a local optimum by the least-squares search, with its tabu steps.
+
+        It runs on the response's link, where no row swamps the rest as the largest
+        counts do, and then on the loss's quadratic model at the best fit so far.
+        """
+        model, quick = self._model, search == "quick"
+        mu = model.y + _NUDGE * (0.5 - np.minimum(model.y, 1.0))
+        working, weight = model.family.link_of(mu), model.weight
+        self._try(least_squares_problem(model, working, weight), size, quick)
+        while not (quick or self._hopeless(self._best)):
+            before = self._best
+            self._try(quadratic_model(model, before.eta), size, quick)
+            if self._best is before:
+                break
+
+    def _try(self, problem: Problem, size: int, quick: bool) -> None:
+        local = LocalSearch(problem, size)
+        found = local.climb(np.empty(0, np.int64), size)
+        members = found.members if quick else local.escape(found).members
+        if len(members) < size or set(members) == set(self._members(self._best)):
+            return
+        trial = self._extend(self._base, members)
+        if trial.loss < self._best.loss - self._tie:
+            self._best = self._swapped(
+                trial, _SHORT_LIST["quick" if quick else "auto"], 0
+            )
 
     def _prove(
         self, candidates: Ints, size: int, search: Search, runner: Runner

@@ -75,8 +75,11 @@ class Engine(ABC):
         """Measure the penalty. λ matters only where it is also the knot."""
 
     @abstractmethod
-    def log_threshold(self, coef: Floats) -> float:
-        """Return the log of the largest entry threshold at which a zero would move."""
+    def log_threshold(self, coef: Floats, usual_factors: bool = False) -> float:
+        """Return the log of the largest entry threshold at which a zero would move.
+
+        With ``usual_factors``, no penalty factor counts as less than their median.
+        """
 
     @abstractmethod
     def misfit(self, coef: Floats) -> float:

@@ -103,12 +103,12 @@ class Irls(Engine):
     def misfit(self, coef: Floats) -> float:
         return self._model.loss(self._model.linear(coef)) / self._null_loss
 
-    def log_threshold(self, coef: Floats) -> float:
+    def log_threshold(self, coef: Floats, usual_factors: bool = False) -> float:
         self._move_to(coef)
         model = self._model
         residual = model.weight * (model.y - model.family.mean(model.linear(coef)))
         self._expansion.aim(self._scaled, residual)
-        return self._inner.log_threshold(self._scaled)
+        return self._inner.log_threshold(self._scaled, usual_factors)
 
     def solve(self, coef: Floats, log_lam: float) -> tuple[Floats, int]:
         self._move_to(coef)

@@ -161,9 +161,12 @@ class QuadraticEngine(Engine):
     def misfit(self, coef: Floats) -> float:
         return 1.0 - float(coef @ (self.problem.xy + self.scores(coef)))
 
-    def log_threshold(self, coef: Floats) -> float:
-        score = np.where(coef == 0, self.scores(coef), 0.0)
-        found = _log_threshold(self.problem, self.shape, self.knot_line, score)
+    def log_threshold(self, coef: Floats, usual_factors: bool = False) -> float:
+        score, problem = np.where(coef == 0, self.scores(coef), 0.0), self.problem
+        if usual_factors:
+            median = np.median(problem.factor[self.setting.factors > 0])
+            problem = problem._replace(factor=np.maximum(problem.factor, median))
+        found = _log_threshold(problem, self.shape, self.knot_line, score)
         return found if abs(found) < MAX_LOG_STRENGTH - 1 else found * math.inf
 
     def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
