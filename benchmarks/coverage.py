@@ -47,21 +47,25 @@ def holds(limits: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
     return (lower <= truth) & (truth <= upper)
 
 
-def debiased(design: Design, rng: np.random.Generator) -> Scores:
+def debiased(
+    design: Design, rng: np.random.Generator, cautions: bool = False
+) -> Scores:
     result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
     real, limits = design.truth != 0, result.conf_int()[1:]
     covered = holds(limits, design.truth)
     discovered = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
-    notes = " ".join(str(result.summary()).split())
-    return {
+    scores = {
         "effects covered": covered[real].mean(),
         "zeros covered": covered[~real].mean(),
         "Holm error": discovered[~real].any(),
         "power": np.mean(result.pvalues[1:][real] < ALPHA),
         "Holm power": discovered[real].mean(),
         "width": (limits[1] - limits[0])[real].mean(),
-        "cautioned": any(words in notes for words in CAUTIONS),
     }
+    if cautions:
+        notes = " ".join(str(result.summary()).split())
+        scores["cautioned"] = any(words in notes for words in CAUTIONS)
+    return scores
 
 
 def simultaneous(design: Design, rng: np.random.Generator) -> Scores:
@@ -130,7 +134,7 @@ def pick(*names: str) -> dict[str, Design]:
 PAIRS = partial(factors, share=0.95, count=20)
 STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
     "debiased": (debiased, DESIGNS),
-    "hostile": (debiased, HOSTILE),
+    "hostile": (partial(debiased, cautions=True), HOSTILE),
     "simultaneous": (
         simultaneous,
         pick("correlated", "heteroscedastic", "clustered", "poisson")

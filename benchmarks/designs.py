@@ -25,6 +25,14 @@ def ten_effects(n: int, p: int, seed: int = 0, binary: bool = False) -> Problem:
     return signal + signal.std() * rng.normal(size=n), x
 
 
+def counts(n: int, p: int) -> Problem:
+    """Return y and X: Poisson counts, whose log mean has the ten even effects."""
+    x = ten_effects(n, p)[1]
+    signal = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)].sum(axis=1)
+    mean = np.exp(0.5 + 0.7 * signal / signal.std())
+    return np.random.default_rng(1).poisson(mean).astype(float), x
+
+
 def spectra(n: int, p: int) -> Problem:
     """Return y and X: smooth curves, with neighbouring columns almost equal."""
     rng = np.random.default_rng(0)

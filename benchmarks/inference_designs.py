@@ -182,6 +182,7 @@ HOSTILE = {
     "survey": Design(150, 20, twist="survey"),
     "binomial, survey": Design(500, 10, family="binomial", twist="survey", spacing=2),
     "binomial, dense and wide": Design(150, 100, ar1(0.5), (0.5,) * 20, "binomial"),
+    "binomial, rare indicators": Design(400, 40, rare, scaled(FOUR, 1.5), "binomial"),
     "binomial, strong": Design(200, 40, ar1(0.5), scaled(FOUR, 2), "binomial"),
     "binomial, rare events": Design(400, 20, family="binomial", level=-4.0),
     "overdispersed": Design(

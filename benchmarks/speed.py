@@ -18,8 +18,8 @@ SHAPES = ["67x8", "100x60", "100x600", "200x10000", "2000x1000", "100000x100"]
 REPLICATES = 500
 
 
-def fridge(y: np.ndarray, x: np.ndarray, tms: int, family: str = "gaussian") -> None:
-    Fridge(y, x, family=family).fit(tms=min(tms, x.shape[1] - 1))
+def fridge(y: np.ndarray, x: np.ndarray, tms: int) -> None:
+    Fridge(y, x).fit(tms=min(tms, x.shape[1] - 1))
 
 
 def gaussian(r: R, label: str, y: np.ndarray, x: np.ndarray) -> None:
@@ -49,14 +49,6 @@ def other_work(r: R) -> None:
     def report(label: str, peer: float, ours: float) -> None:
         print_row(label, f"{peer:.3g}", f"{ours:.3g}", f"{peer / ours:.1f}")
 
-    y, x = ten_effects(1000, 200, binary=True)
-    r.load(y, x)
-    times = median_seconds(
-        lambda: r.run('cv.glmnet(x, y, family = "binomial")'),
-        lambda: fridge(y, x, 3, "binomial"),
-    )
-    report("Binomial, 1,000 × 200, against cv.glmnet", *times)
-
     model = Fridge.from_formula("lpsa ~ .", datasets.load_prostate("train"))
     r.load(model.endog, model.exog[:, 1:])
     fit, resample = model.fit(tms=3), "i <- sample(length(y), replace = TRUE)"
@@ -78,11 +70,10 @@ def other_work(r: R) -> None:
 
 def main() -> None:
     warnings.filterwarnings("ignore", module="sklearn")
-    r, small = R("glmnet"), ten_effects(40, 60, binary=True)
+    r, small = R("glmnet"), ten_effects(40, 60)
     r.load(*small)
     r.run("cv.glmnet(x, y)")
-    for family in ("gaussian", "binomial"):  # Compile, or read the cache.
-        fridge(*small, 1, family)
+    fridge(*small, 1)  # Compile, or read the cache.
     others = "TMS 0", "TMS 10", "LassoCV", "abess"
     print_headings("n × p", "cv.glmnet, s", "TMS 3, s", "TMS 3", *others, "TMS 3 costs")
     for shape in sys.argv[1:] or SHAPES:

@@ -22,6 +22,8 @@ from fridgestat.results._scoring import complete_rows, predictions
 from fridgestat.results.bootstrap import BootstrapResults
 from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
+from fridgestat.results.path import FridgePath
+from fridgestat.results.tms import TMSSelection
 
 Fit = FridgeResults | DebiasedResults
 
@@ -92,7 +94,9 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
         raise ValueError("fits is empty. Give at least one fit.")
     for key, one in pairs:
         if not isinstance(one, Fit):
-            hint = " Use fit() to get one fit." * isinstance(one, Results)
+            hint = " Use fit() to get one fit." * isinstance(
+                one, FridgePath | TMSSelection
+            )
             raise TypeError(
                 f"fits[{key!r}] is of type {type(one).__name__}, and compare takes the "
                 f"results of fit(), fit_extreme(), bootstrap() and debias().{hint}"
@@ -108,7 +112,7 @@ def _entry(one: Fit, standardized: bool) -> Entry:
     params = one.params_standardized if standardized else one.params
     if isinstance(one, DebiasedResults):
         bse = one.bse_standardized if standardized else one.bse
-        record = one.fit._record
+        record, params = one.fit._record, params.mask(np.isinf(bse))
         return Entry(design, objective, record, params, bse, cov_type=one.cov_type)
     if isinstance(one, BootstrapResults):
         bse = one._labelled(spread(one._scaled(standardized)[1]))

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import dask
 import joblib
 import pytest
 from distributed import Client, LocalCluster
@@ -51,7 +52,10 @@ class Spy(Lasso):
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    # The memory manager drops an idle worker's copy, which would be sent again.
+    keep_copies = {"distributed.scheduler.active-memory-manager.start": False}
     with (
+        dask.config.set(keep_copies),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):

@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
-from scipy.optimize import nnls
+from scipy.optimize import brentq, nnls
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.stats.multitest import multipletests
 
 from fridgestat import DataError, Fridge, SeparationWarning, load
+from fridgestat._inference import debias
 from tests import designs
 
 COV_TYPES = ["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
@@ -94,7 +95,8 @@ def without_controls(columns, j):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 @pytest.mark.parametrize("shape", [(60, 20), (50, 70)])
-def test_the_formula_with_an_independent_lasso(family, shape):
+def test_the_formula_with_an_independent_lasso(family, shape, monkeypatch):
+    monkeypatch.setattr(debias, "relaxed", lambda model: model)  # It has its own test.
     (y, x), labels = designs.of_family(family, *shape), np.arange(shape[0]) % 4
     fit = Fridge(y, x, family=family).fit(1, [0.1], folds=labels)
     ours, mu = fit.debias(["x2", "x20"], nodewise=0.25), fit.fittedvalues.to_numpy()
@@ -108,12 +110,24 @@ def test_the_formula_with_an_independent_lasso(family, shape):
         held_out[rows] = (y[rows] - own.predict(x[rows])) ** 2 / variance[rows]
     scale = max(np.average(held_out, weights=variance * (1 - leverage) ** 2), 1)
     scale = held_out.mean() if family == "gaussian" else scale
-    residual = (y - mu + leverage * skew / 2) / np.sqrt(variance)
+    eta, kind = (
+        fit.predict(which="linear").to_numpy(),
+        getattr(sm.families, family.title())(),
+    )
     for j in (1, 19):
         left = without_controls(weighted, j)
         z = nodewise_residual(left / np.linalg.norm(left, axis=0), 0, 0.25)
         row, name = z / (z @ weighted[:, j]), f"x{j + 1}"
-        expected = fit.params[name] + row @ residual, np.sqrt(scale * row @ row)
+        direction = row / np.sqrt(variance) / (row @ row)
+
+        def score(step, direction=direction):
+            return direction @ (
+                y - kind.fitted(eta + step * direction) + leverage * skew / 2
+            )
+
+        step = brentq(score, -10, 10)
+        information = direction**2 @ kind.variance(kind.fitted(eta + step * direction))
+        expected = fit.params[name] + step, np.sqrt(scale / information)
         assert_allclose([ours.params[name], ours.bse[name]], expected, rtol=1e-6)
 
 

@@ -1,11 +1,12 @@
 """Debiasing on the tables that once gave false discoveries, and what it warns of."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from fridgestat import DataError, Fridge, SeparationWarning, load
+from fridgestat import DataError, Fridge, SeparationWarning, compare, load
 from tests import designs
 
 
@@ -160,3 +161,64 @@ def test_debias_warns_of_a_separation_that_the_fit_did_not_meet():
     fit = separated("level", np.random.default_rng(0)).fit(0, 10.0)
     with pytest.warns(SeparationWarning, match="perfectly by x1"):
         assert np.isinf(fit.debias().bse["x1"])
+
+
+@pytest.mark.parametrize("n", [60, 300])
+def test_a_reference_level_without_events(n):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.resize(list("abc"), n), "x": rng.normal(size=n)})
+    data["y"] = (rng.random(n) < 0.5) & (data.g != "a")
+    fit = Fridge.from_formula("y ~ g + x + I(x**2)", data, family="binomial").fit(
+        0, 0.01
+    )
+    with pytest.warns(SeparationWarning, match="reference level"):
+        result = fit.debias()
+    assert list(np.isinf(result.bse)) == [True, True, True, False, False]
+    assert "no finite estimate for Intercept, g[T.b]" in " ".join(
+        str(compare([result])).split()
+    )
+    with pytest.warns(SeparationWarning, match=r"g\[T.b\], g\[T.c\]"):
+        fit.refit()
+
+
+def test_a_kept_column_that_separates_gets_advice_that_can_be_followed():
+    y, x = designs.of_family("binomial", 90, 3)
+    x[:, 0], y[:20] = np.arange(90) < 20, 0
+    with pytest.warns(SeparationWarning, match="by x1, so.*out of any keep") as caught:
+        Fridge(y, x, family="binomial", keep="x1").fit(0, 0.1)
+    assert "smaller TMS" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_strong_effect_that_was_shrunk_hard_is_restored(family):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.arange(600) % 3 == 0, rng.normal(size=(600, 3))])
+    eta = 4 * x[:, 0] - 2
+    y = (
+        rng.poisson(np.exp(eta))
+        if family == "poisson"
+        else eta > rng.logistic(size=600)
+    )
+    model = Fridge(y, x, family=family)
+    fit = model.fit(0, model.fit_path(0).lams[0] / 2)
+    ours, exact = fit.debias("x1", nodewise=0.01), fit.debias("x1", nodewise=0)
+    assert fit.params["x1"] < 2
+    assert abs(ours.params - exact.params).item() < exact.bse.item() / 2
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(200) // 5])
+def test_a_sandwich_that_rests_on_one_unit_is_reported(groups):
+    y, x = designs.correlated(200, 3)
+    x[:, 1] = np.arange(200) < (1 if groups is None else 5)
+    fit = Fridge(y, x, groups=groups).fit(1, 0.1)
+    result = fit.debias(cov_type="HC1" if groups is None else None)
+    assert "Do not quote the tests of x2." in text(result)
+    assert "Do not quote" not in text(fit.debias(cov_type="nonrobust"))
+
+
+@pytest.mark.parametrize("slope", [0, 2])
+def test_an_exact_fit_is_reported(slope):
+    x = designs.correlated(30, 2)[1]
+    summary = str(Fridge(1 + slope * x[:, 0], x).fit_extreme(1).debias().summary())
+    assert "fit the response exactly" in summary
+    assert max(map(len, summary.splitlines())) <= 78

@@ -111,3 +111,6 @@ def test_what_needs_replicates_says_so(prostate):
         result.pvalues_adjusted("westfall-young")
     with pytest.raises(ValueError, match="at least 999 replicates"):
         result.bootstrap(99).conf_int(0.001)
+    few = Fridge(*designs.correlated(40, 2), groups=np.arange(40) % 5).fit(1, 0.1)
+    with pytest.raises(ValueError, match="at least 6 groups"):
+        few.debias().bootstrap()

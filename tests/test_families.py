@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from fridgestat import DataError, Fridge, SeparationWarning, TooLargeError, datasets
 from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
+from tests.oracles import g_function, general_gap
 
 REFERENCE = Path(__file__).parent / "reference"
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
@@ -68,6 +69,21 @@ def test_the_extreme_fit_equals_brute_force(family, design, size):
     assert fit.certified
     assert fit.deviance == pytest.approx(
         min(glm(family, y, x[:, s]).deviance for s in independent)
+    )
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("shape", [(120, 8), (50, 70)])
+def test_rough_folds_give_the_curve_of_exact_ones(family, shape):
+    model = Fridge(*designs.of_family(family, *shape), family=family)
+    rough = model.fit(0, folds=4)
+    exact = model.fit(0, log_lam=rough.cv["log_lam"], folds=4)
+    assert_allclose(rough.cv["mean"], exact.cv["mean"], rtol=2e-3)
+    assert (
+        general_gap(
+            model, rough.params, 0, rough.log_lam, *g_function("lasso", 0), family
+        )
+        < 1e-8
     )
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fridgestat import MCP, SCAD, Fridge
-from fridgestat._core.solvers import reweighted
+from fridgestat import MCP, SCAD, ConvergenceWarning, Fridge
+from fridgestat._core.solvers import irls, reweighted
 from tests import designs
 from tests.oracles import g_function, general_gap
 
@@ -41,6 +41,27 @@ def test_stationary_points_of_the_same_objective(solver, name, family, shape):
     assert path.converged.all()
     for k, log_lam in enumerate(logs):
         assert general_gap(model, path.params.iloc[k], 2, log_lam, *g, family) < 1e-6
+
+
+@pytest.mark.parametrize("solver", ["irl", "irr"])
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_it_is_the_reweighted_step_that_makes_the_progress(solver, family, monkeypatch):
+    monkeypatch.setattr(reweighted._Reweighted, "_finisher", None)
+    monkeypatch.setattr(reweighted, "_MAX_ALONE", 40)
+    monkeypatch.setattr(irls, "MAX_ITERATIONS", 15)
+    x = designs.correlated(80, 6, rho=0.99)[1]
+    y = np.random.default_rng(0).poisson(np.exp(2 + x[:, 0] - x[:, 5]))
+    model = Fridge(y, x, family=family)
+    start = model.fit(0, 0).params
+
+    def fit():
+        return model.fit(1, 1e-4, solver=solver, start=start)
+
+    assert_allclose(fit().params, model.fit(1, 1e-4, start=start).params, atol=1e-5)
+    for kind in (reweighted.ReweightedLasso, reweighted.ReweightedRidge):
+        monkeypatch.setattr(kind, "_propose", lambda self, coef, *_: coef)
+    with pytest.warns(ConvergenceWarning):
+        assert not fit().converged
 
 
 def test_tuning_and_bootstrapping_use_the_solver(prostate):

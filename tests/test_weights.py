@@ -212,6 +212,25 @@ def test_trials_count_as_rows(penalty):
     assert sizes == [4, 4]
 
 
+@pytest.mark.parametrize("binary", [True, False])
+def test_trials_count_as_rows_under_a_nodewise_penalty(binary):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(30, 4))
+    successes = rng.binomial(50, stats.logistic.cdf(x[:, 0]))
+    y, trials = successes / 50, np.full(30, 50)
+    if binary:  # As a table of counts has them.
+        y, trials = np.repeat([1, 0], 30), np.append(successes, 50 - successes)
+    exog = np.tile(x, (1 + binary, 1))
+    grouped = Fridge(
+        y, exog, family="binomial", weights=trials, weight_type="precision"
+    )
+    single = (np.arange(50) < successes[:, None]).ravel()
+    expanded = Fridge(single, np.repeat(x, 50, axis=0), family="binomial")
+    ours, theirs = (m.fit(1, 0.02).debias(nodewise=0.05) for m in (grouped, expanded))
+    same(ours, theirs, "params")
+    same(ours, theirs, "bse", 0.02)  # Their folds differ.
+
+
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
 @pytest.mark.parametrize("excess", [0.0, 0.7])
 def test_clear_overdispersion_scales_the_errors(family, excess):

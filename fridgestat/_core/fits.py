@@ -31,11 +31,17 @@ class Fits:
 
     def __setitem__(self, k: int | slice, coef: Floats) -> None:
         used = coef.nonzero()[0]
-        new = used[self.slot[used] == 0]
+        self.add_columns(used)
+        self.values[k, self.slot[used]] = coef[used]
+
+    def add_columns(self, columns: Ints) -> None:
+        """Give a slot to each of some columns that has none."""
+        if not len(columns):
+            return
+        new = columns[self.slot[columns] == 0]
         self.reserve(len(new))
         self.slot[new] = np.arange(self.n_slots, self.n_slots + len(new))
         self.n_slots += len(new)
-        self.values[k, self.slot[used]] = coef[used]
 
     def reserve(self, more: int) -> None:
         """Make room for more columns, or for all that there are."""

@@ -53,6 +53,24 @@ def _subtract(out: Floats, matrix: Floats, rows: Ints, multiples: Floats) -> Non
     subtract_rows(out, matrix, rows, multiples, len(rows))
 
 
+@kernel
+def _weighted_squares(
+    matrix: Floats, weight: Floats, scratch: Floats, out: Floats
+) -> None:
+    for j in range(len(matrix)):
+        row = matrix[j]
+        for i in range(len(row)):
+            scratch[i] = weight[i] * row[i]
+        out[j] = dot(scratch, row, len(row))
+
+
+def weighted_squares(matrix: Floats, weight: Floats) -> Floats:
+    """Return each row's weighted sum of squares, with no copy of the matrix."""
+    out = np.empty(len(matrix))
+    _weighted_squares(matrix, weight, np.empty(len(weight)), out)
+    return out
+
+
 def combine(matrix: Floats, coef: Floats) -> Floats:
     """Return coef · matrix, reading only the rows whose coefficient is not zero."""
     out, rows = np.zeros(matrix.shape[1]), coef.nonzero()[0]

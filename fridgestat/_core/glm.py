@@ -14,6 +14,7 @@ from fridgestat._core.sample import Sample
 from fridgestat._core.search.extreme import Extreme, Search
 from fridgestat._core.search.likelihood import LikelihoodSearch
 from fridgestat._core.solvers.engine import CONVERGED, Engine, SolverName
+from fridgestat._core.solvers.glm import ProximalNewton
 from fridgestat._core.solvers.irls import Expansion, Irls
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._core.standardize import scaled_columns
@@ -93,6 +94,10 @@ class GlmData(Data):
         )
 
     def engine(self, setting: Setting, solver: SolverName, start: Floats) -> Engine:
+        # A ridge keeps every column, so wide data need its n × n form.
+        dense = setting.smooth and len(self.rows) <= self.sample.n_columns
+        if solver == "cd" and not dense:
+            return ProximalNewton(self._model, setting, self.stretch, self._null_loss)
         return Irls(self._model, setting, solver, self.stretch, self._null_loss, start)
 
     def gcv_weight(self) -> float:

@@ -114,7 +114,7 @@ def method(name: str) -> Callable[..., Any]:
         return getattr(owner, name)(*args)
 
     def choose(owner: Any, *args: Any) -> Any:
-        return getattr(owner.instance_class, name)
+        return getattr(getattr(owner, "target", owner).instance_class, name)
 
     call.__qualname__ = call.__name__ = name
     overload(call, jit_options=_OPTIONS, strict=False)(choose)

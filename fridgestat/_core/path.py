@@ -28,9 +28,8 @@ _SATURATED = 1e-3
 # To reach a small λ the path may go on, to this many times its usual length.
 MAX_DEPTH = 5
 _MAX_POINTS = MAX_DEPTH * POINTS
-# A column enters early if it does at ten times the threshold of the usual ones.
-_EARLY = math.log(10)
-_BRIDGE = 25
+# Columns that begin to enter after this point of the grid would hardly be tried.
+_LATE = 80
 # λs whose logarithms are this close differ by rounding.
 SAME = 1e-11
 
@@ -138,7 +137,7 @@ class Descending(Walk):
         else:
             points.coef[:unmoved] = self._extreme.coef
             points.status[:unmoved] = self._extreme.status
-        self.engine.fill(points, unmoved, start)
+        self.engine.fill(points, unmoved, start, Limits(rough=True))
         return Path(log_lams, points.coef, points.status)
 
     def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
@@ -169,16 +168,14 @@ class Descending(Walk):
         wide = p > self._data.n_trials
         fall = math.log(_LAST_TARGET_WIDE if wide else _LAST_TARGET_TALL)
         first, last = setting.penalty.log_targets(setting.tms, p, self._log_first, fall)
-        bridge = np.empty(0)
-        objective = self._data.sample.objective
-        uneven = objective.factors is not None or not objective.standardize
-        if uneven and not setting.penalty.pilot_power():
-            # A column with a tiny factor enters so early that the grid could end before
-            # any other has. So cross in long steps to where those begin.
+        step, bridge = (last - first) / (POINTS - 1), np.empty(0)
+        if np.ptp(setting.factors) or not self._data.sample.objective.standardize:
+            # A column with a tiny factor enters so early that the grid could end
+            # before any other has. So count its points from where those begin.
             usual = self.engine.log_threshold(self._extreme.coef, usual_factors=True)
-            if -math.inf < usual < first - _EARLY:
-                bridge = np.linspace(first, usual, _BRIDGE, endpoint=False)
-                first, last = setting.penalty.log_targets(setting.tms, p, usual, fall)
-        return np.append(
-            bridge, first + (last - first) / (POINTS - 1) * np.arange(count)
-        )
+            if -math.inf < usual < first + _LATE * step:
+                steps = math.ceil((usual - first) / step)
+                stride = math.ceil(steps / POINTS)
+                bridge = first + step * np.arange(0, steps, stride)
+                first += step * steps
+        return np.append(bridge, first + step * np.arange(count))

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.jit import inner
-from fridgestat._core.linalg import multiply_rows
+from fridgestat._core.jit import method
+from fridgestat._core.linalg import assign, multiply_rows, subtract_rows
+from fridgestat._core.weighted import WeightedProblem
 from fridgestat._types import Floats, Ints
 
 # An inner product of unit vectors that is below this is rounding error.
@@ -30,14 +31,36 @@ class Problem(NamedTuple):
         ones = np.ones(len(xy))
         return cls(tall, matrix, y, xy, ones, ones, int(rank_bound))
 
+    def gram_entries(self, j: int, others: Ints, count: int, out: Floats) -> None:
+        """Set ``out`` to the products of column j with some others."""
+        if self.tall:
+            for k in range(count):
+                out[k] = self.matrix[j, others[k]]
+        else:
+            multiply_rows(self.matrix, others, count, self.matrix[j], out)
 
-@inner
-def gram_entries(
-    problem: Problem, j: int, others: Ints, count: int, out: Floats
-) -> None:
-    """Set ``out`` to the products of column j with some others."""
-    if problem.tall:
-        for k in range(count):
-            out[k] = problem.matrix[j, others[k]]
-    else:
-        multiply_rows(problem.matrix, others, count, problem.matrix[j], out)
+    def prepare_column(self, members: Ints, count: int, products: Floats) -> None:
+        """Make ``xy`` and `curvature` right for the last member, given its products."""
+
+    def curvature(self, j: int) -> float:
+        """Return x_j'x_j."""
+        return 1.0
+
+    def longest_column(self) -> float:
+        return 1.0
+
+    def fill_residual(
+        self, members: Ints, coef: Floats, count: int, out: Floats
+    ) -> None:
+        """Set ``out`` to a fit's residuals r, or to X'r if the problem is tall."""
+        assign(out, self.xy if self.tall else self.y, len(out))
+        subtract_rows(out, self.matrix, members, coef, count)
+
+
+# The solver asks these of either kind of problem.
+AnyProblem = Problem | WeightedProblem
+gram_entries = method("gram_entries")
+prepare_column = method("prepare_column")
+column_curvature = method("curvature")
+longest_column = method("longest_column")
+fill_residual = method("fill_residual")

@@ -66,3 +66,22 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
             break
         found = np.union1d(found, rest[part])
     return found
+
+
+def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
+    """Say whether the intercept runs off with some columns that separate.
+
+    It stays if each is like a rare level's indicator, which alone settles its rows.
+    """
+    rows = np.flatnonzero(sample.counts)
+    side = _sides(sample, rows)
+    for column in sample.table[np.ix_(rows, separating)].T:
+        pushes = (np.sign(column) * side)[column != 0]
+        if abs(pushes.sum()) < len(pushes):
+            return sample.intercept
+    return False
+
+
+def separation_advice(tms: int) -> str:
+    smaller = "Try a smaller TMS, merge" if tms else "Merge"
+    return f"{smaller} rare levels, or take the column out of any keep."

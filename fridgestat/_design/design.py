@@ -69,6 +69,16 @@ class Design:
         every += [f for b in self.blocks if isinstance(b, Block) for f in b.factors]
         return list({factor.variable: factor for factor in every}.values())
 
+    @property
+    def factor_columns(self) -> list[Ints]:
+        """The slopes of each block that has several, and is made of factors alone."""
+        ends = np.cumsum([block.width for block in self.blocks])
+        return [
+            np.arange(end - block.width, end)
+            for block, end in zip(self.blocks, ends, strict=True)
+            if isinstance(block, Block) and block.width > 1 and all(block.codings)
+        ]
+
     def matrix(self, table: Table, wanted: Ints, unseen: str) -> Floats:
         """Build some of the columns from new data, which need hold nothing else."""
         out = np.empty((len(table), len(wanted)))

@@ -6,23 +6,28 @@ generalised linear model's columns and residuals are weighted as in IRLS.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core.data import Data
 from fridgestat._core.dispersion import Dispersion, pearson_dispersion
-from fridgestat._core.separation import separating_alone, separating_together
+from fridgestat._core.separation import (
+    separating_alone,
+    separating_together,
+    separation_advice,
+)
 from fridgestat._core.solvers.engine import CONVERGED
+from fridgestat._inference.corrections import corrections, relaxed
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
     covariance_root,
     default_cov_type,
 )
-from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.diagnostics import Findings, examine
+from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
 from fridgestat._inference.linearised import Linearised
 from fridgestat._limits import require_memory
@@ -39,7 +44,6 @@ _NODEWISE = 0.25
 _ROWS_FOR_OLS = 2
 _ROWS_FOR_LIKELIHOOD = 20
 _EVENTS_FOR_LIKELIHOOD = 4
-_LEAST_SAY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,13 @@ class Debiased:
     seed: int | None = None  # Of the folds, if the residuals were held out.
     dispersion: Dispersion | None = None
     findings: Findings | None = None  # None if version 0.1 made these results.
+
+
+class Columns(NamedTuple):
+    """The slopes' names, and the columns of each factor that has several."""
+
+    names: Sequence[str]
+    factors: Sequence[Ints]
 
 
 class Estimator(NamedTuple):
@@ -86,23 +97,25 @@ def debias(
     places: Ints,
     cov_type: CovType | None,
     nodewise: float | None,
-    names: Sequence[str],
+    columns: Columns,
     stream: Stream,
     runner: Runner,
 ) -> Debiased:
     """Correct the coefficients at ``places``, and find their covariance."""
     sample = data.sample
     require_memory(
-        len(data.rows) * (6 * sample.n_columns + 3 * len(places)),
+        len(data.rows) * (6 * sample.n_columns + 6 * len(places)),
         f"Debiasing {len(places):,} coefficients on {len(data.rows):,} rows",
         "Name fewer columns.",
     )
-    start, nodewise, separating = _starting_point(data, record, nodewise, names)
-    chosen = cov_type or default_cov_type(sample)
+    start, nodewise, separating = _starting_point(data, record, nodewise, columns)
+    chosen, quasi = cov_type or default_cov_type(sample), cov_type is None
     if nodewise:
-        estimator = penalised(data, record, places, chosen, nodewise, stream, runner)
+        estimator = penalised(
+            data, record, places, chosen, quasi, nodewise, stream, runner
+        )
     else:
-        estimator = unpenalised(data, start, places, chosen, quasi=cov_type is None)
+        estimator = unpenalised(data, start, places, chosen, quasi)
     noise, gaussian = estimator.noise, sample.family.least_squares
     df_inference = noise.df_resid if gaussian else math.inf
     return Debiased(
@@ -164,65 +177,34 @@ def penalised(
     record: FitRecord,
     places: Ints,
     cov_type: CovType,
+    quasi: bool,
     nodewise: float,
     stream: Stream,
     runner: Runner,
 ) -> Estimator:
-    """Take one step from the fit, with the noise measured on held-out rows."""
-    fit, groups = record.estimate, clusters(data.sample, cov_type)
-    model = Linearised(data, fit.params)
+    """Correct the fit, with the noise measured on held-out rows."""
+    fit = record.estimate
+    model = relaxed(Linearised(data, fit.params))
     basis = model.basis(model.span(np.flatnonzero(fit.params[1:])))
     if len(basis) >= data.n_trials and fit.cv is None:
         raise DataError(_saturated(data, "Use a larger lam or a smaller TMS."))
     influence = nodewise_influence(model, places, nodewise, runner)
     dispersion = pearson_dispersion(data, model.eta, len(basis))
     leverage = np.einsum("ki,ki->i", basis, basis)
-    noise = _held_out_noise(model, record, leverage, groups, stream, runner)
+    noise = held_out_noise(model, record, leverage, cov_type, stream, runner)
+    if quasi and dispersion and dispersion.excessive:
+        noise = replace(noise, scale=max(noise.scale, dispersion.value))
     # Firth's (1993) term for the fit's own parameters. It is 0 for a Gaussian fit.
     skew = data.sample.family.variance_slope(model.mu)
     firth = model.weighted(leverage * skew / (2 * data.weights[data.rows]))
-    estimates = fit.params[places] + influence @ (model.residual + firth)
-    return Estimator(model, estimates, influence, basis, noise, dispersion)
-
-
-def _held_out_noise(
-    model: Linearised,
-    record: FitRecord,
-    leverage: Floats,
-    groups: Ints | None,
-    stream: Stream,
-    runner: Runner,
-) -> Noise:
-    """Measure the noise together with the signal that the fit has missed.
-
-    The fit's own residuals hide both what it overfitted and what it left out.
-    """
-    data, sample = model.data, model.data.sample
-    folds = cross_fit(data, record, stream, runner)
-    errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
-    squares = folds.row_means(errors**2, data)
-    residual = model.weighted(
-        np.copysign(np.sqrt(squares), folds.row_means(errors, data))
-    )
-    counts = data.counts[data.rows]
-    scale = float(residual @ residual) / data.n_obs
-    if not sample.family.least_squares:
-        # Missed signal adds most to the variance of the rows that count for most.
-        say = data.weights[data.rows] * model.variance * (1 - leverage / counts) ** 2
-        scale = float(np.average(residual**2 / counts, weights=say + _LEAST_SAY))
-        scale = max(scale, 1.0)
-    return Noise(
-        residual=residual,
-        leverage=np.zeros(len(residual)),
-        counts=counts,
-        scale=scale,
-        df_resid=max(data.n_obs - sample.intercept, 1),
-        groups=groups,
+    steps, influence = corrections(model, influence, influence @ firth)
+    return Estimator(
+        model, model.params[places] + steps, influence, basis, noise, dispersion
     )
 
 
 def _starting_point(
-    data: Data, record: FitRecord, nodewise: float | None, names: Sequence[str]
+    data: Data, record: FitRecord, nodewise: float | None, columns: Columns
 ) -> tuple[Floats, float, Ints]:
     """Settle the nodewise penalty, and find any columns that separate the outcomes."""
     sample, fit = data.sample, record.estimate
@@ -232,7 +214,7 @@ def _starting_point(
             f"nodewise=0 is the unpenalised fit, which needs more rows ({n:,}) than "
             f"parameters ({p + sample.intercept:,}). Leave nodewise out."
         )
-    separating = separating_alone(sample, every)
+    names, separating = columns.names, separating_alone(sample, every)
     if nodewise == 0 or (nodewise is None and _rows_to_spare(data)):
         coef, status = data.unpenalised()
         if status == CONVERGED and not len(separating):
@@ -249,8 +231,11 @@ def _starting_point(
         cause = f"met perfect separation by {culprits}"
         raise DataError(
             f"This fit {cause if fit.separated else 'did not converge'}, so it cannot "
-            "be debiased. Use a smaller TMS."
+            f"be debiased. {separation_advice(fit.tms)}"
         )
+    # A reference level has no column of its own to show that it has one outcome.
+    for factor in columns.factors:
+        separating = np.union1d(separating, separating_together(sample, factor))
     nodewise = nodewise or _NODEWISE * math.sqrt(math.log(max(p, 2)) / n)
     return fit.params, nodewise, np.union1d(separating, record.separating).astype(int)
 

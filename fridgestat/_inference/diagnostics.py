@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._inference.covariance import Noise
+from fridgestat._core.separation import intercept_runs_off
+from fridgestat._inference.covariance import Noise, group_sums
 from fridgestat._inference.linearised import Linearised
 from fridgestat._types import CovType, Floats, Ints
 
@@ -14,6 +15,7 @@ _LARGEST_RESIDUAL = 3.0
 _LEAST_ROWS = 10
 # An interval this many times as wide as an uncorrelated column's is called wide.
 WIDENING = 5
+FEW_UNITS = 5
 # A sandwich is called too small if HC3 is typically this many times as large.
 _SMALL_SANDWICH = 1.03
 
@@ -24,6 +26,7 @@ class Findings:
 
     collinear: Ints
     separating: Ints
+    few_units: Ints  # Those whose sandwich rests on a few rows or groups.
     unequal_variances: bool
     small_sandwich: bool
 
@@ -54,7 +57,24 @@ def examine(
             for kind in (cov_type, "HC3")
         )
         small = bool(np.mean(hc3 > _SMALL_SANDWICH**2 * own) > 0.5)
-    return Findings(collinear, places[np.isin(places - 1, separating)], unequal, small)
+    running = np.isin(places - 1, separating)
+    running[places == 0] = intercept_runs_off(model.data.sample, separating)
+    few = _effective_units(squares, noise) < FEW_UNITS
+    return Findings(
+        collinear=collinear,
+        separating=places[running],
+        few_units=places[few & (cov_type != "nonrobust")],
+        unequal_variances=unequal,
+        small_sandwich=small,
+    )
+
+
+def _effective_units(squares: Floats, noise: Noise) -> Floats:
+    """Count the individuals or groups behind each variance, by Kish's formula."""
+    if noise.groups is None:
+        return squares.sum(axis=1) ** 2 / (squares**2 / noise.counts).sum(axis=1)
+    parts = group_sums(squares.T, noise.groups)
+    return parts.sum(axis=0) ** 2 / (parts**2).sum(axis=0)
 
 
 def variances_differ(model: Linearised, basis: Floats, selected: Ints) -> bool:

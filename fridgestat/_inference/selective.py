@@ -12,8 +12,8 @@ import numpy as np
 from fridgestat._core.data import Data
 from fridgestat._core.linalg import COLLINEAR
 from fridgestat._core.search.extreme import EXACT_LIMIT
-from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.diagnostics import variances_differ
+from fridgestat._inference.held_out import held_out_errors
 from fridgestat._inference.linearised import Linearised
 from fridgestat._inference.rivals import Contest, Line, unit_rows
 from fridgestat._limits import require_memory
@@ -127,10 +127,7 @@ def _full_model_scale(model: Linearised) -> tuple[float, int | None]:
 def _held_out_scale(
     data: Data, record: FitRecord, stream: Stream, runner: Runner
 ) -> float:
-    folds = cross_fit(data, record, stream, runner)
-    squares = folds.row_means(
-        (data.sample.table[folds.rows, -1] - folds.eta) ** 2, data
-    )
+    squares = held_out_errors(data, record, stream, runner) ** 2
     return float(data.weights[data.rows] @ squares) / data.n_obs
 
 

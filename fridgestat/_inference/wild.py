@@ -21,6 +21,7 @@ from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 
 _BATCH = 25
+_LEAST_GROUPS = 6
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,11 @@ def wild_bootstrap(
     runner: Runner,
 ) -> Pivots:
     places, cov_type = debiased.places, debiased.cov_type
+    if debiased.n_groups and debiased.n_groups < _LEAST_GROUPS:
+        raise DataError(
+            f"A wild bootstrap needs at least {_LEAST_GROUPS} groups, and there are "
+            f"{debiased.n_groups}: their signs have too few patterns for a 5% test."
+        )
     require_memory(
         3 * reps * len(places),
         f"A table of {reps:,} replicates by {len(places):,} coefficients",
@@ -80,7 +86,14 @@ def wild_bootstrap(
     if debiased.nodewise:
         folds = Stream(debiased.seed or 0)
         estimator = penalised(
-            data, record, places, cov_type, debiased.nodewise, folds, runner
+            data,
+            record,
+            places,
+            cov_type,
+            quasi=True,
+            nodewise=debiased.nodewise,
+            stream=folds,
+            runner=runner,
         )
     else:
         start = data.to_params(data.unpenalised()[0])

@@ -255,6 +255,11 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
     for label, entry in pairs:
         if problem := notes.trouble(entry.design, entry.record):
             lines.append(f"{label}: {problem[0]}")
+        if entry.bse is not None and np.isinf(entry.bse).any():
+            unbounded = notes.names(list(entry.bse.index[np.isinf(entry.bse)]))
+            lines.append(
+                f"{label}: Separation leaves no finite estimate for {unbounded}."
+            )
         if entry.draws is not None and len(entry.draws.numbers) < entry.draws.reps:
             lines.append(f"{label}: {notes.failure_note(entry.draws)[0]}")
     return lines

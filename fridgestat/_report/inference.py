@@ -8,7 +8,7 @@ import pandas as pd
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.debias import Debiased
-from fridgestat._inference.diagnostics import WIDENING
+from fridgestat._inference.diagnostics import FEW_UNITS, WIDENING
 from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
 from fridgestat._report.formats import counted, digits, from_log, number, p_value
@@ -18,6 +18,7 @@ from fridgestat._tuning.record import FitRecord
 
 _MOST_PLOTTED = 25
 _FEW_GROUPS = 30
+_EXACT = 1e-24
 PER_SD = "Coefficients are per standard deviation of their column."
 
 
@@ -49,14 +50,14 @@ def debiased_summary(
     adjusted = frame.iloc[:, -1]
     listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
     listed |= np.count_nonzero(places) <= MOST_LISTED
-    formats = [number, number, "{:.3f}".format, p_value, number, number, p_value]
+    formats = [number, number, _statistic, p_value, number, number, p_value]
     rows = []
     for name, cells in zip(frame.index[listed], frame[listed].to_numpy(), strict=True):
         written = [write(cell) for write, cell in zip(formats, cells, strict=True)]
-        if math.isnan(cells[0]):
-            written = ["n/a", *[""] * (len(cells) - 1)]
-        elif math.isinf(cells[1]):
+        if math.isinf(cells[1]):
             written = ["n/a", "inf", "", "", "-inf", "inf", ""]
+        elif math.isnan(cells[0]):
+            written = ["n/a", *[""] * (len(cells) - 1)]
         rows.append((str(name), written))
     footer = ""
     if hidden := int(np.count_nonzero(~listed)):
@@ -94,12 +95,22 @@ def debiased_summary(
             f"{name} allows for testing {counted(tested, 'slope')}. Quote it for a "
             "column that was picked by looking at these data."
         )
+    if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
+        lines.append("The columns fit the response exactly, so the tests mean nothing.")
     lines += _column_notes(design, debiased) + _error_notes(design, debiased)
     if standardized:
         lines.append(PER_SD)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
     body = Body("", list(frame.columns), rows, footer=footer)
     return Summary("Debiased Fridge Results", (left, right), body, lines, frame)
+
+
+def _statistic(value: float) -> str:
+    return f"{value:.3f}" if abs(value) < 1e5 else number(value)
+
+
+def _response_variance(design: Design, record: FitRecord) -> float:
+    return record.measures.null_deviance / design.n_counted or math.inf
 
 
 def _method_notes(
@@ -127,6 +138,8 @@ def _method_notes(
         )
         if debiased.cov_type.startswith("HC"):
             lines[-1] += " Such rows have no leverage, so HC0 to HC3 agree."
+        elif debiased.cov_type == "nonrobust" and not gaussian:
+            lines[-1] += f" It multiplies the variances by {debiased.scale:.3g}."
     if pivots is not None:
         how = "each row's residual"
         if pivots.pooled:
@@ -135,7 +148,8 @@ def _method_notes(
             how = "each group's residuals"
         lines.append(
             f"P-values and intervals are from a studentised wild bootstrap (seed "
-            f"{pivots.seed}), which gives a random sign to {how}."
+            f"{pivots.seed}), which gives a random sign to {how}. A t beyond every "
+            "replicate's has the usual p-value, if that is smaller."
         )
     return lines
 
@@ -148,7 +162,7 @@ def _column_notes(design: Design, debiased: Debiased) -> list[str]:
             f"{notes.names(design.labels(lost))}."
         )
     if findings is not None and len(findings.separating):
-        lines.append(notes.separated_columns(design.labels(findings.separating)))
+        lines.append(notes.separated_places(design, findings.separating))
     if findings is not None and len(findings.collinear):
         lines.append(
             "Nearly collinear with other columns: "
@@ -167,6 +181,13 @@ def _error_notes(design: Design, debiased: Debiased) -> list[str]:
         lines.append(
             "A test finds unequal variances, which these standard errors do not allow "
             'for. Use debias(cov_type="HC3").'
+        )
+    if findings is not None and len(findings.few_units):
+        units = "groups" if debiased.n_groups else "rows"
+        names = notes.names(design.labels(findings.few_units))
+        lines.append(
+            f"Do not quote the tests of {names}. In effect each rests on fewer than "
+            f"{FEW_UNITS} {units}, so its standard error can be far too small."
         )
     if findings is not None and findings.small_sandwich:
         lines.append(

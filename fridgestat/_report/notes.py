@@ -6,6 +6,7 @@ import numpy as np
 
 from fridgestat._core.family import Family
 from fridgestat._core.sample import Objective
+from fridgestat._core.separation import separation_advice
 from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.formats import counted, digits, from_log
@@ -13,6 +14,7 @@ from fridgestat._tuning.cv import CVCurve
 from fridgestat._tuning.recipe import LamPlan, PathEstimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve
+from fridgestat._types import Ints
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
 _MOST_NAMED = 8
@@ -132,10 +134,11 @@ def _separation(culprits: list[str]) -> str:
     )
 
 
-_STOPPED = (
-    "The coefficients are where the search stopped, and their sizes mean nothing. Try "
-    "a smaller TMS, or merge rare levels."
-)
+def _stopped(tms: int) -> str:
+    return (
+        "The coefficients are where the search stopped, and their sizes mean nothing. "
+        + separation_advice(tms)
+    )
 
 
 def trouble(design: Design, record: FitRecord) -> Trouble | None:
@@ -143,7 +146,7 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
     fit, cv = record.estimate, record.estimate.cv
     separation = _separation([design.slopes[j] for j in record.separating])
     if fit.separated:
-        return f"{separation} {_STOPPED}", SeparationWarning
+        return f"{separation} {_stopped(fit.tms)}", SeparationWarning
     if not fit.converged:
         remedy = "" if record.recipe.is_extreme else "a larger lambda or "
         return (
@@ -152,9 +155,8 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
         ), ConvergenceWarning
     if record.separating:
         return (
-            f"{separation} Only the penalty keeps such a coefficient finite, so its "
-            "size means nothing. Check that the column is not derived from the "
-            "response, or merge rare levels."
+            f"{separation} The size of such a coefficient means nothing. Check that "
+            f"the column is not derived from the response. {separation_advice(tms=0)}"
         ), SeparationWarning
     effect = (
         "which may have moved the choice of lambda. The chosen fit itself converged."
@@ -188,7 +190,7 @@ def path_trouble(path: PathEstimate) -> Trouble | None:
         "not converge. Its `converged` says which."
     )
     if path.separated:
-        return f"{message} {_separation([])} {_STOPPED}", SeparationWarning
+        return f"{message} {_separation([])} {_stopped(path.tms)}", SeparationWarning
     return message, ConvergenceWarning
 
 
@@ -210,11 +212,18 @@ DOUBTFUL_WEIGHTS = (
 )
 
 
-def separated_columns(culprits: list[str]) -> str:
-    return (
-        f"{_separation(culprits)} Such an effect has no finite interval, and no "
-        "p-value is given."
+def separated_places(design: Design, places: Ints) -> str:
+    """Explain the parameters that run off, given their places in a fit's params."""
+    note = (
+        f"{_separation(design.labels(places[places > 0]))} Such an effect has no "
+        "finite interval, and no valid p-value."
     )
+    if (places == 0).any():
+        note += (
+            " Nor has the intercept. If a factor's columns are all named, look at its "
+            "reference level."
+        )
+    return note
 
 
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:

@@ -272,6 +272,7 @@ RECORDS = {
         Findings,
         "collinear: integers",
         "separating: integers",
+        "few_units: integers",
         "unequal_variances: flag",
         "small_sandwich: flag",
     ),

@@ -7,6 +7,7 @@ import numpy as np
 from fridgestat._core.data import Data
 from fridgestat._core.measures import Measures
 from fridgestat._core.separation import separating_alone, separating_together
+from fridgestat._core.solvers.engine import SEPARATED
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import (
     Estimate,
@@ -83,10 +84,12 @@ def _separating(data: Data, fit: Estimate) -> tuple[int, ...]:
         if not len(found):  # A bounded g lets any selected column run off.
             found = separating_together(sample, selected)
     elif fit.tms_curve is None:
-        return ()
+        found = sample.kept[:0]
     else:
         found = separating_alone(sample, selected)
         if passed_over := fit.tms_curve.separated:
             suspects = np.union1d(passed_over, sample.kept)
             found = np.union1d(found, separating_together(sample, suspects))
+    if len(sample.kept) and data.extreme(0, "quick").status == SEPARATED:
+        found = np.union1d(found, separating_together(sample, sample.kept))
     return tuple(found.tolist())

@@ -30,19 +30,25 @@ _CAVEAT = (
     "columns, so they overstate the evidence. Quote debias() or, for a Gaussian\n"
     "extreme fit, selective_inference()."
 )
+_FREQUENCIES = (
+    "\nThe table allows for the frequency weights. statsmodels' own diagnostics,\n"
+    "robust errors and prediction intervals take each row once."
+)
 
 
 class _Selected:
-    """Adds the caveat to statsmodels' summaries."""
+    """Adds caveats to statsmodels' summaries."""
+
+    caveat = _CAVEAT
 
     def summary(self, *args: Any, **options: Any) -> Any:
         summary = super().summary(*args, **options)  # type: ignore[misc]
-        summary.add_extra_txt([*filter(None, [summary.extra_txt]), "", _CAVEAT])
+        summary.add_extra_txt([*filter(None, [summary.extra_txt]), "", self.caveat])
         return summary
 
     def summary2(self, *args: Any, **options: Any) -> Any:
         summary = super().summary2(*args, **options)  # type: ignore[misc]
-        summary.add_text(_CAVEAT.replace("\n", " "))
+        summary.add_text(self.caveat.replace("\n", " "))
         return summary
 
 
@@ -90,6 +96,8 @@ def refit(
         root_weights = np.sqrt(weights * sample.family.variance(results.mu))
         residual = weights * (endog.to_numpy() - results.mu) / root_weights
         wrapper = glm.GLMResultsWrapper
+    if sample.frequencies is not None:
+        results.caveat = _CAVEAT + _FREQUENCIES
     if chosen != "nonrobust":
         _use_sandwich(results, chosen, sample, columns, root_weights, residual)
     return wrapper(results)
@@ -167,6 +175,7 @@ def _glm(
     for name in ("df_model", "df_resid", "scaletype", "scale", "mu", "weights"):
         setattr(model, name, getattr(fit.model, name))
     results = SelectedGLMResults(model, params, covariance, fit.scale)
+    results.nobs = int(sample.counts.sum())
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
     return results

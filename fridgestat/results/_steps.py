@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from fridgestat import _options as check
+from fridgestat._core.separation import separating_together
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.sources import new_extra, new_table
 from fridgestat._design.table import has_index
 from fridgestat._inference.bootstrap import Draws, Retune, bootstrap, replicate_recipe
 from fridgestat._inference.conformal import Conformal, conformal
 from fridgestat._inference.cross_fit import cross_fit
-from fridgestat._inference.debias import Debiased, debias
+from fridgestat._inference.debias import Columns, Debiased, debias
 from fridgestat._inference.resampling import Method
 from fridgestat._inference.selective import Selective, selective
 from fridgestat._inputs import Inputs
@@ -19,8 +20,12 @@ from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report import notes
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
+from fridgestat._types import Ints
 from fridgestat.exceptions import SeparationWarning, _warn
 from fridgestat.results._base import Results
+
+# A fitted mean with less variance than this may be running off.
+_CERTAIN = 1e-6
 
 
 def draws(
@@ -62,14 +67,30 @@ def debiased(
             places,
             cov_type,
             nodewise,
-            design.slopes,
+            Columns(design.slopes, design.factor_columns),
             stream,
             runner,
         )
     separating = result.findings.separating if result.findings else places[:0]
-    if not np.isin(separating - 1, record.separating).all():  # Else the fit has warned.
-        _warn(notes.separated_columns(design.labels(separating)), SeparationWarning)
+    _warn_of_separation(inputs, record, separating)
     return result
+
+
+def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
+    from fridgestat.results._refit import refit  # statsmodels is slow to import.
+
+    sample, selected = inputs.sample, np.flatnonzero(record.estimate.params[1:])
+    cov_type = check.cov_type(cov_type, inputs.design)
+    results = refit(inputs.design, sample, inputs.index, selected, cov_type)
+    if sample.family.variance(np.asarray(results.fittedvalues)).min() < _CERTAIN:
+        _warn_of_separation(inputs, record, separating_together(sample, selected) + 1)
+    return results
+
+
+def _warn_of_separation(inputs: Inputs, record: FitRecord, places: Ints) -> None:
+    """Warn of parameters that run off, unless the fit has already."""
+    if not np.isin(places[places > 0] - 1, record.separating).all():
+        _warn(notes.separated_places(inputs.design, places), SeparationWarning)
 
 
 def truncations(

@@ -262,6 +262,7 @@ class DebiasedResults(Coefficients):
         Summary
         """
         frame, letter = self._table(standardized, alpha), "zt"[self.use_t]
+        frame["coef"] = frame["coef"].mask(np.isinf(frame["std err"]))
         frame.insert(2, letter, self.tvalues)
         frame.insert(3, f"P>|{letter}|", self.pvalues)
         if self._pivots is None:

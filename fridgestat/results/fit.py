@@ -290,11 +290,7 @@ class FridgeResults(Results):
             From OLS, WLS or GLM, on the rows of weight above 0. A Gaussian offset is
             taken out of the response.
         """
-        from fridgestat.results._refit import refit  # statsmodels is slow to import.
-
-        inputs, columns = self._inputs, np.flatnonzero(self._record.estimate.params[1:])
-        cov_type = check.cov_type(cov_type, inputs.design)
-        results = refit(inputs.design, inputs.sample, inputs.index, columns, cov_type)
+        results = _steps.refitted(self._inputs, self._record, cov_type)
         self._question_weights()
         return results
 

@@ -70,7 +70,7 @@ class SelectiveResults(Coefficients):
         Summary
         """
         frame = self._table(standardized, alpha)
-        frame.insert(2, "P-value", self.pvalues)
+        frame.insert(2, "P-value", self.pvalues[frame.index])
         design = self._inputs.design
         return selective_summary(
             design, self._record, self._selective, frame, bool(standardized)

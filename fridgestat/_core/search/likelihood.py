@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fridgestat._core.expansion import least_squares_problem, quadratic_model
+from fridgestat._core.gather import weighted_squares
 from fridgestat._core.likelihood import LEFT_AT_SEPARATION, Fit, Likelihood, extend
 from fridgestat._core.linalg import COLLINEAR
 from fridgestat._core.problem import Problem
@@ -29,6 +30,10 @@ _NODES = {"quick": 10**6, "auto": 3 * 10**8, "local": 0, "exact": 10 * EXACT_LIM
 _HOPE = 30
 # Losses that are this close, as a share of the empty model's, are a tie.
 _TIE = 1e-11
+# A quick search fits only the columns with this share of the best score test.
+_CONTENDER = 0.7
+# It looks beyond a local optimum only if, in effect, this share of the rows decide it.
+_FEW_ROWS = 0.25
 # A 0 and a 1 move this much of the way to a half, so that their links are finite.
 _NUDGE = 0.5
 
@@ -42,8 +47,8 @@ class LikelihoodSearch:
         self._best, self._nodes, self._sound = base, 0, True
 
     def run(self, size: int, search: Search, runner: Runner) -> Extreme:
-        self._best = self._climb(size, _SHORT_LIST[search])
-        candidates = self._ranked(self._base)
+        self._best = self._climb(size, search)
+        candidates = self._ranked(self._base)[0]
         exhaustive = math.comb(len(candidates) + 1, size) * self._cost(size)
         if size and exhaustive > _NODES[search] and not self._hopeless(self._best):
             self._escape(size, search)
@@ -73,47 +78,47 @@ class LikelihoodSearch:
         self._nodes += self._cost(len(self._members(fit)) + len(added))
         return extend(self._model, fit, added, self._least)
 
-    def _ranked(self, fit: Fit, among: Ints | None = None) -> Ints:
-        """Order the columns that could be added by their score tests, best first."""
+    def _ranked(self, fit: Fit, among: Ints | None = None) -> tuple[Ints, Floats]:
+        """Return the columns that could be added and their score tests, best first."""
         model = self._model
         columns = model.columns if among is None else model.columns[among]
         mu = model.family.mean(fit.eta)
-        curvature = model.weight * np.maximum(
-            model.family.variance(mu), 1e-6 * mu + 1e-12
-        )
-        basis = _basis(model.columns[fit.columns] * np.sqrt(curvature))
-        total = np.einsum("ji,ji,i->j", columns, columns, curvature)
-        distance = total - np.square(columns @ (basis * np.sqrt(curvature)).T).sum(
-            axis=1
-        )
+        variance = np.maximum(model.family.variance(mu), 1e-6 * mu + 1e-12)
+        root = np.sqrt(model.weight * variance)
+        basis = _basis(model.columns[fit.columns] * root)
+        products = np.vstack([model.weight * (model.y - mu), basis * root]) @ columns.T
+        total = weighted_squares(columns, root * root)
+        distance = total - np.einsum("kj,kj->j", products[1:], products[1:])
         places = np.flatnonzero(distance > COLLINEAR * total)
-        gain = (columns @ (model.weight * (model.y - mu)))[places] ** 2 / distance[
-            places
-        ]
+        gain = products[0, places] ** 2 / distance[places]
         # Single precision makes ties of copies, which so stay in their order.
-        places = places[np.argsort(-gain.astype(np.float32), kind="stable")]
-        return places if among is None else among[places]
+        order = np.argsort(-gain.astype(np.float32), kind="stable")
+        return (places if among is None else among[places])[order], gain[order]
 
-    def _grown(self, fit: Fit, short_list: int) -> Fit:
-        best = fit
-        for j in np.sort(self._ranked(fit)[:short_list]):
+    def _grown(self, fit: Fit, search: Search) -> Fit:
+        """Add the best of the few columns with the highest score tests."""
+        best, (ranked, gain) = fit, self._ranked(fit)
+        ranked, gain = ranked[: _SHORT_LIST[search]], gain[: _SHORT_LIST[search]]
+        if search == "quick":
+            ranked = ranked[gain >= _CONTENDER * gain.max(initial=0.0)]
+        for j in np.sort(ranked):
             trial = self._extend(fit, [j])
             if trial.loss < best.loss - self._tie:
                 best = trial
         return best
 
-    def _climb(self, size: int, short_list: int) -> Fit:
+    def _climb(self, size: int, search: Search) -> Fit:
         """Select forwards, then swap single columns for as long as that helps."""
         best = self._base
         for _ in range(size):
-            best = best if self._hopeless(best) else self._grown(best, short_list)
+            best = best if self._hopeless(best) else self._grown(best, search)
         # The last to enter is already the best beside the others.
-        return self._swapped(best, short_list, unchanged=1)
+        return self._swapped(best, search, unchanged=1)
 
-    def _swapped(self, best: Fit, short_list: int, unchanged: int) -> Fit:
+    def _swapped(self, best: Fit, search: Search, unchanged: int) -> Fit:
         while unchanged < len(self._members(best)) and not self._hopeless(best):
             members = np.roll(self._members(best), -(unchanged - 1))
-            trial = self._grown(self._extend(self._base, members[1:]), short_list)
+            trial = self._grown(self._extend(self._base, members[1:]), search)
             improved = trial.loss < best.loss - self._tie
             best, unchanged = (trial, 1) if improved else (best, unchanged + 1)
         return best
@@ -124,27 +129,35 @@ class LikelihoodSearch:
         It runs on the response's link, where no row swamps the rest as the largest
         counts do, and then on the loss's quadratic model at the best fit so far.
         """
-        model, quick = self._model, search == "quick"
+        model = self._model
+        curvature = model.weight * model.family.variance(
+            model.family.mean(self._best.eta)
+        )
+        swamped = curvature.sum() ** 2 < _FEW_ROWS * len(curvature) * (
+            curvature @ curvature
+        )
+        if search == "quick" and not swamped:
+            return
         mu = model.y + _NUDGE * (0.5 - np.minimum(model.y, 1.0))
-        working, weight = model.family.link_of(mu), model.weight
-        self._try(least_squares_problem(model, working, weight), size, quick)
-        while not (quick or self._hopeless(self._best)):
+        linked = least_squares_problem(model, model.family.link_of(mu), model.weight)
+        self._try(linked, size, search)
+        before = None
+        while not (
+            search == "quick" or self._best is before or self._hopeless(self._best)
+        ):
             before = self._best
-            self._try(quadratic_model(model, before.eta), size, quick)
-            if self._best is before:
-                break
+            self._try(quadratic_model(model, before.eta), size, search)
 
-    def _try(self, problem: Problem, size: int, quick: bool) -> None:
+    def _try(self, problem: Problem, size: int, search: Search) -> None:
+        """Take a least-squares problem's best subset, if its likelihood is better."""
         local = LocalSearch(problem, size)
         found = local.climb(np.empty(0, np.int64), size)
-        members = found.members if quick else local.escape(found).members
+        members = found.members if search == "quick" else local.escape(found).members
         if len(members) < size or set(members) == set(self._members(self._best)):
             return
         trial = self._extend(self._base, members)
         if trial.loss < self._best.loss - self._tie:
-            self._best = self._swapped(
-                trial, _SHORT_LIST["quick" if quick else "auto"], 0
-            )
+            self._best = self._swapped(trial, search, unchanged=0)
 
     def _prove(
         self, candidates: Ints, size: int, search: Search, runner: Runner
@@ -190,7 +203,7 @@ class LikelihoodSearch:
                 self._best = child
             yield
             if remaining > 1:
-                later = self._ranked(child, rest[1:]) if remaining > 2 else rest[1:]
+                later = self._ranked(child, rest[1:])[0] if remaining > 2 else rest[1:]
                 yield from self._visit(child, later, remaining - 1)
 
 

@@ -13,7 +13,12 @@ from fridgestat._core.linalg import (
     dot,
     multiply,
 )
-from fridgestat._core.problem import Problem, gram_entries
+from fridgestat._core.problem import (
+    AnyProblem,
+    column_curvature,
+    gram_entries,
+    prepare_column,
+)
 from fridgestat._types import Bools, Floats, Ints
 
 # The places in ``Active.state``.
@@ -35,6 +40,7 @@ class Active(NamedTuple):
     coef: Floats
     factor: Floats
     reach: Floats
+    curvature: Floats  # x_j'x_j
     score: Floats  # x_j'r
     gram: Floats
     cholesky: Floats  # Of a recent Hessian, kept up as columns come and go.
@@ -48,6 +54,7 @@ def new_active(room: int, p: int) -> Active:
         coef=np.empty(room),
         factor=np.empty(room),
         reach=np.empty(room),
+        curvature=np.empty(room),
         score=np.empty(room),
         gram=aligned(room),
         cholesky=aligned(room),
@@ -55,13 +62,15 @@ def new_active(room: int, p: int) -> Active:
 
 
 @inner
-def stage(problem: Problem, active: Active, j: int) -> float:
+def stage(problem: AnyProblem, active: Active, j: int) -> float:
     """Put column j in the first free place, and return its score x_j'r."""
     size, row = active.state[SIZE], active.gram[active.state[SIZE]]
     active.column[size] = j
     active.factor[size], active.reach[size] = problem.factor[j], problem.reach[j]
     gram_entries(problem, j, active.column, size + 1, row)
     row[size] += JITTER
+    prepare_column(problem, active.column, size + 1, row)
+    active.curvature[size] = column_curvature(problem, j)
     for a in range(size):
         active.gram[a, size] = row[a]
     active.score[size] = problem.xy[j] - dot(row, active.coef, size)
@@ -78,7 +87,7 @@ def admit(active: Active, coef: float) -> None:
 
 
 @inner
-def refresh_scores(problem: Problem, active: Active) -> None:
+def refresh_scores(problem: AnyProblem, active: Active) -> None:
     size = active.state[SIZE]
     multiply(active.gram, active.coef, size, active.score)
     for a in range(size):
@@ -98,6 +107,7 @@ def drop_zeros(active: Active) -> None:
             active.coef[b] = active.coef[b + 1]
             active.factor[b] = active.factor[b + 1]
             active.reach[b] = active.reach[b + 1]
+            active.curvature[b] = active.curvature[b + 1]
             active.score[b] = active.score[b + 1]
             assign(active.gram[b], active.gram[b + 1], size + 1)
         for b in range(size):
@@ -110,7 +120,7 @@ def drop_zeros(active: Active) -> None:
 
 
 @inner
-def residual_sum(problem: Problem, active: Active) -> float:
+def residual_sum(problem: AnyProblem, active: Active) -> float:
     """Return the RSS as a share of the total, from up-to-date scores."""
     total = 1.0
     for a in range(active.state[SIZE]):

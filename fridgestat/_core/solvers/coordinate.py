@@ -1,15 +1,15 @@
 """The default solver, which walks many λs in one compiled call."""
 
 import math
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from fridgestat._core.jit import kernel
+from fridgestat._core.jit import kernel, method
 from fridgestat._core.problem import Problem
 from fridgestat._core.reference import by_reference
 from fridgestat._core.solvers import descent
-from fridgestat._core.solvers.active import SIZE, admit, residual_sum, stage
+from fridgestat._core.solvers.active import SIZE, Active, admit, residual_sum, stage
 from fridgestat._core.solvers.descent import Solver, new_solver, solve
 from fridgestat._core.solvers.engine import (
     CONVERGED,
@@ -19,8 +19,10 @@ from fridgestat._core.solvers.engine import (
     Limits,
     Points,
 )
+from fridgestat._core.solvers.entry import Screen
+from fridgestat._core.solvers.newton import Newton
 from fridgestat._core.solvers.quadratic import QuadraticEngine
-from fridgestat._core.solvers.tables import log_entry_weight, set_knot
+from fridgestat._core.solvers.tables import Tables, log_entry_weight, set_knot
 from fridgestat._types import Floats, Ints
 
 # The kernel returns after about this many operations, so that Ctrl-C is heard.
@@ -29,9 +31,41 @@ _WORK_PER_CALL = 2e8
 _SPARE = 16
 
 
+class QuadraticLoss(NamedTuple):
+    """The loss of a `Problem` itself. A likelihood's is `Iterate`, with these methods.
+
+    Its free columns have been projected out, so it has none to record.
+    """
+
+    free: Ints
+    coef: Floats
+
+    def minimise(
+        self,
+        problem: Problem,
+        active: Active,
+        tables: Tables,
+        newton: Newton,
+        screen: Screen,
+        log_lam: float,
+        rough: bool,
+        max_steps: int,
+    ) -> int:
+        done = solve(problem, active, tables, newton, screen, log_lam, max_steps)
+        return CONVERGED if done else STALLED
+
+    def misfit(self, problem: Problem, active: Active) -> float:
+        return residual_sum(problem, active)
+
+
+_minimise = method("minimise")
+_misfit = method("misfit")
+
+
 @kernel
 def _advance(
     given: Problem,
+    state: QuadraticLoss,
     solver: Solver,
     incoming: Ints,
     coef: Floats,
@@ -39,7 +73,7 @@ def _advance(
     fits: tuple[Floats, Ints, int],
     k: int,
     knot_line: tuple[float, float],
-    limits: tuple[float, float, int, int, int],
+    limits: tuple[float, float, int, int, bool, int],
 ) -> tuple[int, int, bool]:
     """Load some coefficients and fill points from the kth on.
 
@@ -47,9 +81,9 @@ def _advance(
     """
     active, tables = by_reference(solver.active), by_reference(solver.tables)
     newton, screen = by_reference(solver.newton), by_reference(solver.screen)
-    problem = by_reference(given)
+    problem, loss = by_reference(given), by_reference(state)
     (log_targets, log_lams, status), (values, slot, n_slots) = points, fits
-    least_log_lam, least_misfit, most, count, max_steps = limits
+    least_log_lam, least_misfit, most, count, rough, max_steps = limits
     for j in incoming:
         stage(problem, active, j)
         admit(active, coef[j])
@@ -66,8 +100,11 @@ def _advance(
                 break
             log_lams[k] = log_lam
         set_knot(tables, knot_line, log_lams[k])
-        done = solve(problem, active, tables, newton, screen, log_lams[k], max_steps)
-        status[k] = CONVERGED if done else STALLED
+        status[k] = _minimise(
+            loss, problem, active, tables, newton, screen, log_lams[k], rough, max_steps
+        )
+        for j in loss.free:
+            values[k, slot[j]] = loss.coef[j]
         size = active.state[SIZE]
         for a in range(size):
             if slot[active.column[a]] == 0:
@@ -75,7 +112,7 @@ def _advance(
             values[k, slot[active.column[a]]] = active.coef[a]
         k += 1
         work += problem.matrix.size + float(size) ** 3
-        if size >= most or residual_sum(problem, active) < least_misfit:
+        if size >= most or _misfit(loss, problem, active) < least_misfit:
             break
     return k, n_slots, True
 
@@ -85,6 +122,7 @@ class CoordinateDescent(QuadraticEngine):
 
     _solver: Solver | None = None
     _last: Floats | None = None
+    _loss: Any = QuadraticLoss(free=np.empty(0, np.int64), coef=np.empty(0))
 
     def forget(self) -> None:
         """Start afresh next time, as when the penalty factors have changed."""
@@ -100,10 +138,12 @@ class CoordinateDescent(QuadraticEngine):
         self, points: Points, first: int, coef: Floats, limits: Limits = NO_LIMITS
     ) -> int:
         (solver, incoming), fits, done = self._prepare(coef), points.coef, False
+        fits.add_columns(self._loss.free)
         while not done:
             fits.reserve(len(solver.active.coef))
             first, fits.n_slots, done = _advance(
                 self.problem,
+                self._loss,
                 solver,
                 incoming,
                 coef,

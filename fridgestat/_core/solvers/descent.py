@@ -86,14 +86,14 @@ def sweep(active: Active, tables: Tables, scale: Scale) -> None:
     for a in range(size):
         weight = scale.strength * join(tables.prefix, tables.suffix, a + 1, tms)
         old = active.coef[a]
-        new = updated(active, tables, a, old + active.score[a], weight)
+        new = updated(active, tables, a, old, weight)
         active.coef[a] = new
         add_multiple(active.score, old - new, active.gram[a], size)
         include(tables.prefix, g_of(active, tables, a) / scale.unit, tms)
 
 
 @inner
-def _step(
+def descend(
     active: Active, tables: Tables, newton: Newton, scale: Scale, error: float
 ) -> float:
     """Take a Newton step if there is a factor, or sweep; return the new violation."""
@@ -113,18 +113,18 @@ def _step(
 
 
 @inner
-def _would_jump(active: Active, tables: Tables, scale: Scale, tolerance: float) -> bool:
+def would_jump(active: Active, tables: Tables, scale: Scale, tolerance: float) -> bool:
     """Say whether a stationary coefficient has a better value elsewhere."""
     for a in range(active.state[SIZE]):
         coef, weight = active.coef[a], scale.strength * tables.weight[a]
-        best = updated(active, tables, a, coef + active.score[a], weight)
+        best = updated(active, tables, a, coef, weight)
         if best == 0.0 or abs(best - coef) > 100.0 * tolerance:
             return True
     return False
 
 
 @inner
-def _tolerance(active: Active, threshold: float) -> float:
+def tolerance_at(active: Active, threshold: float) -> float:
     """Tighten the tolerance under a tiny threshold, as far as rounding allows."""
     length = math.sqrt(dot(active.coef, active.coef, active.state[SIZE]))
     rounding = JITTER * min(max(length, 1.0), 0.5 / math.sqrt(JITTER))
@@ -152,16 +152,16 @@ def solve(
             goal = _ROUGH * error * (active.state[SIZE] < len(problem.xy))
             changed = False
         else:
-            error = _step(active, tables, newton, scale, error)
+            error = descend(active, tables, newton, scale, error)
         if error > goal and error > 0.5 * math.sqrt(JITTER):
             continue
-        tolerance = _tolerance(active, entry_threshold(tables, scale))
+        tolerance = tolerance_at(active, entry_threshold(tables, scale))
         settled = error <= tolerance
         if error > goal and not settled:
             continue
         # A copy of an active column is over the threshold by the error and jitter.
         margin, goal = 4.0 * max(error, tolerance), 0.0
-        if settled and _would_jump(active, tables, scale, tolerance):
+        if settled and would_jump(active, tables, scale, tolerance):
             sweep(active, tables, scale)
             drop_zeros(active)
             changed = True

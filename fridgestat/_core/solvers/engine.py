@@ -48,6 +48,7 @@ class Limits(NamedTuple):
     misfit: float = -math.inf
     size: int = sys.maxsize  # The number of non-zero coefficients.
     stop: int = sys.maxsize  # The first point that is not to be filled.
+    rough: bool = False  # Whether a likelihood's fits may stop at a few digits.
 
 
 NO_LIMITS = Limits()

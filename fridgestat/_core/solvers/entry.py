@@ -6,9 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core.jit import inner
-from fridgestat._core.linalg import assign, dot, multiply_rows, subtract_rows
-from fridgestat._core.problem import NEGLIGIBLE, Problem
-from fridgestat._core.shapes.base import entry
+from fridgestat._core.linalg import dot, multiply_rows
+from fridgestat._core.problem import (
+    NEGLIGIBLE,
+    AnyProblem,
+    column_curvature,
+    fill_residual,
+    longest_column,
+)
+from fridgestat._core.shapes.base import Shape, entry
 from fridgestat._core.solvers.active import SIZE, Active, admit, stage
 from fridgestat._core.solvers.tables import (
     Scale,
@@ -36,7 +42,7 @@ class Screen(NamedTuple):
     anchor: Floats
 
 
-def new_screen(problem: Problem) -> Screen:
+def new_screen(problem: AnyProblem) -> Screen:
     p, n = len(problem.xy), len(problem.y)
     return Screen(
         watched=np.empty(p, np.int64),
@@ -49,14 +55,22 @@ def new_screen(problem: Problem) -> Screen:
 
 
 @inner
-def _bar(problem: Problem, tables: Tables, threshold: float, j: int) -> float:
+def _bar(problem: AnyProblem, tables: Tables, threshold: float, j: int) -> float:
     """Return the score that column j must exceed to leave zero."""
-    knot = tables.knot[0] * problem.reach[j]
-    return entry(tables.shape, threshold * problem.factor[j], knot)
+    return entry_score(problem, tables.shape, threshold, tables.knot[0], j)
 
 
 @inner
-def _loosen_bounds(screen: Screen) -> None:
+def entry_score(
+    problem: AnyProblem, shape: Shape, threshold: float, knot: float, j: int
+) -> float:
+    curvature = column_curvature(problem, j)
+    weight = threshold * problem.factor[j] / curvature
+    return curvature * entry(shape, weight, knot * problem.reach[j])
+
+
+@inner
+def _loosen_bounds(screen: Screen, longest: float) -> None:
     """Move the bounds to the new residual, which spares most passes over wide data.
 
     If r = α · anchor + d, then |x'r| ≤ |α| · |x'anchor| + ‖d‖ for a unit column.
@@ -67,14 +81,18 @@ def _loosen_bounds(screen: Screen) -> None:
     for i in range(n):
         squares += (new[i] - alpha * old[i]) ** 2
         old[i] = new[i]
-    bound, distance = screen.bound, math.sqrt(squares)
+    bound, distance = screen.bound, longest * math.sqrt(squares)
     for j in range(len(bound)):
         bound[j] = abs(alpha) * bound[j] + distance
 
 
 @inner
 def _watch(
-    problem: Problem, active: Active, tables: Tables, screen: Screen, threshold: float
+    problem: AnyProblem,
+    active: Active,
+    tables: Tables,
+    screen: Screen,
+    threshold: float,
 ) -> None:
     """List the zeros that may be near the threshold."""
     bound, count = screen.bound, 0
@@ -82,7 +100,7 @@ def _watch(
         for j in range(len(bound)):
             bound[j] = abs(screen.residual[j])
     else:
-        _loosen_bounds(screen)
+        _loosen_bounds(screen, longest_column(problem))
     for j in range(len(bound)):
         screen.watched[count] = j
         near = bound[j] > _WATCHED_SHARE * _bar(problem, tables, threshold, j)
@@ -92,7 +110,7 @@ def _watch(
 
 @inner
 def _rescore(
-    problem: Problem,
+    problem: AnyProblem,
     active: Active,
     tables: Tables,
     screen: Screen,
@@ -101,9 +119,7 @@ def _rescore(
 ) -> None:
     """Score the watched columns, after listing them afresh if asked."""
     residual, watched, score = screen.residual, screen.watched, screen.score
-    assign(residual, problem.xy if problem.tall else problem.y, len(residual))
-    size = active.state[SIZE]
-    subtract_rows(residual, problem.matrix, active.column, active.coef, size)
+    fill_residual(problem, active.column, active.coef, active.state[SIZE], residual)
     if everything:
         _watch(problem, active, tables, screen, threshold)
     count = screen.n_watched[0]
@@ -124,7 +140,7 @@ def _rescore(
 
 @inner
 def _worst(
-    problem: Problem,
+    problem: AnyProblem,
     active: Active,
     tables: Tables,
     screen: Screen,
@@ -143,7 +159,7 @@ def _worst(
 
 @inner
 def let_in(
-    problem: Problem,
+    problem: AnyProblem,
     active: Active,
     tables: Tables,
     screen: Screen,
@@ -172,7 +188,7 @@ def let_in(
         score, place = stage(problem, active, j), active.state[SIZE]
         if abs(score) - _bar(problem, tables, threshold, j) > 0.5 * margin:
             violated = True
-            admit(active, updated(active, tables, place, score, threshold))
+            admit(active, updated(active, tables, place, 0.0, threshold))
             include(tables.prefix, g_of(active, tables, place) / scale.unit, tms)
             threshold = scale.strength * tables.prefix[tms]
     return violated

@@ -1,4 +1,6 @@
-"""Generalised linear models, by any least-squares solver on a quadratic model.
+"""A likelihood by the paper's reweighted solvers, which need a whole `Problem`.
+
+They also fit a ridge to wide data. Every other fit is made by `ProximalNewton`.
 
 The curvature is kept for as long as it serves, so most steps change only the
 linear term, and the inner solver carries on from where it was.

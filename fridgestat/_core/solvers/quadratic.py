@@ -18,6 +18,7 @@ from fridgestat._core.shapes.base import (
     value,
 )
 from fridgestat._core.solvers.engine import Burden, Engine
+from fridgestat._core.solvers.entry import entry_score
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._core.solvers.tables import MAX_LOG_STRENGTH, knot_at
 from fridgestat._core.symmetric import (
@@ -82,8 +83,8 @@ def _log_threshold(
         high, middle = MAX_LOG_STRENGTH, low
         for _ in range(70 if abs(score[j]) > NEGLIGIBLE else 0):
             trial = t if middle == low else math.exp(middle)
-            knot = knot_at(knot_line, trial) * problem.reach[j]
-            if abs(score[j]) > entry(shape, trial * problem.factor[j], knot):
+            knot = knot_at(knot_line, trial)
+            if abs(score[j]) > entry_score(problem, shape, trial, knot, j):
                 low, t = middle, trial
             elif middle == low:
                 break

@@ -75,11 +75,12 @@ def g_of(active: Active, tables: Tables, a: int) -> float:
 
 @inner
 def updated(
-    active: Active, tables: Tables, a: int, target: float, weight: float
+    active: Active, tables: Tables, a: int, coef: float, weight: float
 ) -> float:
-    """Return coefficient a's minimiser, given its least-squares value and λ · w."""
-    knot = tables.knot[0] * active.reach[a]
-    return update(tables.shape, target, weight * active.factor[a], knot)
+    """Return the minimiser for place a, from its value, its score and λ · w."""
+    knot, inverse = tables.knot[0] * active.reach[a], 1.0 / active.curvature[a]
+    target = coef + active.score[a] * inverse
+    return update(tables.shape, target, weight * active.factor[a] * inverse, knot)
 
 
 @inner
