@@ -20,6 +20,9 @@ print(extreme.summary(standardized=True), end="\n\n")
 print("The same two columns by OLS. These p-values ignore the selection.\n")
 print(extreme.refit().summary(), end="\n\n")
 
+print("The same regression, with p-values that allow for the search:\n")
+print(extreme.selective_inference().summary(), end="\n\n")
+
 print("Tests and intervals that do not depend on the selection:\n")
 print(fridge.debias().summary(), end="\n\n")
 

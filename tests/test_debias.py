@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
-from scipy.optimize import brentq, nnls
+from scipy.optimize import nnls
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.stats.multitest import multipletests
 
@@ -110,24 +110,12 @@ def test_the_formula_with_an_independent_lasso(family, shape, monkeypatch):
         held_out[rows] = (y[rows] - own.predict(x[rows])) ** 2 / variance[rows]
     scale = max(np.average(held_out, weights=variance * (1 - leverage) ** 2), 1)
     scale = held_out.mean() if family == "gaussian" else scale
-    eta, kind = (
-        fit.predict(which="linear").to_numpy(),
-        getattr(sm.families, family.title())(),
-    )
+    residual = (y - mu + leverage * skew / 2) / np.sqrt(variance)
     for j in (1, 19):
         left = without_controls(weighted, j)
         z = nodewise_residual(left / np.linalg.norm(left, axis=0), 0, 0.25)
         row, name = z / (z @ weighted[:, j]), f"x{j + 1}"
-        direction = row / np.sqrt(variance) / (row @ row)
-
-        def score(step, direction=direction):
-            return direction @ (
-                y - kind.fitted(eta + step * direction) + leverage * skew / 2
-            )
-
-        step = brentq(score, -10, 10)
-        information = direction**2 @ kind.variance(kind.fitted(eta + step * direction))
-        expected = fit.params[name] + step, np.sqrt(scale / information)
+        expected = fit.params[name] + row @ residual, np.sqrt(scale * row @ row)
         assert_allclose([ours.params[name], ours.bse[name]], expected, rtol=1e-6)
 
 

@@ -19,7 +19,6 @@ from fridgestat._core.separation import (
     separation_advice,
 )
 from fridgestat._core.solvers.engine import CONVERGED
-from fridgestat._inference.corrections import corrections, relaxed
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
@@ -30,6 +29,7 @@ from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
 from fridgestat._inference.linearised import Linearised
+from fridgestat._inference.relaxed import relaxed
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -104,7 +104,7 @@ def debias(
     """Correct the coefficients at ``places``, and find their covariance."""
     sample = data.sample
     require_memory(
-        len(data.rows) * (6 * sample.n_columns + 6 * len(places)),
+        len(data.rows) * (6 * sample.n_columns + 3 * len(places)),
         f"Debiasing {len(places):,} coefficients on {len(data.rows):,} rows",
         "Name fewer columns.",
     )
@@ -197,7 +197,7 @@ def penalised(
     # Firth's (1993) term for the fit's own parameters. It is 0 for a Gaussian fit.
     skew = data.sample.family.variance_slope(model.mu)
     firth = model.weighted(leverage * skew / (2 * data.weights[data.rows]))
-    steps, influence = corrections(model, influence, influence @ firth)
+    steps = influence @ (model.residual + firth)
     return Estimator(
         model, model.params[places] + steps, influence, basis, noise, dispersion
     )
