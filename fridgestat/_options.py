@@ -183,7 +183,8 @@ def folds(value: Any, rows: Rows) -> int | Ints:
         raise DataError("folds must have at least two different labels, and has one.")
     if rows.groups is not None:
         parted = pd.Series(codes).groupby(rows.groups).transform("first") != codes
-        for row in rows.index[parted.to_numpy()].tolist()[:1]:
+        if parted.any():
+            row = rows.index[parted.to_numpy()].tolist()[0]
             raise DataError(
                 f"folds puts row {row!r} in another fold than the rest of its group. "
                 "Give each group one label, or give a number of folds."

@@ -47,7 +47,8 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def _call(function: Any, task: Any) -> Any:
-    if not callable(function):  # joblib stays at home if a cluster has one thread.
+    # On a cluster of one thread joblib runs tasks here, and leaves a future unresolved.
+    if not callable(function):
         function = function.result()
     with single_threaded_blas():  # Another process does not inherit the limit.
         return function(task)

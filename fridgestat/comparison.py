@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.wording import listing
-from fridgestat._inference.intervals import spread
+from fridgestat._inference.intervals import column_sd
 from fridgestat._report.comparison import (
     Entry,
     HeldOut,
@@ -112,10 +112,10 @@ def _entry(one: Fit, standardized: bool) -> Entry:
     params = one.params_standardized if standardized else one.params
     if isinstance(one, DebiasedResults):
         bse = one.bse_standardized if standardized else one.bse
-        record, params = one.fit._record, params.mask(np.isinf(bse))
+        record = one.fit._record
         return Entry(design, objective, record, params, bse, cov_type=one.cov_type)
     if isinstance(one, BootstrapResults):
-        bse = one._labelled(spread(one._scaled(standardized)[1]))
+        bse = one._labelled(column_sd(one._scaled(standardized)[1]))
         return Entry(design, objective, one._record, params, bse, one._draws)
     return Entry(design, objective, one._record, params)
 

@@ -20,9 +20,9 @@ def _checked(g: ArrayLike, tms: int) -> tuple[Floats, int]:
         raise TypeError(f"g must be a vector of numbers, but is {g!r}.") from None
     if values.ndim != 1:
         raise ValueError(f"g must be a vector, but has shape {values.shape}.")
-    for bad in values[~(np.isfinite(values) & (values >= 0))][:1]:
+    if len(bad := values[~(np.isfinite(values) & (values >= 0))]):
         raise ValueError(
-            f"g must be finite and not negative, as |b| is, but has {bad}."
+            f"g must be finite and not negative, as |b| is, but has {bad[0]}."
         )
     # Every larger size gives zeros too.
     return values, min(check.whole("tms", tms, 0), len(values))

@@ -145,6 +145,7 @@ def test_separation_under_the_default_fit(kind, culprits, tmp_path):
     assert np.isinf(result.conf_int().loc[names]).all(axis=None)
     assert result.pvalues[names].isna().all()
     assert np.isfinite(result.conf_int().loc["x4"]).all()
+    assert np.isfinite(result.bse["Intercept"]) == (kind in ("level", "counts"))
     assert "no finite interval" in text(result)
     with pytest.raises(ValueError, match="separates"):
         result.t_test("x1 = x4")
@@ -184,7 +185,9 @@ def test_a_reference_level_without_events(n):
 def test_a_kept_column_that_separates_gets_advice_that_can_be_followed():
     y, x = designs.of_family("binomial", 90, 3)
     x[:, 0], y[:20] = np.arange(90) < 20, 0
-    with pytest.warns(SeparationWarning, match="by x1, so.*out of any keep") as caught:
+    with pytest.warns(
+        SeparationWarning, match="by x1, so.*such a column in keep"
+    ) as caught:
         Fridge(y, x, family="binomial", keep="x1").fit(0, 0.1)
     assert "smaller TMS" not in str(caught[0].message)
 

@@ -72,6 +72,23 @@ def test_frequencies_give_the_errors_of_the_expanded_table(family, cov_type):
     same(*refits, "params bse pvalues df_resid llf aic")
 
 
+def test_splits_draw_individuals():
+    counted, expanded, _ = counted_and_expanded("gaussian", 12, 4)
+    ours, theirs = (
+        m.select_tms(range(3), repeats=300).table for m in (counted, expanded)
+    )
+    assert (abs(ours.error - theirs.error) < 4 * np.hypot(ours.se, theirs.se)).all()
+
+
+def test_frequencies_in_the_billions_are_not_expanded():
+    y, x = designs.of_family("binomial", 40, 2)
+    counts = np.arange(1, 41) * 10**9
+    fit = Fridge(y, x, family="binomial", weights=counts, weight_type="frequency").fit()
+    assert fit.nobs == counts.sum()
+    assert_allclose(fit.debias().bse, fit.refit().bse, rtol=1e-6)
+    assert_allclose(fit.bootstrap(30, retune=False).bse, fit.refit().bse, rtol=0.5)
+
+
 def test_frequencies_in_the_refit_and_selective_inference():
     counted, expanded, _ = counted_and_expanded("gaussian")
     ours, theirs = counted.fit_extreme(2), expanded.fit_extreme(2)

@@ -26,7 +26,7 @@ class Data(ABC):
     """
 
     scaling: Scaling
-    stretch: Floats  # Turns a coef into the penalised β, over ``unit``.
+    penalty_scale: Floats  # Turns a coef into the penalised β, over ``unit``.
     unit: float
     loss_unit: float
 
@@ -121,14 +121,16 @@ class Data(ABC):
 
     def ridge(self, weight: float) -> Floats:
         """Fit an ordinary ridge, at a λ in the kernels' units."""
-        ones = np.ones(len(self.stretch))
-        setting = Setting(Ridge(), 0, ones, 0.0, self.unit, self.loss_unit)
+        ones = np.ones(len(self.penalty_scale))
+        setting = Setting(
+            Ridge(), tms=0, factors=ones, unit=self.unit, loss_unit=self.loss_unit
+        )
         start = self.extreme(0, "quick").coef
         return self.engine(setting, "irr", start).solve(start, math.log(weight))[0]
 
     def setting(self, tms: int, extreme: Floats) -> Setting:
         """Settle what the penalty takes from these rows: its knot and its pilot."""
-        objective, factors = self.sample.objective, np.ones(len(self.stretch))
+        objective, factors = self.sample.objective, np.ones(len(self.penalty_scale))
         penalty = objective.penalty
         if objective.factors is not None:
             factors[: self.sample.n_columns] = objective.factors
@@ -137,7 +139,7 @@ class Data(ABC):
         setting = Setting(penalty, tms, factors, knot, self.unit, self.loss_unit)
         if not penalty.pilot_power():
             return setting
-        pilot = np.abs(self.ridge(self.gcv_weight()) * self.stretch)
+        pilot = np.abs(self.ridge(self.gcv_weight()) * self.penalty_scale)
         pilot = np.maximum(pilot, 1e-12 * pilot.max() or 1.0)
         return replace(setting, factors=factors / pilot ** penalty.pilot_power())
 
@@ -158,7 +160,7 @@ class Data(ABC):
         within = 0.0 if self.sample.trials is None else y * (1 - y)
         return (y - mu) ** 2 + within
 
-    def _base_stretch(self) -> Floats:
+    def _base_penalty_scale(self) -> Floats:
         """Return what turns a coefficient on a scaled column into the penalised one."""
         sd, scale = self.scaling.sd[:-1], self.scaling.scale[:-1]
         top = sd if self.sample.objective.standardize else 1.0

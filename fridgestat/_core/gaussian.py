@@ -45,7 +45,7 @@ class GaussianData(Data):
             matrix, self.scaling = standardize.scaled_gram(moments, sample.intercept)
         else:
             matrix, self.scaling = standardize.scaled_columns(sample, self.weights)
-        self._moments, self.stretch = moments, self._base_stretch()
+        self._moments, self.penalty_scale = moments, self._base_penalty_scale()
         self.unit = self.scaling.unit
         self._slope_units = self.unit / self.scaling.scale[:-1]
         n_free = int(sample.intercept)
@@ -55,7 +55,9 @@ class GaussianData(Data):
                 self._partial.inverse_length[:-1],
                 self._partial.length[-1] or 1.0,
             )
-            self.stretch = np.where(inverse > 0, self.stretch * inverse, 1.0)
+            self.penalty_scale = np.where(
+                inverse > 0, self.penalty_scale * inverse, 1.0
+            )
             self.unit *= left
             self._slope_units *= left * inverse
             n_free += len(self._partial.free)
@@ -132,7 +134,7 @@ class GaussianData(Data):
 
     def engine(self, setting: Setting, solver: SolverName, start: Floats) -> Engine:
         return quadratic_engine(
-            setting.bind(self.problem, self.stretch), setting, solver
+            setting.bind(self.problem, self.penalty_scale), setting, solver
         )
 
     def verify(self, engine: Engine, coef: Floats, log_lam: float) -> bool:
@@ -144,15 +146,19 @@ class GaussianData(Data):
             or not sd[-1]
         ):
             return True
-        survey = engine.survey(coef, log_lam + engine.setting.shift)
+        coordinates = engine.coordinates(coef, log_lam + engine.setting.log_lam_offset)
         varies = np.flatnonzero(sd[:-1])
-        pulled = survey.score - np.copysign(survey.pull, coef)
-        excess = np.where(coef == 0, np.abs(survey.score) - survey.pull, np.abs(pulled))
+        imbalance = coordinates.score - np.copysign(coordinates.penalty_slope, coef)
+        excess = np.where(
+            coef == 0,
+            np.abs(coordinates.score) - coordinates.penalty_slope,
+            np.abs(imbalance),
+        )
         gaps = excess[varies] * scale[varies] / sd[varies]
         return bool(gaps.max(initial=0.0) * self.unit < 1e-6 * sd[-1])
 
     def gcv_weight(self) -> float:
-        return gcv_weight(self.problem, self.stretch, 1.0, self.spare_rows)
+        return gcv_weight(self.problem, self.penalty_scale, 1.0, self.spare_rows)
 
     def _many(self, rows: Ints) -> bool:
         return len(rows) > _ROWS_PER_COLUMN * self.sample.n_columns

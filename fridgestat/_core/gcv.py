@@ -9,15 +9,17 @@ from fridgestat._types import Floats
 _GRID = np.geomspace(1e-6, 1e4, 401)
 
 
-def gcv_weight(problem: Problem, stretch: Floats, total: float, spare: int) -> float:
-    """Choose the w of ½‖y - Xb‖² + w‖stretch · b‖² that has the least GCV score.
+def gcv_weight(
+    problem: Problem, penalty_scale: Floats, total: float, spare: int
+) -> float:
+    """Choose the w of ½‖y - Xb‖² + w‖penalty_scale · b‖² that has the least GCV score.
 
     ``total`` is ‖y‖², and ``spare`` the rows less the unpenalised parameters.
     """
-    matrix = problem.matrix / stretch[:, None]
+    matrix = problem.matrix / penalty_scale[:, None]
     if problem.tall:
-        values, vectors = np.linalg.eigh(matrix / stretch)
-        products = ((problem.xy / stretch) @ vectors) ** 2
+        values, vectors = np.linalg.eigh(matrix / penalty_scale)
+        products = ((problem.xy / penalty_scale) @ vectors) ** 2
     else:
         values, vectors = np.linalg.eigh(matrix.T @ matrix)
         products = values * (problem.y @ vectors) ** 2

@@ -35,7 +35,7 @@ class GlmData(Data):
         columns, self.scaling = scaled_columns(sample, self.weights)
         columns /= np.sqrt(share)
         columns[-1] = sample.intercept
-        self.stretch = np.append(self._base_stretch(), 1.0)
+        self.penalty_scale = np.append(self._base_penalty_scale(), 1.0)
         # So that the curvature is near 1, whatever the size of the counts.
         self.loss_unit = float(family.variance(family.mean(family.link_of(share @ y))))
         offset = np.zeros(len(rows)) if sample.offset is None else sample.offset[rows]
@@ -71,7 +71,7 @@ class GlmData(Data):
         slopes = params[1:] * np.where(np.isinf(scale), 0.0, scale)
         level = params[0] + params[1:] @ self.scaling.centre[:-1]
         if np.isnan(level):
-            level = self._base.spread(len(params))[-1]
+            level = self._base.dense(len(params))[-1]
         return np.append(slopes, level * self.sample.intercept)
 
     def extreme(self, size: int, search: Search, runner: Runner = SERIAL) -> Extreme:
@@ -83,7 +83,7 @@ class GlmData(Data):
         require_memory(p**2, f"The Hessian of {p:,} columns", "Use a lam above 0.")
         others = np.setdiff1d(np.arange(p), self.sample.kept)
         fit = extend(self._model, self._base, others, self._least)
-        return fit.spread(p + 1), fit.status
+        return fit.dense(p + 1), fit.status
 
     def null_deviance(self) -> float:
         constant = self.scaling.sd[-1] == 0 and self.sample.offset is None
@@ -97,16 +97,23 @@ class GlmData(Data):
         # A ridge keeps every column, so wide data need its n × n form.
         dense = setting.smooth and len(self.rows) <= self.sample.n_columns
         if solver == "cd" and not dense:
-            return ProximalNewton(self._model, setting, self.stretch, self._null_loss)
-        return Irls(self._model, setting, solver, self.stretch, self._null_loss, start)
+            return ProximalNewton(
+                self._model, setting, self.penalty_scale, self._null_loss
+            )
+        return Irls(
+            self._model, setting, solver, self.penalty_scale, self._null_loss, start
+        )
 
     def gcv_weight(self) -> float:
         """Tune the ridge on the quadratic model at the fit of the free columns."""
         model, eta = self._model, self._base.eta
-        expansion, mu = Expansion(model, eta, self.stretch), model.family.mean(eta)
-        expansion.aim(np.zeros(len(self.stretch)), model.weight * (model.y - mu))
+        expansion, mu = (
+            Expansion(model, eta, self.penalty_scale),
+            model.family.mean(eta),
+        )
+        expansion.aim(np.zeros(len(self.penalty_scale)), model.weight * (model.y - mu))
         variance = np.maximum(model.family.variance(mu), 1e-10 * self.loss_unit)
         pearson = float(model.weight @ (self._squared_errors(mu) / variance))
         return gcv_weight(
-            expansion.problem, expansion.stretch, pearson, self.spare_rows
+            expansion.problem, expansion.penalty_scale, pearson, self.spare_rows
         )

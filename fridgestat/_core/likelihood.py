@@ -54,7 +54,7 @@ class Fit(NamedTuple):
     loss: float
     status: int
 
-    def spread(self, width: int) -> Floats:
+    def dense(self, width: int) -> Floats:
         coef = np.zeros(width)
         coef[self.columns] = self.coef
         return coef

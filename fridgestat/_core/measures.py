@@ -41,7 +41,9 @@ def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measure
     n_params = sample.intercept + int(np.count_nonzero(params[1:]))
     deviance = max(float(weights @ family.deviance(y, eta)), 0.0)
     loss = (deviance / 2 + weights @ family.least_loss(y)) / weights.sum()
-    log_weight, log_penalty, shares = engine.burden(coef, log_lam + setting.shift)
+    log_weight, log_penalty, shares = engine.penalty_weights(
+        coef, log_lam + setting.log_lam_offset
+    )
     shares = shares[: sample.n_columns]
     shares[sample.kept] = 0.0
 

@@ -153,7 +153,7 @@ class Nodewise:
         problem = Problem.plain(False, left, column, left @ column, self._rank)
         problem.factor[j] = np.inf
         engine = CoordinateDescent(
-            problem, Setting(Lasso(), 0, problem.factor, 0, 1, 1)
+            problem, Setting(Lasso(), tms=0, factors=problem.factor)
         )
         lam = max((np.abs(problem.xy) / problem.factor).max(), 1e-3)
         coef = np.zeros(len(left))

@@ -51,40 +51,40 @@ class Walk(ABC):
     ) -> None:
         self._data, self._extreme = data, extreme
         self.engine = data.engine(data.setting(tms, extreme.coef), solver, extreme.coef)
-        self._shift = self.engine.setting.shift
+        self._log_lam_offset = self.engine.setting.log_lam_offset
         # λ_max = t / e_m(g). It is 0 if no zero coefficient could lower the loss.
         self._log_first = self._log_max = -math.inf
-        log_weight = self.engine.burden(extreme.coef).log_weight
+        log_weight = self.engine.penalty_weights(extreme.coef).log_weight
         if log_weight > -math.inf and not extreme.final:
             self._log_first = self.engine.log_threshold(extreme.coef)
             self._log_max = self._log_first - log_weight
 
     @property
     def log_lam_max(self) -> float:
-        return self._log_max - self._shift
+        return self._log_max - self._log_lam_offset
 
     @abstractmethod
     def automatic(self, *, depth: int = 1) -> Path:
         """Walk the grid that the data choose, or one ``depth`` times as long."""
 
     @abstractmethod
-    def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
+    def _warm_starts(self, wanted: Floats) -> tuple[Points, Ints]:
         """Return some fits, and for each wanted λ the one to start it from."""
 
     def at(self, log_lams: Floats) -> Path:
         """Fit each λ in a way that does not depend on the others asked for."""
-        points = self._new_points(log_lams + self._shift)
-        stations, places = self._stations(points.log_lams)
+        points = self._new_points(log_lams + self._log_lam_offset)
+        starts, places = self._warm_starts(points.log_lams)
         for k, (log_lam, place) in enumerate(zip(points.log_lams, places, strict=True)):
-            if self._answers(stations.log_lams[place], log_lam):
+            if self._answers(starts.log_lams[place], log_lam):
                 points.coef[k], points.status[k] = (
-                    stations.coef[place],
-                    stations.status[place],
+                    starts.coef[place],
+                    starts.status[place],
                 )
             elif log_lam == -math.inf:
                 points.coef[k], points.status[k] = self._data.unpenalised()
             else:
-                self.engine.fill(points, k, stations.coef[place], Limits(stop=k + 1))
+                self.engine.fill(points, k, starts.coef[place], Limits(stop=k + 1))
         return Path(log_lams, points.coef, points.status)
 
     def along(self, log_lams: Floats) -> Path:
@@ -96,14 +96,14 @@ class Walk(ABC):
         fit = self.engine, path.coef[k], path.log_lams[k]
         return bool(path.status[k] == CONVERGED) and self._data.verify(*fit)
 
-    def _answers(self, station: float, wanted: float) -> bool:
-        return wanted - SAME <= station <= wanted + SAME
+    def _answers(self, start: float, wanted: float) -> bool:
+        return wanted - SAME <= start <= wanted + SAME
 
     def _new_points(self, log_lams: Floats) -> Points:
         return Points.empty(log_lams, len(self._extreme.coef))
 
     def _path(self, points: Points) -> Path:
-        return Path(points.log_lams - self._shift, points.coef, points.status)
+        return Path(points.log_lams - self._log_lam_offset, points.coef, points.status)
 
 
 class Descending(Walk):
@@ -129,7 +129,7 @@ class Descending(Walk):
     def along(self, log_lams: Floats) -> Path:
         if len(log_lams) == 1:
             return self.at(log_lams)
-        points = self._new_points(log_lams + self._shift)
+        points = self._new_points(log_lams + self._log_lam_offset)
         unmoved = int(np.count_nonzero(points.log_lams >= self._log_max))
         start = self._extreme.coef
         if not unmoved:
@@ -140,14 +140,14 @@ class Descending(Walk):
         self.engine.fill(points, unmoved, start, Limits(rough=True))
         return Path(log_lams, points.coef, points.status)
 
-    def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
+    def _warm_starts(self, wanted: Floats) -> tuple[Points, Ints]:
         lowest = wanted[wanted > -math.inf].min(initial=math.inf)
         spine = self._descend(_MAX_POINTS, Limits(lowest - SAME))
         above = np.searchsorted(-spine.log_lams, -wanted + SAME, side="right") - 1
         return spine, np.maximum(above, 0)
 
-    def _answers(self, station: float, wanted: float) -> bool:
-        return station <= wanted + SAME
+    def _answers(self, start: float, wanted: float) -> bool:
+        return start <= wanted + SAME
 
     def _descend(self, count: int, limits: Limits) -> Points:
         """Walk from λ_max, with entry thresholds that aim to fall geometrically."""

@@ -21,7 +21,9 @@ class Problem(NamedTuple):
     y: Floats  # Empty if tall.
     xy: Floats
     factor: Floats  # v_j in the penalty's g_j = v_j · g(β_j).
-    reach: Floats  # The knot of g for each column, as a multiple of the common one.
+    knot_scale: (
+        Floats  # The knot of g for each column, as a multiple of the common one.
+    )
     rank_bound: int  # No set of columns has a higher rank.
 
     @classmethod

@@ -71,17 +71,14 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
 def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
     """Say whether the intercept runs off with some columns that separate.
 
-    It stays if each is like a rare level's indicator, which alone settles its rows.
+    It cannot if the rows in which they are all 0 hold it back.
     """
     rows = np.flatnonzero(sample.counts)
-    side = _sides(sample, rows)
-    for column in sample.table[np.ix_(rows, separating)].T:
-        pushes = (np.sign(column) * side)[column != 0]
-        if abs(pushes.sum()) < len(pushes):
-            return sample.intercept
-    return False
+    rest = rows[~sample.table[np.ix_(rows, separating)].any(axis=1)]
+    one_outcome = abs(_sides(sample, rest).sum()) == len(rest)
+    return bool(sample.intercept and len(separating) and one_outcome)
 
 
 def separation_advice(tms: int) -> str:
-    smaller = "Try a smaller TMS, merge" if tms else "Merge"
-    return f"{smaller} rare levels, or take the column out of any keep."
+    first = "Try a smaller TMS, or merge" if tms else "Merge"
+    return f"{first} rare levels, and do not name such a column in keep."

@@ -24,15 +24,17 @@ class Ascending(Walk):
 
     def automatic(self, *, depth: int = 1) -> Path:
         """Walk the paper's grid, which cannot be made deeper."""
-        points = self._ascend(self._grid() + self._shift)
+        points = self._ascend(self._grid() + self._log_lam_offset)
         return self._path(points.part(slice(None, 0, -1)))
 
     def along(self, log_lams: Floats) -> Path:
-        points = self._ascend(log_lams[::-1] + self._shift).part(slice(None, 0, -1))
+        points = self._ascend(log_lams[::-1] + self._log_lam_offset).part(
+            slice(None, 0, -1)
+        )
         return Path(log_lams, points.coef, points.status)
 
-    def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
-        grid = self._grid() + self._shift
+    def _warm_starts(self, wanted: Floats) -> tuple[Points, Ints]:
+        grid = self._grid() + self._log_lam_offset
         grid = grid[grid <= wanted.max() + SAME]
         return self._ascend(grid), np.searchsorted(grid, wanted + SAME, side="right")
 
@@ -70,7 +72,7 @@ class Cold(Walk):
             .log_lams
         )
 
-    def _stations(self, wanted: Floats) -> tuple[Points, Ints]:
+    def _warm_starts(self, wanted: Floats) -> tuple[Points, Ints]:
         start = self._new_points(np.array([np.nan]))
         start.coef[0] = self._data.from_params(self.params)
         return start, np.zeros(len(wanted), np.int64)

@@ -27,7 +27,7 @@ class WeightedProblem(NamedTuple):
 
     Attributes
     ----------
-    tall, matrix, factor, reach, rank_bound
+    tall, matrix, factor, knot_scale, rank_bound
         As in a wide `Problem`, but the columns have any length.
     y : (n,) ndarray
         The residuals r at the anchor, less what a step of the free columns would take.
@@ -51,7 +51,7 @@ class WeightedProblem(NamedTuple):
     y: Floats
     xy: Floats
     factor: Floats
-    reach: Floats
+    knot_scale: Floats
     rank_bound: int
     longest: float
     anchor: Floats
@@ -73,7 +73,7 @@ class WeightedProblem(NamedTuple):
             y=np.empty(n),
             xy=np.zeros(p),
             factor=np.ones(p),
-            reach=np.ones(p),
+            knot_scale=np.ones(p),
             rank_bound=min(p, n) - k,
             longest=longest,
             anchor=np.zeros(p),

@@ -97,8 +97,9 @@ def _check_knots(state: State, x: Any) -> None:
     """Say which value is outside a B-spline's range, which patsy does not."""
     if state.kind == "b_spline":
         low, high = state.learnt["knots"][[0, -1]]
-        for outside in x[(x < low) | (x > high)][:1]:
+        if len(outside := x[(x < low) | (x > high)]):
             raise ValueError(
-                f"{outside:g} is outside the spline's range, {low:g} to {high:g}. Fit "
-                "with a wider lower_bound= and upper_bound=, or use cr(), which extends"
+                f"{outside[0]:g} is outside the spline's range, {low:g} to {high:g}. "
+                "Fit with a wider lower_bound= and upper_bound=, or use cr(), which "
+                "extends"
             )

@@ -116,7 +116,8 @@ class Design:
 
 
 def refuse_infinite(matrix: Floats, names: Sequence[str], index: pd.Index) -> None:
-    for row, column in np.argwhere(np.isinf(matrix))[:1]:
+    if len(infinite := np.argwhere(np.isinf(matrix))):
+        row, column = infinite[0]
         raise DataError(
             f"{names[column]!r} has an infinite value ({matrix[row, column]}) in row "
             f"{index[row : row + 1].tolist()[0]!r}. Correct it, or replace it with NaN "

@@ -35,7 +35,8 @@ def read_extra(role: str, value: Any, table: Table, labelled: bool) -> pd.Series
 def checked_numbers(role: str, column: pd.Series, index: pd.Index) -> Floats:
     values = column.to_numpy(dtype=float, copy=True)
     bad = (np.abs(values) > 1e100) | ((values < 0) & (role == "weights"))
-    for row in np.flatnonzero(bad)[:1]:
+    if bad.any():
+        row = int(bad.argmax())
         rule = "finite and not negative" if role == "weights" else "finite"
         raise DataError(
             f"The {role} must be {rule}, but {column.name!r} is {values[row]:g} in row "

@@ -37,7 +37,8 @@ def response_numbers(factor: Factor, values: Floats | Ints) -> Floats:
 
 def check_range(y: Floats, name: str, family: Family, index: pd.Index) -> None:
     (low, high), rule = family.response_range, family.response_rule
-    for row in np.flatnonzero((y < low) | (y > high))[:1]:
+    if (outside := (y < low) | (y > high)).any():
+        row = int(outside.argmax())
         raise DataError(
             f"A {family.name} response must be {rule}, but {name!r} is {y[row]:g} "
             f"in row {index[row : row + 1].tolist()[0]!r}."

@@ -87,5 +87,13 @@ def bootstrap(
             params[number], tms[number] = one.params, one.tms
         separated += one is not None and one.separated
     done = np.flatnonzero(tms >= 0)
-    kept = done, params[done], tms[done]
-    return Draws(recipe, stream.seed, reps, *kept, separated, method)
+    return Draws(
+        recipe=recipe,
+        seed=stream.seed,
+        reps=reps,
+        numbers=done,
+        params=params[done],
+        tms=tms[done],
+        n_separated=separated,
+        method=method,
+    )

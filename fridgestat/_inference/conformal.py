@@ -53,8 +53,8 @@ class Conformal:
             for centre, errors, total in zip(
                 centres.T, self.errors, totals, strict=True
             ):
-                reach = (middle - centre) / self.error_sd
-                below += total[errors.searchsorted(reach, side="right")]
+                largest = (middle - centre) / self.error_sd
+                below += total[errors.searchsorted(largest, side="right")]
             enough = below >= needed
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return np.where(np.isnan(low + high), np.nan, high)

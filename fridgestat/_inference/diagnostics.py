@@ -61,7 +61,7 @@ def examine(
     running[places == 0] = intercept_runs_off(model.data.sample, separating)
     few = _effective_units(squares, noise) < FEW_UNITS
     return Findings(
-        collinear=collinear,
+        collinear=collinear[~np.isin(collinear, places[running])],
         separating=places[running],
         few_units=places[few & (cov_type != "nonrobust")],
         unequal_variances=unequal,

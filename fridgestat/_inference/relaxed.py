@@ -10,6 +10,7 @@ from fridgestat._types import Ints
 
 _MAX_ITERATIONS = 20
 _LONGEST_MOVE = 2.0  # Of any row's linear predictor, in one iteration.
+_ROWS_PER_COLUMN = 4  # With fewer, the refit would begin to interpolate.
 _SPANNED = 1e-8
 _SETTLED = 1e-8  # In standard errors.
 
@@ -18,17 +19,17 @@ def relaxed(model: Linearised) -> Linearised:
     """Refit a likelihood's clear effects without the penalty, and hold the rest still.
 
     One Newton step could not undo their shrinkage, which distorts every row's
-    variance. Refitting the doubtful ones too would
-    overfit. The fit is returned as it is if the refit has no maximum.
+    variance. Refitting the doubtful ones too would overfit. The fit is returned as it
+    is if the refit has no maximum.
     """
     data = model.data
     if data.sample.family.least_squares:
         return model
     clear = _clear_effects(model)
+    if not 0 < len(clear) <= data.n_trials // _ROWS_PER_COLUMN:
+        return model
     places = np.append([0] * data.sample.intercept, clear + 1).astype(np.int64)
     current = model
-    if not len(clear):
-        return model
     for _ in range(_MAX_ITERATIONS):
         span, step = current.span(clear), np.zeros(len(model.params))
         if np.linalg.norm(current.basis(span) @ current.residual) <= _SETTLED:

@@ -138,7 +138,7 @@ def _method_notes(
         )
         if debiased.cov_type.startswith("HC"):
             lines[-1] += " Such rows have no leverage, so HC0 to HC3 agree."
-        elif debiased.cov_type == "nonrobust" and not gaussian:
+        elif debiased.cov_type == "nonrobust" and not gaussian and debiased.scale > 1:
             lines[-1] += f" It multiplies the variances by {debiased.scale:.3g}."
     if pivots is not None:
         how = "each row's residual"

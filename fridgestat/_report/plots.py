@@ -65,7 +65,9 @@ def intervals(
         ax.text(
             0.02,
             place,
-            "not identified" if np.isnan(values[place]) else "no interval",
+            "not identified"
+            if np.isnan(lower[place]) and np.isnan(values[place])
+            else "no interval",
             transform=ax.get_yaxis_transform(),
             verticalalignment="center",
             color="0.35",

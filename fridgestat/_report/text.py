@@ -34,7 +34,7 @@ def _width(text: str) -> int:
     )
 
 
-def _spread(left: str, right: str, width: int) -> str:
+def _justified(left: str, right: str, width: int) -> str:
     return left + " " * (width - _width(left) - _width(right)) + right
 
 
@@ -56,14 +56,14 @@ def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
         lines = []
         for label, value in facts:
             first, *rest = wrap(value, width - len(label) - 2)
-            lines.append(_spread(f"{label}:", first, width))
-            lines += [_spread("", line, width) for line in rest]
+            lines.append(_justified(f"{label}:", first, width))
+            lines += [_justified("", line, width) for line in rest]
         return lines
 
     pairs = itertools.zip_longest(
         side(left, half), side(right, _WIDTH - _GAP - half), fillvalue=""
     )
-    return [_spread(a, b, _WIDTH) for a, b in pairs]
+    return [_justified(a, b, _WIDTH) for a, b in pairs]
 
 
 def _table(body: Body) -> list[str]:
@@ -87,7 +87,7 @@ def _table(body: Body) -> list[str]:
         if _width(printable(label)) > label_width:
             lines += wrap(label, _WIDTH)
             label = ""
-        line = _spread(printable(label), "", label_width)
+        line = _justified(printable(label), "", label_width)
         line += "".join(c.rjust(width) for c, width in zip(cells, widths, strict=False))
         if body.last_is_text:
             margin = _width(line) + _GAP
@@ -123,11 +123,11 @@ def _side_by_side(body: Body) -> list[str]:
             return []
         above = wrap(label, _WIDTH) if _width(label) > label_width else []
         spare = (_WIDTH - label_width - sum(widths[k] for k in block)) // len(block)
-        line = _spread("" if above else label, "", label_width)
+        line = _justified("" if above else label, "", label_width)
         for k in block:
             # A closing bracket hangs, so that the digits line up.
             cell = cells[k] if cells[k].endswith((")", "]")) else f"{cells[k]} "
-            line += _spread("", cell, widths[k] + spare)
+            line += _justified("", cell, widths[k] + spare)
         return [*above, line]
 
     lines = []

@@ -20,11 +20,8 @@ _PLAIN: dict[str, Any] = {
     "sequence": (tuple,),
     "dict": (dict,),
 }
-_ARRAYS = {
-    "vector": (np.float64, 1),
-    "matrix": (np.float64, 2),
-    "integers": (np.int64, 1),
-}
+# The kind of number, and the dimensions. Windows may have saved 32-bit integers.
+_ARRAYS = {"vector": ("f", 1), "matrix": ("f", 2), "integers": ("i", 1)}
 
 
 class UnknownPart(Exception):
@@ -110,6 +107,7 @@ def _is_a(value: Any, name: str) -> bool:
         return type(value) in _PLAIN[name]
     if name in _ARRAYS:
         return (
-            isinstance(value, np.ndarray) and (value.dtype, value.ndim) == _ARRAYS[name]
+            isinstance(value, np.ndarray)
+            and (value.dtype.kind, value.ndim) == _ARRAYS[name]
         )
     return isinstance(value, pd.Index if name == "index" else RECORDS[name].cls)

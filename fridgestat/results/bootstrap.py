@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._inference.intervals import Interval, limits, spread
+from fridgestat._inference.intervals import Interval, column_sd, limits
 from fridgestat._inference.validation import score_replicates
 from fridgestat._limits import require_memory
 from fridgestat._parallel import single_threaded_blas
@@ -45,7 +45,7 @@ class BootstrapResults(FridgeResults):
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each coefficient over the replicates."""
-        return self._labelled(spread(self._spread))
+        return self._labelled(column_sd(self._usable_draws))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -60,7 +60,7 @@ class BootstrapResults(FridgeResults):
     @property
     def selection_frequency(self) -> pd.Series:
         """The share of the replicates in which each slope is not zero."""
-        shares = np.sign(np.abs(self._spread[:, 1:])).mean(axis=0)
+        shares = np.sign(np.abs(self._usable_draws[:, 1:])).mean(axis=0)
         return pd.Series(shares, list(self._inputs.design.slopes))
 
     @property
@@ -89,7 +89,7 @@ class BootstrapResults(FridgeResults):
             "Take it from some columns of draws.",
         )
         covariance = np.atleast_2d(
-            np.cov(self._spread[:, self._inputs.design.order], rowvar=False)
+            np.cov(self._usable_draws[:, self._inputs.design.order], rowvar=False)
         )
         return pd.DataFrame(covariance, names, names)
 
@@ -114,7 +114,9 @@ class BootstrapResults(FridgeResults):
         DataFrame
             The lower limits in column 0 and the upper in column 1.
         """
-        bounds = _limits(method, self._record.estimate.params, self._spread, alpha)
+        bounds = _limits(
+            method, self._record.estimate.params, self._usable_draws, alpha
+        )
         return pd.DataFrame(dict(enumerate(map(self._labelled, bounds))))
 
     def conf_int_mean(
@@ -149,7 +151,7 @@ class BootstrapResults(FridgeResults):
             statsmodels' ``summary_frame``.
         """
         check.choice("which", which, ("mean", "linear"))
-        params = np.vstack([self._record.estimate.params, self._spread])
+        params = np.vstack([self._record.estimate.params, self._usable_draws])
         eta, index = self._predict(
             np.nan_to_num(params), data, "linear", offset, unseen
         )
@@ -160,7 +162,7 @@ class BootstrapResults(FridgeResults):
         estimate, draws = eta[:, 0], eta[:, 1:].T
         lower, upper = mean(_limits(method, estimate, draws, alpha))
         frame = pd.DataFrame({"mean": mean(estimate)}, index)
-        frame["mean_se"] = spread(mean(draws))
+        frame["mean_se"] = column_sd(mean(draws))
         return frame.assign(mean_ci_lower=lower, mean_ci_upper=upper)
 
     def evaluate(
@@ -253,7 +255,7 @@ class BootstrapResults(FridgeResults):
         params, draws = self._scaled(standardized)
         lower, upper = map(self._labelled, _limits(method, params, draws, alpha))
         frame = self._labelled(params).to_frame("coef")
-        frame["std err"] = self._labelled(spread(draws))
+        frame["std err"] = self._labelled(column_sd(draws))
         frame[f"[{alpha / 2:g}"], frame[f"{1 - alpha / 2:g}]"] = lower, upper
         frame["selected"] = self.selection_frequency
         return self._summary(frame, bool(standardized), (self._draws, method))
@@ -301,13 +303,13 @@ class BootstrapResults(FridgeResults):
         return draws
 
     @property
-    def _spread(self) -> Floats:
+    def _usable_draws(self) -> Floats:
         """The draws, or NaN if too few succeeded to measure anything."""
         params = self._draws.params
         return params if len(params) > 1 else np.full((2, params.shape[1]), np.nan)
 
     def _scaled(self, standardized: bool) -> tuple[Floats, Floats]:
-        params, draws = self._record.estimate.params, self._spread
+        params, draws = self._record.estimate.params, self._usable_draws
         if check.flag("standardized", standardized):
             return self._standardize(params), self._standardize(draws)
         return params, draws

@@ -37,6 +37,11 @@ class DebiasedResults(Coefficients):
     _ABSENT = "debias() was limited to other columns than"
 
     @property
+    def params(self) -> pd.Series:
+        """The coefficients in the data's units. NaN where there is no finite one."""
+        return self._labelled(np.where(self._separating, np.nan, self._debiased.params))
+
+    @property
     def bse(self) -> pd.Series:
         """The standard errors. Infinite for a column that separates the outcomes."""
         bse = np.hypot.reduce(self._debiased.root, axis=1, initial=0)
@@ -45,7 +50,7 @@ class DebiasedResults(Coefficients):
     @property
     def tvalues(self) -> pd.Series:
         """Each coefficient over its standard error."""
-        return (self.params / self.bse).mask(self._separating)
+        return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
@@ -65,7 +70,7 @@ class DebiasedResults(Coefficients):
     @property
     def identified(self) -> pd.Series:
         """False for a constant column, or one that a few of the others determine."""
-        return self.params.notna()
+        return self._labelled(self._debiased.params).notna()
 
     @property
     def cov_type(self) -> str:
@@ -144,8 +149,8 @@ class DebiasedResults(Coefficients):
             critical = -special.stdtrit(df, alpha / 2)
         else:
             critical = -special.ndtri(alpha / 2)
-        margin = critical * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+        centre, margin = self._debiased.params, critical * self.bse
+        return pd.DataFrame({0: centre - margin, 1: centre + margin})
 
     def bootstrap(
         self,
@@ -262,7 +267,6 @@ class DebiasedResults(Coefficients):
         Summary
         """
         frame, letter = self._table(standardized, alpha), "zt"[self.use_t]
-        frame["coef"] = frame["coef"].mask(np.isinf(frame["std err"]))
         frame.insert(2, letter, self.tvalues)
         frame.insert(3, f"P>|{letter}|", self.pvalues)
         if self._pivots is None:

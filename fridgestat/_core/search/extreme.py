@@ -70,7 +70,7 @@ def best_subset(
         certified = tree.finished and _resolved(found)
         best = found if certified or found.rss < best.rss else best
     return Extreme(
-        _spread(best, p), size == n_penalised or (certified and _resolved(best))
+        _dense(best, p), size == n_penalised or (certified and _resolved(best))
     )
 
 
@@ -98,7 +98,7 @@ def refuse_hopeless(nodes: int, size: int, p: int) -> int:
     return nodes
 
 
-def _spread(subset: Subset, p: int) -> Floats:
+def _dense(subset: Subset, p: int) -> Floats:
     coef = np.zeros(p)
     coef[subset.members] = subset.coef
     return coef

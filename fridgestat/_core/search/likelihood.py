@@ -27,7 +27,7 @@ from fridgestat._types import Floats, Ints
 _SHORT_LIST = {"quick": 3, "auto": 10, "local": 10, "exact": 10}
 _NODES = {"quick": 10**6, "auto": 3 * 10**8, "local": 0, "exact": 10 * EXACT_LIMIT}
 # Bounds seldom save more than this factor, so a larger search is not begun.
-_HOPE = 30
+_MOST_SAVED = 30
 # Losses that are this close, as a share of the empty model's, are a tie.
 _TIE = 1e-11
 # A quick search fits only the columns with this share of the best score test.
@@ -56,7 +56,7 @@ class LikelihoodSearch:
         if not certified and not self._hopeless(self._best):
             certified = self._prove(candidates, size, search, runner)
         best = self._best
-        coef = best.spread(len(self._model.columns))
+        coef = best.dense(len(self._model.columns))
         certified = certified and best.status == CONVERGED
         return Extreme(coef, certified, best.status, self._hopeless(best))
 
@@ -165,7 +165,7 @@ class LikelihoodSearch:
         exhaustive = math.comb(len(candidates) + 1, size) * self._cost(size)
         bounded = size > 2 and 2 * len(candidates) < len(self._model.y)
         if search != "exact" and exhaustive > _NODES[search] * (
-            _HOPE if bounded else 1
+            _MOST_SAVED if bounded else 1
         ):
             return False
         self._nodes = 0
@@ -177,7 +177,7 @@ class LikelihoodSearch:
                 return False
             if search == "exact" and self._nodes > _NODES["auto"]:
                 refuse_hopeless(
-                    exhaustive // (_HOPE if bounded else 1), size, len(candidates)
+                    exhaustive // (_MOST_SAVED if bounded else 1), size, len(candidates)
                 )
         return self._sound
 

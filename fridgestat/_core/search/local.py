@@ -197,12 +197,12 @@ class LocalSearch:
         frozen[:] = False
         starts = [best.members, self.climb(nearest, target).members]
         for start in starts[: 1 if set(starts[0]) == set(starts[1]) else 2]:
-            found = self.climb(self._wander(start), target)
+            found = self.climb(self._tabu_search(start), target)
             if found.rss < best.rss - NEGLIGIBLE:
                 best = found
         return best
 
-    def _wander(self, start: Ints) -> Ints:
+    def _tabu_search(self, start: Ints) -> Ints:
         """Make the best swap that undoes no recent one, even uphill: a tabu search."""
         work, size = self._work, len(start)
         members, best, least = work.members[:size], start, math.inf

@@ -8,30 +8,32 @@ from fridgestat._core.shapes.base import Penalty, Shape
 
 
 class Clipped(NamedTuple):
-    """Slope 1 up to ``bend`` knots, which then falls evenly to 0 at ``gamma`` knots."""
+    """Slope 1 up to ``linear_until`` knots, falling evenly to 0 at ``gamma`` knots."""
 
-    bend: float
+    linear_until: float
     gamma: float
 
     def value(self, t: float, knot: float) -> float:
         t = min(t, self.gamma * knot)
-        past = max(t - self.bend * knot, 0.0)
-        return t - 0.5 * past * past / ((self.gamma - self.bend) * knot)
+        past = max(t - self.linear_until * knot, 0.0)
+        return t - 0.5 * past * past / ((self.gamma - self.linear_until) * knot)
 
     def slope(self, t: float, knot: float) -> float:
-        return min(max((self.gamma - t / knot) / (self.gamma - self.bend), 0.0), 1.0)
+        return min(
+            max((self.gamma - t / knot) / (self.gamma - self.linear_until), 0.0), 1.0
+        )
 
     def curvature(self, t: float, knot: float) -> float:
-        if self.bend * knot <= t < self.gamma * knot:
-            return -1.0 / ((self.gamma - self.bend) * knot)
+        if self.linear_until * knot <= t < self.gamma * knot:
+            return -1.0 / ((self.gamma - self.linear_until) * knot)
         return 0.0
 
     def entry(self, weight: float, knot: float) -> float:
         # Under a heavy weight, the jump to the level part comes first.
-        return min(weight, math.sqrt(weight * (self.gamma + self.bend) * knot))
+        return min(weight, math.sqrt(weight * (self.gamma + self.linear_until) * knot))
 
     def minimiser(self, z: float, weight: float, knot: float) -> float:
-        start, end = self.bend * knot, self.gamma * knot
+        start, end = self.linear_until * knot, self.gamma * knot
         if weight < end - start:  # The problem is convex.
             if z - weight <= start:
                 return z - weight
@@ -47,17 +49,17 @@ class Clipped(NamedTuple):
 @dataclass(frozen=True)
 class _Folded(Penalty):
     bounded = True
-    _bend: ClassVar[float]
+    _linear_until: ClassVar[float]
     gamma: float
     knot: float | None = None
 
     def __post_init__(self) -> None:
-        self._check("gamma", self._bend + 1)
+        self._check("gamma", self._linear_until + 1)
         if self.knot is not None:
             self._check("knot", 0)
 
     def shape(self, tms: int) -> Shape:
-        return Clipped(self._bend, self.gamma)
+        return Clipped(self._linear_until, self.gamma)
 
     def knot_for(self, tms: int, unit: float, universal: float) -> float | None:
         if self.knot is None and tms > 0:
@@ -80,7 +82,7 @@ class SCAD(_Folded):
     """
 
     name = "scad"
-    _bend = 1.0
+    _linear_until = 1.0
     gamma: float = 3.7
 
 
@@ -97,5 +99,5 @@ class MCP(_Folded):
     """
 
     name = "mcp"
-    _bend = 0.0
+    _linear_until = 0.0
     gamma: float = 3.0

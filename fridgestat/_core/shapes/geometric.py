@@ -28,8 +28,8 @@ class Root(NamedTuple):
         # The derivative is convex, so from z Newton's method falls to its last root.
         t, q = z, self.power
         for _ in range(100):
-            pull = weight * q * t ** (q - 1.0)
-            step = (t - z + pull) / (1.0 + (q - 1.0) * pull / t)
+            penalty_slope = weight * q * t ** (q - 1.0)
+            step = (t - z + penalty_slope) / (1.0 + (q - 1.0) * penalty_slope / t)
             t -= step
             if step <= 1e-15 * t:
                 break

@@ -39,7 +39,7 @@ class Active(NamedTuple):
     column: Ints
     coef: Floats
     factor: Floats
-    reach: Floats
+    knot_scale: Floats
     curvature: Floats  # x_j'x_j
     score: Floats  # x_j'r
     gram: Floats
@@ -53,7 +53,7 @@ def new_active(room: int, p: int) -> Active:
         column=np.empty(room, np.int64),
         coef=np.empty(room),
         factor=np.empty(room),
-        reach=np.empty(room),
+        knot_scale=np.empty(room),
         curvature=np.empty(room),
         score=np.empty(room),
         gram=aligned(room),
@@ -66,7 +66,10 @@ def stage(problem: AnyProblem, active: Active, j: int) -> float:
     """Put column j in the first free place, and return its score x_j'r."""
     size, row = active.state[SIZE], active.gram[active.state[SIZE]]
     active.column[size] = j
-    active.factor[size], active.reach[size] = problem.factor[j], problem.reach[j]
+    active.factor[size], active.knot_scale[size] = (
+        problem.factor[j],
+        problem.knot_scale[j],
+    )
     gram_entries(problem, j, active.column, size + 1, row)
     row[size] += JITTER
     prepare_column(problem, active.column, size + 1, row)
@@ -106,7 +109,7 @@ def drop_zeros(active: Active) -> None:
             active.column[b] = active.column[b + 1]
             active.coef[b] = active.coef[b + 1]
             active.factor[b] = active.factor[b + 1]
-            active.reach[b] = active.reach[b + 1]
+            active.knot_scale[b] = active.knot_scale[b + 1]
             active.curvature[b] = active.curvature[b + 1]
             active.score[b] = active.score[b + 1]
             assign(active.gram[b], active.gram[b + 1], size + 1)

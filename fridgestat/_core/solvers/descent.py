@@ -44,8 +44,8 @@ _TOLERANCE = 1e-10
 _ROUGH = 0.03
 # A step is slow unless it cuts the violation to this share.
 _GOOD_STEP = 0.05
-# Slow steps are borne until they have cost about as much as a new factor: for s
-# active columns, s² / this of them.
+# The Hessian of s active columns is factored again after s² / this slow steps, which
+# cost about as much as that does.
 _FACTOR_PRICE = 8000
 
 MAX_STEPS = 20_000

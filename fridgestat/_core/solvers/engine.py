@@ -54,7 +54,7 @@ class Limits(NamedTuple):
 NO_LIMITS = Limits()
 
 
-class Burden(NamedTuple):
+class PenaltyWeights(NamedTuple):
     """The penalty at some coefficients."""
 
     log_weight: float  # log e_m(g)
@@ -72,7 +72,7 @@ class Engine(ABC):
         """Descend from ``coef`` to a stationary point; return it and how that ended."""
 
     @abstractmethod
-    def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
+    def penalty_weights(self, coef: Floats, log_lam: float = 0.0) -> PenaltyWeights:
         """Measure the penalty. λ matters only where it is also the knot."""
 
     @abstractmethod
@@ -93,7 +93,7 @@ class Engine(ABC):
         count = min(len(points.log_lams), limits.stop)
         for k in range(first, count):
             if math.isnan(points.log_lams[k]):
-                aim = points.log_targets[k] - self.burden(coef).log_weight
+                aim = points.log_targets[k] - self.penalty_weights(coef).log_weight
                 log_lam = min(aim, points.log_lams[k - 1] + LEAST_FALL)
                 if log_lam < limits.log_lam:
                     return k

@@ -66,7 +66,7 @@ def entry_score(
 ) -> float:
     curvature = column_curvature(problem, j)
     weight = threshold * problem.factor[j] / curvature
-    return curvature * entry(shape, weight, knot * problem.reach[j])
+    return curvature * entry(shape, weight, knot * problem.knot_scale[j])
 
 
 @inner

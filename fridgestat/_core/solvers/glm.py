@@ -11,7 +11,7 @@ from fridgestat._core.solvers import proximal
 from fridgestat._core.solvers.active import JITTER
 from fridgestat._core.solvers.coordinate import CoordinateDescent
 from fridgestat._core.solvers.descent import Solver
-from fridgestat._core.solvers.engine import Burden
+from fridgestat._core.solvers.engine import PenaltyWeights
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._core.weighted import WeightedProblem
 from fridgestat._types import Floats, Ints
@@ -25,12 +25,16 @@ class ProximalNewton(CoordinateDescent):
     problem: Any
 
     def __init__(
-        self, model: Likelihood, setting: Setting, stretch: Floats, null_loss: float
+        self,
+        model: Likelihood,
+        setting: Setting,
+        penalty_scale: Floats,
+        null_loss: float,
     ) -> None:
         columns, n = model.columns, len(model.y)
         longest = math.sqrt(np.einsum("ji,ji->j", columns, columns).max())
         plain: Any = WeightedProblem.of(columns, model.free, longest)
-        super().__init__(setting.bind(plain, stretch), setting)
+        super().__init__(setting.bind(plain, penalty_scale), setting)
         self._model, self._penalised = model, np.ones(len(columns), bool)
         self._penalised[model.free] = False
         bounded = setting.penalty.bounded
@@ -61,8 +65,8 @@ class ProximalNewton(CoordinateDescent):
     def misfit(self, coef: Floats) -> float:
         return self._model.loss(self._model.linear(coef)) / self._loss.null_loss
 
-    def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
-        return super().burden(self._penalised * coef, log_lam)
+    def penalty_weights(self, coef: Floats, log_lam: float = 0.0) -> PenaltyWeights:
+        return super().penalty_weights(self._penalised * coef, log_lam)
 
     def log_threshold(self, coef: Floats, usual_factors: bool = False) -> float:
         if self._loss.jumps:

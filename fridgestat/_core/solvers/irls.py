@@ -17,8 +17,8 @@ from fridgestat._core.problem import Problem
 from fridgestat._core.solvers.engine import (
     SEPARATED,
     STALLED,
-    Burden,
     Engine,
+    PenaltyWeights,
 )
 from fridgestat._core.solvers.quadratic import QuadraticEngine
 from fridgestat._core.solvers.reweighted import quadratic_engine
@@ -38,7 +38,7 @@ _LEAST_VARIANCE = 1e-10
 class Expansion:
     """The loss to second order at some eta, with the free columns projected out."""
 
-    def __init__(self, model: Likelihood, eta: Floats, stretch: Floats) -> None:
+    def __init__(self, model: Likelihood, eta: Floats, penalty_scale: Floats) -> None:
         self._model = model
         variance = model.family.variance(model.family.mean(eta))
         floor = _LEAST_VARIANCE / model.weight.sum()
@@ -51,7 +51,9 @@ class Expansion:
         )
         self._inverse = self.partial.inverse_length
         self._free_inverse = np.linalg.inv(self.partial.gram)
-        self.stretch = np.where(self._inverse > 0, stretch * self._inverse, 1.0)
+        self.penalty_scale = np.where(
+            self._inverse > 0, penalty_scale * self._inverse, 1.0
+        )
         rank, y = min(p, n) - len(self.partial.free), np.zeros(0 if tall else n)
         self.problem = Problem.plain(tall, self.partial.matrix, y, np.zeros(p), rank)
 
@@ -91,16 +93,18 @@ class Irls(Engine):
         model: Likelihood,
         setting: Setting,
         solver: str,
-        stretch: Floats,
+        penalty_scale: Floats,
         null_loss: float,
         start: Floats,
     ) -> None:
         self.setting, self._model, self._solver = setting, model, solver
-        self._stretch, self._null_loss = stretch, null_loss
+        self._penalty_scale, self._null_loss = penalty_scale, null_loss
         self._expand(start)
 
-    def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
-        return self._inner.burden(coef * self._expansion.partial.length, log_lam)
+    def penalty_weights(self, coef: Floats, log_lam: float = 0.0) -> PenaltyWeights:
+        return self._inner.penalty_weights(
+            coef * self._expansion.partial.length, log_lam
+        )
 
     def misfit(self, coef: Floats) -> float:
         return self._model.loss(self._model.linear(coef)) / self._null_loss
@@ -161,8 +165,10 @@ class Irls(Engine):
             self._expand(coef)
 
     def _expand(self, coef: Floats) -> None:
-        expansion = Expansion(self._model, self._model.linear(coef), self._stretch)
-        problem = self.setting.bind(expansion.problem, expansion.stretch)
+        expansion = Expansion(
+            self._model, self._model.linear(coef), self._penalty_scale
+        )
+        problem = self.setting.bind(expansion.problem, expansion.penalty_scale)
         self._expansion, self._fresh = expansion, True
         self._inner = quadratic_engine(problem, self.setting, self._solver)
         self._last, self._scaled = coef, coef * expansion.partial.length

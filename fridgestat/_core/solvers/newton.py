@@ -56,9 +56,11 @@ def new_newton(room: int, tms: int) -> Newton:
 @inner
 def _diagonal(active: Active, tables: Tables, scale: Scale, a: int) -> float:
     """Return H_aa = x_a'x_a + λ · g_a'' · e_m(g without g_a)."""
-    knot = tables.knot[0] * active.reach[a]
-    bend = active.factor[a] * curvature(tables.shape, abs(active.coef[a]), knot)
-    return active.gram[a, a] + scale.strength * tables.weight[a] * bend
+    knot = tables.knot[0] * active.knot_scale[a]
+    penalty_curvature = active.factor[a] * curvature(
+        tables.shape, abs(active.coef[a]), knot
+    )
+    return active.gram[a, a] + scale.strength * tables.weight[a] * penalty_curvature
 
 
 @inner
@@ -119,15 +121,17 @@ def _objective_change(
     """Compute the change from the step, as two objectives differ by rounding alone."""
     size, inverse = active.state[SIZE], 1.0 / scale.unit
     for a in range(size):
-        coef, knot = active.coef[a], tables.knot[0] * active.reach[a]
+        coef, knot = active.coef[a], tables.knot[0] * active.knot_scale[a]
         outward = math.copysign(length, coef) * newton.step[a]
         growth = rise(tables.shape, abs(coef), outward, knot)
         newton.change[a] = active.factor[a] * growth * inverse
     penalty = difference(
         tables.g, newton.change, size, tables.tms, tables.suffix, tables.before
     )
-    bend = dot(newton.step, newton.gram_step, size)
-    loss = length * (0.5 * length * bend - dot(newton.step, active.score, size))
+    loss_curvature = dot(newton.step, newton.gram_step, size)
+    loss = length * (
+        0.5 * length * loss_curvature - dot(newton.step, active.score, size)
+    )
     return loss + scale.strength * scale.unit * penalty
 
 

@@ -17,7 +17,7 @@ from fridgestat._core.shapes.base import (
     update,
     value,
 )
-from fridgestat._core.solvers.engine import Burden, Engine
+from fridgestat._core.solvers.engine import Engine, PenaltyWeights
 from fridgestat._core.solvers.entry import entry_score
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._core.solvers.tables import MAX_LOG_STRENGTH, knot_at
@@ -29,13 +29,17 @@ from fridgestat._core.symmetric import (
 )
 from fridgestat._types import Floats, Ints
 
+_BISECTIONS = 70
 
-class Survey(NamedTuple):
+
+class Coordinates(NamedTuple):
     """Each coefficient's own problem, with the others held still."""
 
     score: Floats  # x_j'r
-    pull: Floats  # The penalty's slope in |β_j|. At zero, what a score must exceed.
-    bend: Floats  # Its curvature.
+    penalty_slope: (
+        Floats  # The penalty's slope in |β_j|. At zero, what a score must exceed.
+    )
+    penalty_curvature: Floats  # Its curvature.
     target: Floats  # The minimiser.
 
 
@@ -45,11 +49,13 @@ def _fill_g(
 ) -> None:
     for a in range(len(support)):
         j = support[a]
-        g[a] = problem.factor[j] * value(shape, abs(coef[j]), knot * problem.reach[j])
+        g[a] = problem.factor[j] * value(
+            shape, abs(coef[j]), knot * problem.knot_scale[j]
+        )
 
 
 @kernel
-def _burden(
+def _penalty_weights(
     problem: Problem,
     shape: Shape,
     knot: float,
@@ -80,8 +86,10 @@ def _log_threshold(
     """Find the largest log t at which some score exceeds its entry, by bisection."""
     low, t = -MAX_LOG_STRENGTH, math.exp(-MAX_LOG_STRENGTH)
     for j in range(len(score)):
+        if abs(score[j]) <= NEGLIGIBLE:
+            continue
         high, middle = MAX_LOG_STRENGTH, low
-        for _ in range(70 if abs(score[j]) > NEGLIGIBLE else 0):
+        for _ in range(_BISECTIONS):
             trial = t if middle == low else math.exp(middle)
             knot = knot_at(knot_line, trial)
             if abs(score[j]) > entry_score(problem, shape, trial, knot, j):
@@ -95,24 +103,24 @@ def _log_threshold(
 
 
 @kernel
-def _survey(
+def _coordinates(
     problem: Problem,
     shape: Shape,
     knot: float,
     coef: Floats,
     weight: Floats,
-    out: Survey,
+    out: Coordinates,
 ) -> None:
     for j in range(len(coef)):
         own, t, full = (
-            knot * problem.reach[j],
+            knot * problem.knot_scale[j],
             abs(coef[j]),
             weight[j] * problem.factor[j],
         )
-        out.pull[j] = full * slope(shape, t, own) if full > 0.0 else 0.0
+        out.penalty_slope[j] = full * slope(shape, t, own) if full > 0.0 else 0.0
         if t == 0.0:
-            out.pull[j] = max(out.pull[j], entry(shape, full, own))
-        out.bend[j] = full * curvature(shape, t, own)
+            out.penalty_slope[j] = max(out.penalty_slope[j], entry(shape, full, own))
+        out.penalty_curvature[j] = full * curvature(shape, t, own)
         out.target[j] = update(shape, coef[j] + out.score[j], full, own)
 
 
@@ -131,7 +139,7 @@ def _penalty_change(
     size, tms, g, change = len(support), len(suffix) - 1, work[0], work[1]
     _fill_g(problem, shape, knot, support, old, g)
     for a in range(size):
-        j, own = support[a], knot * problem.reach[support[a]]
+        j, own = support[a], knot * problem.knot_scale[support[a]]
         step = abs(new[j]) - abs(old[j])
         change[a] = problem.factor[j] * rise(shape, abs(old[j]), step, own)
         work[2, a] = g[a] + max(change[a], 0.0)
@@ -170,20 +178,24 @@ class QuadraticEngine(Engine):
         found = _log_threshold(problem, self.shape, self.knot_line, score)
         return found if abs(found) < MAX_LOG_STRENGTH - 1 else found * math.inf
 
-    def burden(self, coef: Floats, log_lam: float = 0.0) -> Burden:
+    def penalty_weights(self, coef: Floats, log_lam: float = 0.0) -> PenaltyWeights:
         support = coef.nonzero()[0]
         if len(support) < self.setting.tms:
-            return Burden(-math.inf, -math.inf, np.zeros(len(coef)))
+            return PenaltyWeights(-math.inf, -math.inf, np.zeros(len(coef)))
         shares, given = np.ones(len(coef)), self._given(log_lam)
-        logs = _burden(*given, support, coef, *self._work(len(support)), shares)
-        return Burden(*logs, shares)
+        logs = _penalty_weights(
+            *given, support, coef, *self._work(len(support)), shares
+        )
+        return PenaltyWeights(*logs, shares)
 
-    def survey(self, coef: Floats, log_lam: float) -> Survey:
-        burden = self.burden(coef, log_lam)
-        threshold = _strength(log_lam, burden.log_weight)
-        survey = Survey(self.scores(coef), *np.empty((3, len(coef))))
-        _survey(*self._given(log_lam), coef, threshold * burden.shares, survey)
-        return survey
+    def coordinates(self, coef: Floats, log_lam: float) -> Coordinates:
+        penalty_weights = self.penalty_weights(coef, log_lam)
+        threshold = _strength(log_lam, penalty_weights.log_weight)
+        coordinates = Coordinates(self.scores(coef), *np.empty((3, len(coef))))
+        _coordinates(
+            *self._given(log_lam), coef, threshold * penalty_weights.shares, coordinates
+        )
+        return coordinates
 
     def penalty_change(self, old: Floats, new: Floats, log_lam: float) -> float:
         """Return the rise in λ · P, computed from the step so as to keep its digits."""

@@ -15,7 +15,7 @@ from fridgestat._core.shapes.lasso import Lasso
 from fridgestat._core.solvers.active import JITTER
 from fridgestat._core.solvers.coordinate import CoordinateDescent
 from fridgestat._core.solvers.engine import CONVERGED, STALLED
-from fridgestat._core.solvers.quadratic import QuadraticEngine, Survey
+from fridgestat._core.solvers.quadratic import Coordinates, QuadraticEngine
 from fridgestat._core.solvers.setting import Setting
 from fridgestat._types import Floats
 
@@ -33,29 +33,31 @@ _LEAST_RIDGE = 1e-8
 
 class _Reweighted(QuadraticEngine):
     @abstractmethod
-    def _propose(self, coef: Floats, survey: Survey, imbalance: Floats) -> Floats:
+    def _propose(
+        self, coef: Floats, coordinates: Coordinates, imbalance: Floats
+    ) -> Floats:
         """Solve the weighted problem that has the objective's slopes at ``coef``."""
 
     def solve(self, coef: Floats, log_lam: float) -> tuple[Floats, int]:
         history: list[tuple[Floats, Floats]] = []
         finisher = self._finisher
         for _ in range(MAX_ITERATIONS if finisher else _MAX_ALONE):
-            coef, survey = self._settle_zeros(coef, log_lam)
-            imbalance = survey.score - survey.pull * np.sign(coef)
-            imbalance[(coef == 0) & (survey.target == 0)] = 0.0
+            coef, coordinates = self._settle_zeros(coef, log_lam)
+            imbalance = coordinates.score - coordinates.penalty_slope * np.sign(coef)
+            imbalance[(coef == 0) & (coordinates.target == 0)] = 0.0
             tolerance = max(_TOLERANCE, 4 * JITTER * np.abs(coef).max())
-            moves = np.abs(survey.target - coef)
+            moves = np.abs(coordinates.target - coef)
             better = None
             if np.abs(imbalance).max() > tolerance:
-                step = self._propose(coef, survey, imbalance) - coef
+                step = self._propose(coef, coordinates, imbalance) - coef
                 if history and (np.sign(history[-1][0]) != np.sign(coef)).any():
                     history.clear()
                 history = [*history[-_MEMORY:], (coef, step)]
-                better = self._descend(history, survey, log_lam)
+                better = self._descend(history, coordinates, log_lam)
             elif moves.max() <= 100 * tolerance:
                 return coef, CONVERGED
             if better is None:  # A non-convex g can leave a jump that no slope shows.
-                better = _with_target(coef, survey, int(np.argmax(moves)))
+                better = _with_target(coef, coordinates, int(np.argmax(moves)))
                 history.clear()
             coef = better
         if finisher is None:
@@ -68,40 +70,45 @@ class _Reweighted(QuadraticEngine):
         default = quadratic_engine(self.problem, self.setting, "cd")
         return None if type(default) is type(self) else default
 
-    def _settle_zeros(self, coef: Floats, log_lam: float) -> tuple[Floats, Survey]:
+    def _settle_zeros(self, coef: Floats, log_lam: float) -> tuple[Floats, Coordinates]:
         """Drop and admit coefficients, which reweighting does only in the limit."""
-        survey = self.survey(coef, log_lam)
+        coordinates = self.coordinates(coef, log_lam)
         for _ in range(len(coef)):
-            leaving = (coef != 0) & (survey.target == 0)
+            leaving = (coef != 0) & (coordinates.target == 0)
             if leaving.any():
                 trial = np.where(leaving, 0.0, coef)
-                if self._change(coef, trial, survey, log_lam) > 0:
+                if self._change(coef, trial, coordinates, log_lam) > 0:
                     j = int(np.argmax(np.abs(coef) * leaving))
-                    trial = _with_target(coef, survey, j)
+                    trial = _with_target(coef, coordinates, j)
             else:
-                gain = np.abs(survey.target) * (coef == 0)
-                if self.setting.smooth or gain.max() <= self._margin(coef, survey):
+                gain = np.abs(coordinates.target) * (coef == 0)
+                if self.setting.smooth or gain.max() <= self._margin(coef, coordinates):
                     break
                 j = int(np.argmax(gain >= gain.max() * (1 - 1e-10)))
-                trial = _with_target(coef, survey, j)
-            coef, survey = trial, self.survey(trial, log_lam)
-        return coef, survey
+                trial = _with_target(coef, coordinates, j)
+            coef, coordinates = trial, self.coordinates(trial, log_lam)
+        return coef, coordinates
 
     @staticmethod
-    def _margin(coef: Floats, survey: Survey) -> float:
+    def _margin(coef: Floats, coordinates: Coordinates) -> float:
         """Return what a copy of a non-zero column could gain from its lag alone."""
-        lag = np.abs(survey.score - survey.pull * np.sign(coef))[coef != 0]
+        lag = np.abs(coordinates.score - coordinates.penalty_slope * np.sign(coef))[
+            coef != 0
+        ]
         return max(2 * lag.max(initial=0.0), 0.5 * _TOLERANCE)
 
     def _descend(
-        self, history: list[tuple[Floats, Floats]], survey: Survey, log_lam: float
+        self,
+        history: list[tuple[Floats, Floats]],
+        coordinates: Coordinates,
+        log_lam: float,
     ) -> Floats | None:
         """Backtrack along the last step, or extrapolate if that does better."""
         coef, step = history[-1]
         best, lowest, length = None, 0.0, 1.0
         for _ in range(_HALVINGS):
             trial = coef + length * step
-            change = self._change(coef, trial, survey, log_lam)
+            change = self._change(coef, trial, coordinates, log_lam)
             if change < lowest:
                 best, lowest = trial, change
             elif best is not None:
@@ -113,23 +120,23 @@ class _Reweighted(QuadraticEngine):
                 trial = coef + length * leap
                 if not self.setting.smooth:
                     trial[trial * coef < 0] = 0.0
-                if self._change(coef, trial, survey, log_lam) < lowest:
+                if self._change(coef, trial, coordinates, log_lam) < lowest:
                     return trial
         return best
 
     def _change(
-        self, old: Floats, new: Floats, survey: Survey, log_lam: float
+        self, old: Floats, new: Floats, coordinates: Coordinates, log_lam: float
     ) -> float:
         step = new - old
         moved = self.fitted(step)
         curvature = moved @ (step if self.problem.tall else moved)
-        loss = 0.5 * (curvature + JITTER * step @ step) - step @ survey.score
+        loss = 0.5 * (curvature + JITTER * step @ step) - step @ coordinates.score
         return float(loss) + self.penalty_change(old, new, log_lam)
 
 
-def _with_target(coef: Floats, survey: Survey, j: int) -> Floats:
+def _with_target(coef: Floats, coordinates: Coordinates, j: int) -> Floats:
     coef = coef.copy()
-    coef[j] = survey.target[j]
+    coef[j] = coordinates.target[j]
     return coef
 
 
@@ -154,8 +161,10 @@ class ReweightedLasso(_Reweighted):
         plain = replace(setting, penalty=Lasso(), tms=0, knot=0.0)
         self._lasso = CoordinateDescent(weighted, plain)
 
-    def _propose(self, coef: Floats, survey: Survey, imbalance: Floats) -> Floats:
-        self._lasso.problem.factor[:] = np.minimum(survey.pull, 1e100)
+    def _propose(
+        self, coef: Floats, coordinates: Coordinates, imbalance: Floats
+    ) -> Floats:
+        self._lasso.problem.factor[:] = np.minimum(coordinates.penalty_slope, 1e100)
         self._lasso.forget()
         return self._lasso.solve(coef, 0.0)[0]
 
@@ -163,13 +172,15 @@ class ReweightedLasso(_Reweighted):
 class ReweightedRidge(_Reweighted):
     """Each step is a ridge fit, with the Lasso's weights over 2|β_j|."""
 
-    def _propose(self, coef: Floats, survey: Survey, imbalance: Floats) -> Floats:
+    def _propose(
+        self, coef: Floats, coordinates: Coordinates, imbalance: Floats
+    ) -> Floats:
         problem, step = self.problem, np.zeros(len(coef))
-        used = np.flatnonzero(survey.target if self.setting.smooth else coef)
+        used = np.flatnonzero(coordinates.target if self.setting.smooth else coef)
         if self.setting.smooth:
-            ridge = survey.bend[used]
+            ridge = coordinates.penalty_curvature[used]
         else:
-            ridge = survey.pull[used] / np.abs(coef[used])
+            ridge = coordinates.penalty_slope[used] / np.abs(coef[used])
         rows = problem.matrix[used]
         if problem.tall or len(used) <= len(problem.y):
             gram = rows[:, used] if problem.tall else rows @ rows.T

@@ -17,9 +17,9 @@ class Setting:
     penalty: Penalty
     tms: int
     factors: Floats  # v_j, with any pilot estimate.
-    knot: float | None  # In the units of β; None if it is λ.
-    unit: float
-    loss_unit: float
+    knot: float | None = 0.0  # In the units of β; None if it is λ.
+    unit: float = 1.0
+    loss_unit: float = 1.0
 
     @property
     def shape(self) -> Shape:
@@ -36,7 +36,7 @@ class Setting:
         return degree * math.log(self.unit)
 
     @property
-    def shift(self) -> float:
+    def log_lam_offset(self) -> float:
         """What turns a log λ in the data's units into the kernels'."""
         return (self.tms + 1) * self.log_g_unit - math.log(self.loss_unit)
 
@@ -44,11 +44,11 @@ class Setting:
     def knot_line(self) -> tuple[float, float]:
         """The a and b that make the kernels' knot a + b · λ."""
         if self.knot is None:
-            return 0.0, math.exp(-self.shift) / self.unit
+            return 0.0, math.exp(-self.log_lam_offset) / self.unit
         return self.knot / self.unit, 0.0
 
-    def bind(self, problem: Problem, stretch: Floats) -> Problem:
-        """Penalise a problem whose coefficients, times ``stretch``, are β / unit."""
+    def bind(self, problem: Problem, penalty_scale: Floats) -> Problem:
+        """Penalise a problem whose coefficients are β / (unit · penalty_scale)."""
         factor = np.where(self.factors > 0, self.factors, 1.0)
-        factor *= stretch ** self.penalty.degree(self.tms)
-        return problem._replace(factor=factor, reach=1.0 / stretch)
+        factor *= penalty_scale ** self.penalty.degree(self.tms)
+        return problem._replace(factor=factor, knot_scale=1.0 / penalty_scale)

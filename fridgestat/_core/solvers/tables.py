@@ -69,7 +69,7 @@ def set_knot(tables: Tables, line: tuple[float, float], log_lam: float) -> None:
 
 @inner
 def g_of(active: Active, tables: Tables, a: int) -> float:
-    knot = tables.knot[0] * active.reach[a]
+    knot = tables.knot[0] * active.knot_scale[a]
     return active.factor[a] * value(tables.shape, abs(active.coef[a]), knot)
 
 
@@ -78,7 +78,7 @@ def updated(
     active: Active, tables: Tables, a: int, coef: float, weight: float
 ) -> float:
     """Return the minimiser for place a, from its value, its score and λ · w."""
-    knot, inverse = tables.knot[0] * active.reach[a], 1.0 / active.curvature[a]
+    knot, inverse = tables.knot[0] * active.knot_scale[a], 1.0 / active.curvature[a]
     target = coef + active.score[a] * inverse
     return update(tables.shape, target, weight * active.factor[a] * inverse, knot)
 
@@ -113,11 +113,11 @@ def violation(active: Active, tables: Tables, scale: Scale) -> float:
     )
     largest = 0.0
     for a in range(size):
-        coef, knot = active.coef[a], tables.knot[0] * active.reach[a]
+        coef, knot = active.coef[a], tables.knot[0] * active.knot_scale[a]
         steepness = active.factor[a] * slope(tables.shape, abs(coef), knot)
         tables.slope[a] = math.copysign(steepness, coef)
-        pull = scale.strength * tables.weight[a] * tables.slope[a]
-        tables.imbalance[a] = active.score[a] - pull
+        penalty_slope = scale.strength * tables.weight[a] * tables.slope[a]
+        tables.imbalance[a] = active.score[a] - penalty_slope
         largest = max(largest, abs(tables.imbalance[a]))
     return largest
 
