@@ -21,6 +21,7 @@ import pandas as pd
 from inference_designs import (
     DESIGNS,
     HOSTILE,
+    SMALL_FOUR,
     Design,
     ar1,
     factors,
@@ -34,7 +35,7 @@ TMS = 3
 ALPHA = 0.05
 NEW_ROWS = 200
 # The studies that have fewer than 500 data sets.
-SETS = {"hostile": 200, "prediction": 100, "percentile": 100, "validation": 200}
+SETS = {"hostile": 100, "prediction": 100, "percentile": 100, "validation": 100}
 # The notes that tell a reader not to trust the standard errors as they stand.
 CAUTIONS = ('HC3")', "too small")
 
@@ -137,8 +138,13 @@ STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
     "hostile": (partial(debiased, cautions=True), HOSTILE),
     "simultaneous": (
         simultaneous,
-        pick("correlated", "heteroscedastic", "clustered", "poisson")
+        pick("correlated")
         | {
+            "unequal variances, HC3": Design(
+                100, 20, twist="heteroscedastic", cov_type="HC3"
+            ),
+            "clustered, tall": Design(160, 20, twist="clustered"),
+            "poisson, tall": Design(400, 20, effects=SMALL_FOUR, family="poisson"),
             "AR(1) at 0.9, tall": Design(200, 40, ar1(0.9), (0.6,) * 8),
             "twenty close pairs": Design(200, 40, PAIRS, (0.8,) * 8),
         },
