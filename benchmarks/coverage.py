@@ -35,7 +35,7 @@ TMS = 3
 ALPHA = 0.05
 NEW_ROWS = 200
 # The studies that have fewer than 500 data sets.
-SETS = {"hostile": 100, "prediction": 100, "percentile": 100, "validation": 100}
+SETS = {"hostile": 150, "prediction": 100, "percentile": 100, "validation": 100}
 # The notes that tell a reader not to trust the standard errors as they stand.
 CAUTIONS = ('HC3")', "too small")
 
