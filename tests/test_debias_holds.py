@@ -105,6 +105,13 @@ def test_a_sandwich_that_is_too_small_is_reported():
     assert "too small" not in text(large.debias(cov_type="HC0"))
 
 
+def test_many_columns_for_each_group_are_reported():
+    groups = np.arange(160) // 4
+    many, few = (Fridge(*designs.correlated(160, p), groups=groups) for p in (20, 3))
+    assert "this many columns" in text(many.fit(1, 0.1).debias())
+    assert "this many columns" not in text(few.fit(1, 0.1).debias())
+
+
 def test_rare_events_are_not_left_to_maximum_likelihood():
     rng = np.random.default_rng(0)
     x, chance = rng.normal(size=(400, 10)), rng.random(400)

@@ -18,6 +18,8 @@ WIDENING = 5
 FEW_UNITS = 5
 # A sandwich is called too small if HC3 is typically this many times as large.
 _SMALL_SANDWICH = 1.03
+# Or if more parameters than this for each group were fitted to its residuals.
+_PARAMS_PER_GROUP = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ def examine(
     if gaussian and cov_type == "nonrobust":
         fitted = np.flatnonzero(model.params[1:])
         unequal = variances_differ(model, basis, fitted)
+    elif noise.n_groups:
+        small = bool(noise.leverage @ noise.counts > _PARAMS_PER_GROUP * noise.n_groups)
     elif cov_type in ("HC0", "HC1") and len(places):
         own, hc3 = (
             squares @ (noise.residual * noise.inflation(kind)) ** 2

@@ -189,7 +189,12 @@ def _error_notes(design: Design, debiased: Debiased) -> list[str]:
             f"Do not quote the tests of {names}. In effect each rests on fewer than "
             f"{FEW_UNITS} {units}, so its standard error can be far too small."
         )
-    if findings is not None and findings.small_sandwich:
+    if findings is not None and findings.small_sandwich and debiased.n_groups:
+        lines.append(
+            "With this many columns for so few groups, cluster errors tend to be too "
+            "small. The p-values of debias().bootstrap() allow for that."
+        )
+    elif findings is not None and findings.small_sandwich:
         lines.append(
             f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
             'to be too small. Use debias(cov_type="HC3").'
