@@ -1,8 +1,7 @@
 """Fractional Ridge (Fridge) regression, in the style of statsmodels."""
 
 from fridgestat import datasets, simulation
-from fridgestat._core.shapes.folded import MCP, SCAD
-from fridgestat._core.shapes.lasso import Adaptive
+from fridgestat._core.penalty.choices import MCP, SCAD, Adaptive
 from fridgestat._report.summary import Summary
 from fridgestat._version import __version__
 from fridgestat.comparison import compare

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fridgestat._core.data import Data
-from fridgestat._core.prepare import prepare
+from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
@@ -45,8 +44,8 @@ class Inputs:
         )
 
     @cached_property
-    def data(self) -> Data:
-        return prepare(self.sample, self.sample.counts)
+    def problem(self) -> Problem:
+        return Problem(self.sample, self.sample.counts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Inputs, (self.design, self.rows, self.numbers, self.objective)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._core.family import FAMILIES
+from fridgestat._core.path.starts import Start
+from fridgestat._core.penalty.choices import PENALTIES, Penalty
+from fridgestat._core.penalty.shape import slope
 from fridgestat._core.sample import Sample
-from fridgestat._core.shapes import PENALTIES
-from fridgestat._core.shapes.base import Penalty
-from fridgestat._core.starts import Start
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
 from fridgestat._design.wording import listing
@@ -90,9 +90,8 @@ def penalty(value: Any) -> Penalty:
 
 def solver(name: Any, own: Penalty, tms: int | None) -> None:
     choice("solver", name, ("cd", "irl", "irr"))
-    if name != "cd" and math.isinf(
-        own.shape(1 if tms is None else tms).slope(0.0, 1.0)
-    ):
+    shape = own.shape(1 if tms is None else tms)
+    if name != "cd" and math.isinf(slope(shape, 0.0, 1.0)):
         raise ValueError(
             f"solver={name!r} weights each column by the slope of g, and the "
             f"{own.name} penalty's is infinite at zero unless the TMS is 0. Use "

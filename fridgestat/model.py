@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.data import Data
+from fridgestat._core.penalty.choices import Penalty
+from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
-from fridgestat._core.shapes.base import Penalty
 from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
@@ -334,9 +334,9 @@ class Fridge:
         logs = check.log_lams(lams, log_lams, "lams", len(self._design.slopes))
         grid = None if logs is None else logs.ravel()
         with single_threaded_blas():
-            path = estimate_path(self._data, size, grid, solver, first)
-        if problem := path_trouble(path):
-            _warn(*problem)
+            path = estimate_path(self._problem, size, grid, solver, first)
+        if warning := path_trouble(path):
+            _warn(*warning)
         return FridgePath(self, path)
 
     def select_tms(
@@ -381,7 +381,7 @@ class Fridge:
                 raise TypeError(
                     f"candidates must be sizes, as range(9) is, not {candidates!r}."
                 )
-            n_train, name = training_size(self._data, share), "A TMS in candidates"
+            n_train, name = training_size(self._problem, share), "A TMS in candidates"
             sample, rows = self._sample, "training rows"
             checked = {check.tms(name, m, sample, n_train, rows) for m in candidates}
             if not (sizes := tuple(sorted(checked))):
@@ -390,14 +390,14 @@ class Fridge:
         plan = TMSPlan(sizes, repeats, share, rule)
         stream, runner = check.stream(seed), check.runner(n_jobs, progress)
         with single_threaded_blas():
-            curve = choose_tms(self._data, plan, stream, runner)
-            return TMSSelection(self, with_subsets(self._data, curve, runner))
+            curve = choose_tms(self._problem, plan, stream, runner)
+            return TMSSelection(self, with_subsets(self._problem, curve, runner))
 
     def _fit(self, recipe: Recipe, stream: Stream, runner: Runner) -> FridgeResults:
         with single_threaded_blas():
-            record = record_fit(self._data, recipe, stream, runner)
-        if problem := trouble(self._design, record):
-            _warn(*problem)
+            record = record_fit(self._problem, recipe, stream, runner)
+        if warning := trouble(self._design, record):
+            _warn(*warning)
         return FridgeResults(self, record)
 
     def _tms(self, value: Any) -> int:
@@ -418,8 +418,8 @@ class Fridge:
         return self._inputs.sample
 
     @property
-    def _data(self) -> Data:
-        return self._inputs.data
+    def _problem(self) -> Problem:
+        return self._inputs.problem
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._inputs,)

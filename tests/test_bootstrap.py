@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fridgestat import ConvergenceWarning, DataWarning, Fridge
-from fridgestat._core.prepare import prepare
+from fridgestat._core.problem import Problem
 from fridgestat._tuning.splits import Purpose, Stream, make_folds
 from tests import designs
 
@@ -34,7 +34,7 @@ def test_a_replicate_tunes_again_with_copies_of_a_row_in_one_fold(rule):
     for number in range(3):
         rows, stream = resample(number, 60)
         labels = np.empty(60, int)
-        resampled = prepare(Fridge(y, x)._sample, 1.0 * np.bincount(rows, minlength=60))
+        resampled = Problem(Fridge(y, x)._sample, 1.0 * np.bincount(rows, minlength=60))
         for k, fold in enumerate(make_folds(resampled, 5, stream)):
             labels[fold] = k
         again = Fridge(y[rows], x[rows]).fit(2, folds=labels[rows], rule=rule)

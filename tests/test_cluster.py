@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from fridgestat import Fridge
-from fridgestat._core.shapes.lasso import Lasso
+from fridgestat._core.penalty.choices import Lasso
 from tests import designs
 
 REPS = 60

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fridgestat import Fridge, datasets
-from fridgestat._core.search import branch_bound, extreme
-from fridgestat._core.search.branch_bound import BranchAndBound
-from fridgestat._core.search.local import LocalSearch, Subset
+from fridgestat._core.subset import branch_bound, search
+from fridgestat._core.subset.branch_bound import BranchAndBound
+from fridgestat._core.subset.local import LocalSearch
+from fridgestat._core.subset.squares import SquaresScorer
 from tests import designs
 from tests.oracles import least_rss, rss
 
@@ -21,10 +22,14 @@ problems = st.builds(
 )
 
 
+def scorer(model):
+    return SquaresScorer(model._problem.loss, model._problem.terms)
+
+
 @given(problems, st.integers(0, 7), st.sampled_from(["auto", "exact"]))
-def test_equals_brute_force(problem, size, search):
+def test_equals_brute_force(problem, size, kind):
     y, x = problem
-    fit = Fridge(y, x).fit_extreme(size, search=search)
+    fit = Fridge(y, x).fit_extreme(size, search=kind)
     assert fit.ssr == pytest.approx(least_rss(y, x, size), rel=1e-8)
     assert len(fit.selected) <= size
     assert fit.certified or 1 - fit.rsquared < 1e-3
@@ -33,8 +38,7 @@ def test_equals_brute_force(problem, size, search):
 @given(problems, st.integers(2, 5))
 def test_the_tree_finds_the_best_with_no_help_from_local_search(problem, size):
     y, x = problem
-    useless = Subset(np.arange(size), np.zeros(size), 1.0, 0.0)
-    tree = BranchAndBound(Fridge(y, x)._data.problem, useless)
+    tree = BranchAndBound(scorer(Fridge(y, x)), np.arange(size), criterion=1.0)
     list(tree.run(np.inf))
     assert tree.finished
     assert rss(y, x, tree.best) == pytest.approx(least_rss(y, x, size), rel=1e-8)
@@ -73,9 +77,9 @@ def test_the_tabu_search_finds_best_subsets_that_swaps_miss():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         model = Fridge(rng.normal(size=20), rng.normal(size=(20, 30)))
-        best, problem = model.fit_extreme(5, search="exact"), model._data.problem
+        best = model.fit_extreme(5, search="exact")
         least = (1 - best.rsquared) * (1 + 1e-8)
-        if LocalSearch(problem, 5).climb(np.empty(0, np.int64), 5).rss > least:
+        if LocalSearch(scorer(model), 5).climb().criterion > least:
             missed += 1
             found += 1 - model.fit_extreme(5, search="local").rsquared <= least
     assert found > missed / 2 > 0
@@ -85,14 +89,14 @@ def test_a_spent_budget_proves_nothing(monkeypatch):
     rng = np.random.default_rng(0)
     model = Fridge(rng.normal(size=60), rng.normal(size=(60, 24)))
     assert model.fit_extreme(8).certified
-    monkeypatch.setitem(extreme._NODES, "auto", 20_000)
+    monkeypatch.setitem(search._NODES, "auto", 20_000)
     assert not model.fit_extreme(8).certified
 
 
 def test_pausing_and_estimating_do_not_change_the_search(monkeypatch):
     y, x = designs.hidden_pair(40, 14)
     monkeypatch.setattr(branch_bound, "NODES_PER_CALL", 50)
-    monkeypatch.setitem(extreme._NODES, "auto", 10)
+    monkeypatch.setitem(search._NODES, "auto", 10)
     fit = Fridge(y, x).fit_extreme(4, search="exact")
     assert fit.certified
     assert fit.ssr == pytest.approx(least_rss(y, x, 4))

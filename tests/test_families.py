@@ -256,9 +256,9 @@ def test_a_rare_class_is_spread_over_the_folds_and_the_work_goes_on(events):
         np.arange(50) < events, designs.correlated(50, 3)[1], family="binomial"
     )
     for seed in range(5):
-        folds = make_folds(model._data, 5, Stream(seed))
+        folds = make_folds(model._problem, 5, Stream(seed))
         assert max(np.sum(fold < events) for fold in folds) == min(events, 1)
-        held = held_out_rows(model._data, 0.5, Stream(seed))
+        held = held_out_rows(model._problem, 0.5, Stream(seed))
         assert abs(np.sum(held < events) - events / 2) <= 0.5
     fit = model.fit(1)
     assert np.isfinite(fit.params).all()

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fridgestat import ConvergenceWarning, Fridge, compare
-from fridgestat._core.search import extreme
+from fridgestat._core.subset import search
 from fridgestat._parallel import Runner
 from fridgestat._tuning import recipe
 from tests import designs
@@ -73,7 +73,7 @@ def test_a_proof_is_not_forgotten(prostate):
 
 
 def test_a_local_search_for_the_tms_stays_local(prostate, monkeypatch):
-    monkeypatch.setattr(extreme, "BranchAndBound", None)
+    monkeypatch.setattr(search, "BranchAndBound", None)
     table = prostate.fit_extreme(search="local").tms_selection.table
     assert not table["certified"].loc[2:7].any()
 

@@ -6,17 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fridgestat._core import linalg
+from fridgestat._core.compile.jit import kernel
 from fridgestat._core.fits import Fits
-from fridgestat._core.gather import centred_columns, combine, gather
-from fridgestat._core.jit import kernel
+from fridgestat._core.linalg import cholesky, products
+from fridgestat._core.linalg.elementary import exp, log1p
+from fridgestat._core.linalg.gather import centred_columns, gather
+from fridgestat._core.matrix.base import Matrix
 
 
 @kernel
 def multiply_and_solve(matrix, size, vector, product):
-    linalg.multiply(matrix, vector, size, product)
-    positive = linalg.cholesky(matrix, size)
-    linalg.cholesky_solve(matrix, vector, size)
+    products.multiply(matrix, vector, size, product)
+    positive = cholesky.cholesky(matrix, size)
+    cholesky.solve_forward(matrix, vector, size)
+    cholesky.solve_backward(matrix, vector, size)
     return positive
 
 
@@ -40,17 +43,32 @@ def test_gathering_equals_indexing(n, p, seed):
     columns, share = np.flatnonzero(rng.random(p) < 0.9), rng.dirichlet(np.ones(n + 1))
     assert_array_equal(gather(table, rows, columns), table[rows][:, columns])
     coef = rng.normal(size=n) * (rng.random(n) < 0.5)
-    assert_allclose(combine(table, coef), coef @ table, atol=1e-12)
-    centred, mean, variance = centred_columns(table, rows, share)
+    assert_allclose(Matrix.of_columns(table).fitted(coef), coef @ table, atol=1e-12)
+    centred, mean, variance = centred_columns(table, rows, share, np.sqrt(share))
     assert_allclose(mean, share @ table[rows], atol=1e-12)
     assert_allclose(centred, (table[rows] - mean).T * np.sqrt(share), atol=1e-12)
     assert_allclose(variance, share @ (table[rows] - mean) ** 2, atol=1e-12)
 
 
-def test_sparse_fits_outgrow_their_first_room():
+def test_sparse_fits_use_memory_only_for_their_columns():
     rng = np.random.default_rng(0)
     dense = rng.normal(size=(30, 2000)) * (rng.random((30, 2000)) < 0.01)
     fits = Fits.of(list(dense))
     assert_array_equal(fits.take(np.arange(2000)), dense)
-    assert_array_equal(fits.part(slice(None, 4, -1))[-1], dense[5])
-    assert fits.values.size < dense.size / 2
+    assert_array_equal(fits.part(slice(None, 4, -1)).get(-1), dense[5])
+    assert fits.slot.max() == dense.any(axis=0).sum()
+
+
+@kernel
+def exp_and_log(x, powers, logs):
+    for i in range(len(x)):
+        powers[i] = exp(x[i])
+        logs[i] = log1p(exp(-abs(x[i])))
+
+
+def test_exp_and_log_are_right_to_rounding():
+    x = np.append(np.linspace(-700, 300, 100_001), np.geomspace(1e-20, 3, 1000))
+    powers, logs = np.empty((2, len(x)))
+    exp_and_log(x, powers, logs)
+    assert_allclose(powers, np.exp(x), rtol=5e-16)
+    assert_allclose(logs, np.log1p(np.exp(-np.abs(x))), rtol=1e-15)

@@ -32,7 +32,7 @@ OWNERS = {
     "matplotlib": {"_report", "simulation"},
     "pandas": {part for part in DEPTH if DEPTH[part] <= DEPTH["_design"]},
 }
-SOLVING = ("_core.solvers", "_core.search", "_core.path", "_core.prepare")
+SOLVING = ("_core.solve", "_core.subset", "_core.path", "_core.problem")
 
 
 def imports(node):

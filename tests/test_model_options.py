@@ -111,8 +111,8 @@ def test_no_group_is_ever_split(family):
     model = Fridge(*designs.of_family(family, 90, 4), family=family, groups=groups)
     for stream in map(Stream, range(20)):
         parts = [
-            *make_folds(model._data, 5, stream),
-            held_out_rows(model._data, 0.5, stream),
+            *make_folds(model._problem, 5, stream),
+            held_out_rows(model._problem, 0.5, stream),
         ]
         for rows in parts:
             assert np.isin(groups, groups[rows]).sum() == len(rows)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fridgestat import ConvergenceWarning, Fridge, RangeWarning
-from fridgestat._core.solvers import descent
+from fridgestat._core.solve import descent
 from tests import designs
 from tests.oracles import stationarity_gap
 

@@ -14,7 +14,7 @@ from fridgestat import (
     fridge_penalty_gradient,
     fridge_penalty_hessian,
 )
-from fridgestat._core import symmetric
+from fridgestat._core.penalty import symmetric
 from tests import designs
 from tests.oracles import subset_sum
 
@@ -45,8 +45,10 @@ def test_hessian_leaves_two_out(g, degree):
     n, width = len(g), degree + 1
     suffix, out = table(width, n + 1), table(n, n)
     symmetric.fill_suffixes(g, n, degree, suffix)
-    work, ones = (table(width), table(width, n)), (1, [1] * n)
-    symmetric.leave_two_out(g, n, degree, suffix, *work, ones, out)
+    prefix, gapped = table(width), table(width, n)
+    symmetric.leave_two_out(
+        g, n, degree, suffix, prefix, gapped, range(n + 1), [1] * n, 1, 0, out
+    )
     for i in range(n):
         for j in range(i):
             assert out[i, j] == subset_sum(g[:j] + g[j + 1 : i] + g[i + 1 :], degree)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import fridgestat
 from fridgestat import DataError, FormulaError, Fridge, TooLargeError
-from fridgestat._core.shapes import PENALTIES
+from fridgestat._core.penalty.choices import PENALTIES
 from tests import designs
 
 NAMED = (DataError, FormulaError, TooLargeError)
@@ -171,6 +171,8 @@ def test_any_options_give_a_finite_fit(family, penalty, n, p, used, flags, tms, 
     }
     chosen = {name: options[name] for name in used} | flags
     model = Fridge(y, x, family=family, penalty=penalty, **chosen)
-    fit = model.fit(min(tms, model._sample.largest_tms(len(model._data.rows))), folds=3)
+    fit = model.fit(
+        min(tms, model._sample.largest_tms(len(model._problem.rows))), folds=3
+    )
     assert np.isfinite([*fit.params, fit.objective, *fit.cv["mean"]]).all()
     assert fit.converged or "Separation" in str(fit.summary())

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fridgestat import MCP, SCAD, Adaptive, Fridge, RangeWarning
-from fridgestat._core.shapes import PENALTIES
-from fridgestat._core.shapes.base import update
-from fridgestat._core.solvers import descent
+from fridgestat._core.penalty.choices import PENALTIES
+from fridgestat._core.penalty.shape import prox
+from fridgestat._core.solve import descent
 from tests import designs
 from tests.oracles import g_function, general_gap, subset_sum
 
@@ -30,7 +30,9 @@ SMOOTH_OR_FIXED = [name for name in PENALTIES if name != "adaptive"]
 def test_the_update_equals_a_grid_search(name, target, weight, knot, tms):
     g, _ = g_function(name, tms, knot)
     own = 0.0 if name == "ridge" else knot
-    found = update(PENALTIES[name]().shape(tms), target, weight, own)
+    found = np.sign(target) * prox(
+        PENALTIES[name]().shape(tms), abs(target), weight, own
+    )
     grid = np.append(np.linspace(-4, 4, 80_001), [0, found])
     cost = 0.5 * (grid - target) ** 2 + weight * g(np.abs(grid))
     assert cost[-1] <= cost.min() + 1e-12
@@ -209,16 +211,19 @@ def test_bad_constants(build):
         build()
 
 
-def test_a_fit_loads_only_its_own_kernels():
+def test_options_do_not_multiply_the_kernels():
     script = """
-import gc, numba, fridgestat
-data = fridgestat.datasets.load_prostate()
-fridgestat.Fridge.from_formula("lpsa ~ .", data).fit(2)
+import gc, numba, numpy as np, fridgestat
+from tests import designs
+fridgestat.Fridge(*designs.correlated(30, 5)).fit(2)
 kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
-print([k.signatures for k in kernels])
+print("Likelihood" in str([k.signatures for k in kernels]))
+for name in ("ridge", "adaptive", "scad", "mcp", "geometric"):
+    options = {"weights": np.linspace(1, 2, 20), "keep": "x1", "intercept": False}
+    fridgestat.Fridge(*designs.correlated(20, 25), penalty=name, **options).fit(2, 0.1)
+print(max(len(k.signatures) for k in kernels))
 """
-    used = subprocess.check_output(
+    printed = subprocess.check_output(
         [sys.executable, "-c", script], text=True, cwd=REFERENCE.parents[1]
     )
-    assert "Absolute" in used
-    assert not any(name in used for name in ("Clipped", "Square", "Root", "Likelihood"))
+    assert printed.split() == ["False", "1"]

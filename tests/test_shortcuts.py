@@ -10,7 +10,7 @@ from tests import designs
 
 
 def whole_path(model, monkeypatch):
-    monkeypatch.setattr(recipe, "horizon", lambda data, walk: None)
+    monkeypatch.setattr(recipe, "horizons", lambda problem, walk: [])
     return model.fit(2, folds=5)
 
 

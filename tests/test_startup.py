@@ -40,22 +40,22 @@ print(found)
 FOREIGN = """
 import os
 from typing import NamedTuple
-from fridgestat._core.jit import kernel, method
-from fridgestat._core.shapes.lasso import Lasso
+from fridgestat._core.compile.jit import kernel, method
+from fridgestat._core.family.gaussian import Gaussian
 
 os.utime(__file__, (0, 0))  # Or else numba would see the edit.
-value = method("value")
+mean = method("mean")
 
 class Mine(NamedTuple):
     unused: float = 0.0
-    def value(self, t, knot):
-        return {scale} * t
+    def mean(self, eta):
+        return {scale} * eta
 
 @kernel
-def g(shape, knot):
-    return value(shape, 1.0, knot)
+def g(family, eta):
+    return mean(family, 1.0 * eta)
 
-print(g(Lasso().shape(0), 1), g(Lasso().shape(0), 1.0), g(Mine(), 1.0))
+print(g(Gaussian(), 1), g(Gaussian(), 1.0), g(Mine(), 1.0))
 """
 
 
@@ -75,8 +75,7 @@ def test_the_first_fit_compiles_what_it_uses_and_the_second_nothing(tmp_path):
     assert first.stderr.count("fridgestat is compiling") == 1
     assert (second.stdout, second.stderr) == (first.stdout, "")
     indexes = b"".join(path.read_bytes() for path in tmp_path.rglob("*.nbi"))
-    assert b"shapes.lasso" in indexes
-    assert b"shapes.folded" not in indexes
+    assert b"ExactModel" in indexes
     assert b"Binomial" not in indexes
 
 

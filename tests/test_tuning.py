@@ -80,7 +80,7 @@ def test_tms_curve_equals_separate_fits(train, prostate):
     errors = np.empty((4, 3))
     for repeat in range(4):
         out = held_out_rows(
-            prostate._data, 0.7, Stream(0).child(Purpose.SPLITS, repeat)
+            prostate._problem, 0.7, Stream(0).child(Purpose.SPLITS, repeat)
         )
         held = train.iloc[out]
         model = Fridge.from_formula("lpsa ~ .", train.drop(held.index))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from fridgestat import DataError, DataWarning, Fridge, load
-from fridgestat._core.prepare import prepare
+from fridgestat._core.problem import Problem
 from fridgestat._inference.resampling import Pairs
 from fridgestat._tuning.splits import Stream, fold_parts, held_out_part
 from tests import designs
@@ -115,7 +115,7 @@ def test_folds_deal_individuals_evenly(seed, most, n_folds):
     x = rng.normal(size=(30, 2))
     data = Fridge(
         y, x, family="binomial", weights=counts, weight_type="frequency"
-    )._data
+    )._problem
     dealt = np.zeros((n_folds, 30))
     for k, part in enumerate(fold_parts(data, n_folds, Stream(seed))):
         dealt[k, part.rows] = part.counts
@@ -130,7 +130,7 @@ def test_the_copies_of_an_individual_share_a_fold():
     counts = np.tile([1, 8], 20)
     model = Fridge(*designs.correlated(40, 2), weights=counts, weight_type="frequency")
     sample, drawn = Pairs(model._sample).draw(np.random.default_rng(0))
-    parts = fold_parts(prepare(sample, drawn), 5, Stream(0))
+    parts = fold_parts(Problem(sample, drawn), 5, Stream(0))
     n_folds = np.bincount(np.concatenate([part.rows for part in parts]), minlength=40)
     assert drawn[::2].max() > 1 == n_folds[::2].max() < n_folds[1::2].max()
 

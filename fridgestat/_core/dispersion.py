@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.data import Data
+from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Sample
 from fridgestat._types import Floats
 
@@ -31,12 +31,20 @@ def has_dispersion(sample: Sample) -> bool:
     return sample.family.can_be_overdispersed(sample.table[sample.counts > 0, -1])
 
 
-def pearson_dispersion(data: Data, eta: Floats, n_params: int) -> Dispersion | None:
+def pearson_dispersion(
+    problem: Problem, eta: Floats, n_params: int
+) -> Dispersion | None:
     """Measure a fit whose linear predictor on the rows in use is ``eta``."""
-    if not has_dispersion(data.sample) or data.n_obs <= n_params:
+    if not has_dispersion(problem.sample) or problem.n_obs <= n_params:
         return None
-    family, rows, df = data.sample.family, data.rows, int(data.n_obs - n_params)
+    family, rows, df = (
+        problem.sample.family,
+        problem.rows,
+        int(problem.n_obs - n_params),
+    )
     mu = family.mean(eta)
     variance = np.maximum(family.variance(mu), _LEAST_VARIANCE)
-    chi2 = data.weights[rows] @ ((data.sample.table[rows, -1] - mu) ** 2 / variance)
+    chi2 = problem.weights[rows] @ (
+        (problem.sample.table[rows, -1] - mu) ** 2 / variance
+    )
     return Dispersion(float(chi2) / df, df)

@@ -1,63 +1,70 @@
 """Many sparse fits in little memory. A dense path can be larger than wide data."""
 
-import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fridgestat._core.compile.jit import inner, scalars
 from fridgestat._types import Floats, Ints
 
-_FIRST_ROOM = 128
+_new_state = scalars(n_used=np.int64)
 
 
-class Fits:
-    """Rows of coefficients, which store only the columns that some row uses.
+class Fits(NamedTuple):
+    """Some fits' coefficients, which take up memory only for the columns in use.
 
-    Column j is ``values[:, slot[j]]``. The others have slot 0, which stays zero.
+    Attributes
+    ----------
+    values : (1 + width, fits) ndarray
+        Column j's are in row ``slot[j]``. Rows past ``state.n_used`` are never touched.
+    slot : (width,) ndarray
+        0 for a column that no fit uses. That row stays zero.
     """
 
-    def __init__(self, count: int, width: int) -> None:
-        self.slot, self.n_slots = np.zeros(width, np.int64), 1
-        self.values = np.zeros((count, 1 + min(width, _FIRST_ROOM)))
+    values: Floats
+    slot: Ints
+    state: Any
+
+    @classmethod
+    def empty(cls, count: int, width: int) -> "Fits":
+        values = np.empty((1 + width, count))
+        values[0] = 0.0
+        return cls(values, np.zeros(width, np.int64), _new_state())
 
     @classmethod
     def of(cls, rows: list[Floats]) -> "Fits":
-        fits = cls(len(rows), len(rows[0]))
+        fits = cls.empty(len(rows), len(rows[0]))
         for k, row in enumerate(rows):
-            fits[k] = row
+            fits.put(k, row)
         return fits
 
-    def __getitem__(self, k: int) -> Floats:
-        return self.values[k].take(self.slot)
+    def get(self, k: int) -> Floats:
+        return self.values[self.slot, k]
 
-    def __setitem__(self, k: int | slice, coef: Floats) -> None:
-        used = coef.nonzero()[0]
-        self.add_columns(used)
-        self.values[k, self.slot[used]] = coef[used]
-
-    def add_columns(self, columns: Ints) -> None:
-        """Give a slot to each of some columns that has none."""
-        if not len(columns):
-            return
-        new = columns[self.slot[columns] == 0]
-        self.reserve(len(new))
-        self.slot[new] = np.arange(self.n_slots, self.n_slots + len(new))
-        self.n_slots += len(new)
-
-    def reserve(self, more: int) -> None:
-        """Make room for more columns, or for all that there are."""
-        needed, most = self.n_slots + more, len(self.slot) + 1
-        if min(needed, most) > self.values.shape[1]:
-            old, self.values = (
-                self.values,
-                np.zeros((len(self.values), min(2 * needed, most))),
-            )
-            self.values[:, : old.shape[1]] = old
+    def put(self, k: int | slice, coef: Floats) -> None:
+        used, before = coef.nonzero()[0], self.state["n_used"]
+        new = used[self.slot[used] == 0]
+        self.state["n_used"] = after = before + len(new)
+        self.slot[new] = np.arange(before + 1, after + 1)
+        self.values[before + 1 : after + 1] = 0.0
+        self.values.T[k, self.slot[used]] = coef[used]
 
     def part(self, places: slice) -> "Fits":
-        """Return some rows, to be read only."""
-        part = copy.copy(self)
-        part.values = self.values[places]
-        return part
+        """Return some fits, to be read only."""
+        return Fits(self.values[:, places], self.slot, self.state)
 
     def take(self, columns: Ints) -> Floats:
-        return self.values.take(self.slot[columns], axis=1)
+        """Return a row for each fit."""
+        return self.values[self.slot[columns]].T
+
+
+@inner
+def store(fits: Fits, k: int, columns: Ints, coef: Floats, count: int) -> None:
+    """Write some coefficients of fit k, as `Fits.put` does in Python."""
+    for a in range(count):
+        if fits.slot[columns[a]] == 0:
+            fits.state.n_used += 1
+            fits.slot[columns[a]] = fits.state.n_used
+            for other in range(fits.values.shape[1]):
+                fits.values[fits.state.n_used, other] = 0.0
+        fits.values[fits.slot[columns[a]], k] = coef[a]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.data import Data
 from fridgestat._core.dispersion import Dispersion, pearson_dispersion
-from fridgestat._core.solvers.engine import Engine
+from fridgestat._core.path.walk import Walk
+from fridgestat._core.penalty.tables import evaluate
 from fridgestat._types import Floats
 
 
@@ -32,35 +32,35 @@ class Measures:
         return 1.0 - self.deviance / null if null else math.nan
 
 
-def measure(data: Data, engine: Engine, coef: Floats, log_lam: float) -> Measures:
-    """Measure a fit to all the rows of ``data``."""
-    sample, setting, rows = data.sample, engine.setting, data.rows
-    weights, y, family = data.weights[rows], sample.table[rows, -1], sample.family
-    params = data.to_params(coef)
+def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
+    """Measure a fit to all the rows of a walk's problem."""
+    problem, penalty = walk.problem, walk.penalty
+    sample, rows = problem.sample, problem.rows
+    weights, y, family = problem.weights[rows], sample.table[rows, -1], sample.family
+    params = problem.to_params(coef)
     eta = sample.linear(rows, params[None])[:, 0]
     n_params = sample.intercept + int(np.count_nonzero(params[1:]))
     deviance = max(float(weights @ family.deviance(y, eta)), 0.0)
     loss = (deviance / 2 + weights @ family.least_loss(y)) / weights.sum()
-    log_weight, log_penalty, shares = engine.penalty_weights(
-        coef, log_lam + setting.log_lam_offset
+    value = evaluate(
+        penalty, penalty.terms.norms(coef), log_lam + penalty.log_lam_offset
     )
-    shares = shares[: sample.n_columns]
-    shares[sample.kept] = 0.0
+    has_knot = penalty.bounded and not penalty.knot_per_lam
 
     def times_lam(log_value: float, degree: int) -> float:
-        log_value += degree * setting.log_g_unit
+        log_value += degree * penalty.log_g_unit
         with np.errstate(over="ignore"):
             return float(np.exp(log_lam + log_value)) if log_value > -math.inf else 0.0
 
     return Measures(
         ssr=float(weights @ (y - family.mean(eta)) ** 2),
         deviance=deviance,
-        null_deviance=data.null_deviance() * float(weights.sum()),
-        objective=float(loss) + times_lam(log_penalty, setting.tms + 1),
-        entry_threshold=times_lam(log_weight, setting.tms),
-        knot=setting.knot if setting.penalty.bounded else None,
-        shares=shares,
-        mean=data.scaling.mean[:-1],
-        sd=data.sample_sd,
-        dispersion=pearson_dispersion(data, eta, n_params),
+        null_deviance=problem.null_deviance * float(weights.sum()),
+        objective=float(loss) + times_lam(value.log_penalty, penalty.tms + 1),
+        entry_threshold=times_lam(value.log_weight, penalty.tms),
+        knot=penalty.knot * problem.transform.unit if has_knot else None,
+        shares=penalty.terms.to_columns(value.shares(), sample.n_columns),
+        mean=problem.transform.scaling.mean[:-1],
+        sd=problem.sample_sd,
+        dispersion=pearson_dispersion(problem, eta, n_params),
     )

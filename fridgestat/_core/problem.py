@@ -1,68 +1,205 @@
-"""The least-squares problem as kernels see it."""
+"""Some weighted rows of a sample, standardised and ready to be fitted."""
 
-from typing import NamedTuple
+import math
+from functools import cached_property
 
 import numpy as np
 
-from fridgestat._core.jit import method
-from fridgestat._core.linalg import assign, multiply_rows, subtract_rows
-from fridgestat._core.weighted import WeightedProblem
+from fridgestat._core.fits import Fits
+from fridgestat._core.loss.least_squares import LeastSquares
+from fridgestat._core.loss.likelihood import Likelihood
+from fridgestat._core.matrix.base import Matrix
+from fridgestat._core.matrix.moments import Moments, gather_moments
+from fridgestat._core.matrix.partial import partial_out
+from fridgestat._core.matrix.standardize import scaled_columns, scaled_gram
+from fridgestat._core.matrix.transform import Transform
+from fridgestat._core.sample import Sample
+from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError
 
-# An inner product of unit vectors that is below this is rounding error.
-NEGLIGIBLE = 1e-13
+Loss = LeastSquares | Likelihood
+
+# With this many held-out rows for each column, their moments give the error sooner.
+_ROWS_PER_COLUMN = 4
 
 
-class Problem(NamedTuple):
-    """Minimise ½‖y - Xβ‖², where y and each column have length 1 (or 0)."""
+class Problem:
+    """A sample with each row counted some number of times, as in a fold or a resample.
 
-    tall: bool
-    matrix: Floats  # X'X if tall, else X' with a row for each column.
-    y: Floats  # Empty if tall.
-    xy: Floats
-    factor: Floats  # v_j in the penalty's g_j = v_j · g(β_j).
-    knot_scale: (
-        Floats  # The knot of g for each column, as a multiple of the common one.
-    )
-    rank_bound: int  # No set of columns has a higher rank.
+    Attributes
+    ----------
+    counts, weights : (n,) ndarray
+        Each row's individuals, and those times the row's weight.
+    rows : ndarray
+        The rows that have a weight.
+    n_obs, n_trials : int
+        The distinct individuals, and their binomial trials.
+    loss : LeastSquares or Likelihood
+        In the kernels' units: the mean loss, over ``loss_unit``.
+    terms : Terms
+        The penalised columns of the loss's matrix.
+    transform : Transform
+    """
 
-    @classmethod
-    def plain(
-        cls, tall: bool, matrix: Floats, y: Floats, xy: Floats, rank_bound: int
-    ) -> "Problem":
-        ones = np.ones(len(xy))
-        return cls(tall, matrix, y, xy, ones, ones, int(rank_bound))
+    loss: Loss
 
-    def gram_entries(self, j: int, others: Ints, count: int, out: Floats) -> None:
-        """Set ``out`` to the products of column j with some others."""
-        if self.tall:
-            for k in range(count):
-                out[k] = self.matrix[j, others[k]]
-        else:
-            multiply_rows(self.matrix, others, count, self.matrix[j], out)
-
-    def prepare_column(self, members: Ints, count: int, products: Floats) -> None:
-        """Make ``xy`` and `curvature` right for the last member, given its products."""
-
-    def curvature(self, j: int) -> float:
-        """Return x_j'x_j."""
-        return 1.0
-
-    def longest_column(self) -> float:
-        return 1.0
-
-    def fill_residual(
-        self, members: Ints, coef: Floats, count: int, out: Floats
+    def __init__(
+        self,
+        sample: Sample,
+        counts: Floats,
+        moments: Moments | None = None,
+        held_out: Moments | None = None,
     ) -> None:
-        """Set ``out`` to a fit's residuals r, or to X'r if the problem is tall."""
-        assign(out, self.xy if self.tall else self.y, len(out))
-        subtract_rows(out, self.matrix, members, coef, count)
+        """``moments`` are of these rows and ``held_out`` of the rest, where known."""
+        n, p = sample.n_rows, sample.n_columns
+        require_memory(
+            2 * n * p + 6 * min(n, p) ** 2,
+            f"Fitting {n:,} rows by {p:,} columns",
+            "Use fewer rows or columns.",
+        )
+        self.sample, self.counts, self.terms = sample, counts, sample.terms
+        self.weights = counts if sample.weights is None else counts * sample.weights
+        self.rows = self.weights.nonzero()[0]
+        if not len(self.rows):
+            raise DataError("No row has a weight above zero.")
+        # A resample's copies of an individual add no information, so count once.
+        self.n_obs = self.n_trials = int(np.minimum(counts, sample.counts).sum())
+        if sample.trials is not None:
+            self.n_trials = max(round(sample.trials[self.rows].sum()), self.n_obs)
+        self._moments, self._held_out = moments, held_out
+        if sample.family.least_squares:
+            self._build_least_squares()
+        else:
+            self._build_likelihood()
 
+    def _build_least_squares(self) -> None:
+        sample = self.sample
+        if sample.n_rows > sample.n_columns:
+            self._moments = self._moments or gather_moments(
+                sample, self.weights, self.rows
+            )
+            gram, scaling = scaled_gram(self._moments, sample.intercept)
+            matrix = Matrix.of_gram(gram)
+        else:
+            columns, scaling = scaled_columns(sample, self.weights)
+            matrix = Matrix.of_columns(columns)
+        transform = Transform.of(
+            scaling, sample.objective.standardize, with_response=True
+        )
+        n_free = int(sample.intercept)
+        if len(sample.kept):
+            partial = partial_out(matrix, sample.kept)
+            transform, n_free = transform.after(partial), n_free + len(partial.free)
+        self.transform, self.loss_unit = transform, transform.unit**2
+        self.loss = LeastSquares.of(matrix, self._rank_bound(n_free))
 
-# The solver asks these of either kind of problem.
-AnyProblem = Problem | WeightedProblem
-gram_entries = method("gram_entries")
-prepare_column = method("prepare_column")
-column_curvature = method("curvature")
-longest_column = method("longest_column")
-fill_residual = method("fill_residual")
+    def _build_likelihood(self) -> None:
+        sample, rows, family = self.sample, self.rows, self.sample.family
+        share, y = self.weights[rows] / self.weights.sum(), sample.table[rows, -1]
+        columns, scaling = scaled_columns(sample, self.weights, weighted=False)
+        columns[-1] = sample.intercept
+        self.transform = Transform.of(
+            scaling, sample.objective.standardize, with_response=False
+        )
+        # So that the curvature is near 1, whatever the size of the counts.
+        self.loss_unit = float(family.variance(family.mean(family.link_of(share @ y))))
+        free = (
+            np.append(sample.n_columns, sample.kept)
+            if sample.intercept
+            else sample.kept
+        )
+        self.loss = Likelihood.of(
+            Matrix.of_columns(columns, share),
+            family.response(y, share / self.loss_unit),
+            offset=np.zeros(len(rows))
+            if sample.offset is None
+            else sample.offset[rows],
+            free=free,
+            rank_bound=self._rank_bound(int(sample.intercept)),
+        )
+
+    def _rank_bound(self, n_free: int) -> int:
+        return max(min(len(self.terms.column), len(self.rows) - n_free), 0)
+
+    def without(self, rows: Ints, counts: Floats | None = None) -> "Problem":
+        """Hold out some rows, or ``counts`` of each, and standardise what is left."""
+        sample, whole, left = self.sample, self._moments, self.counts.copy()
+        left[rows] = 0.0 if counts is None else left[rows] - counts
+        if whole is None:
+            return Problem(sample, left)
+        weights = self.weights if counts is None else self.counts - left
+        part = gather_moments(sample, weights, rows, whole.origin)
+        return Problem(sample, left, moments=whole.without(part), held_out=part)
+
+    def held_out_deviance(self, training: "Problem", rows: Ints, fits: Fits) -> Floats:
+        """Score fits to ``self.without(rows)`` on those rows."""
+        params, columns = training.sparse_params(fits)
+        part, many = training._held_out, _ROWS_PER_COLUMN * self.sample.n_columns
+        errors = (
+            part.mean_square(columns, params) if part and len(rows) > many else None
+        )
+        if errors is not None:
+            return errors
+        held_out = self.weights - training.weights
+        return self.sample.held_out_deviance(held_out, rows, params, columns)
+
+    @property
+    def n_penalised(self) -> int:
+        return self.sample.n_columns - len(self.sample.kept)
+
+    @property
+    def spare_rows(self) -> int:
+        return self.n_trials - self.sample.intercept - len(self.sample.kept)
+
+    @property
+    def sample_sd(self) -> Floats:
+        """Each column's SD, with divisor n - 1."""
+        n = self.n_obs
+        return self.transform.scaling.sd[:-1] * math.sqrt(n / max(n - 1, 1))
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The mean deviance of the intercept and the offset alone."""
+        sample, scaling = self.sample, self.transform.scaling
+        if sample.family.least_squares:
+            return 0.0 if math.isinf(scaling.scale[-1]) else scaling.unit**2
+        if scaling.sd[-1] == 0 and sample.offset is None and sample.intercept:
+            return 0.0
+        return 2 * self.loss.null_loss * self.loss_unit
+
+    def least_deviance(self) -> float:
+        """Return the mean deviance of the fit to every column, to a few digits."""
+        return 2 * self.loss.least_loss(self.terms.column) * self.loss_unit
+
+    def squared_errors(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Return each row's (y - μ)², or the mean of that over its trials; and μ."""
+        sample, y = self.sample, self.sample.table[self.rows, -1]
+        mu = sample.family.mean(
+            sample.linear(self.rows, self.to_params(coef)[None])[:, 0]
+        )
+        within = 0.0 if sample.trials is None else y * (1 - y)
+        return (y - mu) ** 2 + within, mu
+
+    def to_params(self, coef: Floats) -> Floats:
+        return self.transform.to_params(coef, np.arange(self.sample.n_columns))
+
+    def sparse_params(self, fits: Fits) -> tuple[Floats, Ints]:
+        """Return params with only the slopes that some fit uses, and their columns."""
+        used = fits.slot > 0
+        used[self.sample.kept] = used[-1] = True
+        places = used.nonzero()[0]
+        return self.transform.to_params(fits.take(places), places[:-1]), places[:-1]
+
+    def from_params(self, params: Floats) -> Floats:
+        """Convert ``params``, in which an intercept of NaN is left to the data."""
+        coef = self.transform.to_coef(params)
+        if not (isinstance(self.loss, Likelihood) and self.sample.intercept):
+            coef[-1] = 0.0
+        elif np.isnan(coef[-1]):
+            coef[-1] = self.loss.free_fit[-1]
+        return coef
+
+    def support(self, coef: Floats) -> Ints:
+        """Return the penalised columns that a fit uses."""
+        return self.terms.column[coef[self.terms.column] != 0]

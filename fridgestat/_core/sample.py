@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fridgestat._core.family import FAMILIES, Family
-from fridgestat._core.gather import gather
-from fridgestat._core.shapes.base import Penalty
-from fridgestat._core.shapes.lasso import Lasso
+from fridgestat._core.linalg.gather import gather
+from fridgestat._core.penalty.choices import Lasso, Penalty
+from fridgestat._core.penalty.terms import Terms
 from fridgestat._types import Floats, Ints
 
 # Held-out rows are scored this many at a time.
@@ -83,6 +83,10 @@ class Sample:
     @cached_property
     def kept(self) -> Ints:
         return self.objective.kept
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of_columns(np.delete(np.arange(self.n_columns), self.kept))
 
     @property
     def shifted(self) -> bool:

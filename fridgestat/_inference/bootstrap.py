@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.prepare import prepare
+from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Sample
 from fridgestat._inference.resampling import Method, individual_rows, make_scheme
 from fridgestat._limits import require_memory
@@ -75,7 +75,7 @@ def bootstrap(
     def replicate(number: int) -> Estimate | None:
         own = stream.child(Purpose.REPLICATE, number)
         try:
-            resample = prepare(*scheme.draw(own.generator()))
+            resample = Problem(*scheme.draw(own.generator()))
             return estimate(resample, own_recipe, own)[0]
         except DataError:  # Too few distinct rows to split.
             return None

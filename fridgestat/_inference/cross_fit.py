@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.data import Data
+from fridgestat._core.problem import Problem
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import LamPlan, estimate
 from fridgestat._tuning.record import FitRecord
@@ -35,14 +35,14 @@ class CrossFit:
     counts: Floats
     eta: Floats
 
-    def row_means(self, values: Floats, data: Data) -> Floats:
+    def row_means(self, values: Floats, problem: Problem) -> Floats:
         """Average a value for each entry over the individuals of each row in use."""
-        sums = np.bincount(self.rows, self.counts * values, data.sample.n_rows)
-        return sums[data.rows] / data.counts[data.rows]
+        sums = np.bincount(self.rows, self.counts * values, problem.sample.n_rows)
+        return sums[problem.rows] / problem.counts[problem.rows]
 
 
 def cross_fit(
-    data: Data, record: FitRecord, stream: Stream, runner: Runner
+    problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> CrossFit:
     """Use the user's own fold labels, or else ten new folds.
 
@@ -51,16 +51,18 @@ def cross_fit(
     fit, plan = record.estimate, record.recipe.log_lam
     labelled = isinstance(plan, LamPlan) and not isinstance(plan.folds, int)
     folds = plan.folds if isinstance(plan, LamPlan) and labelled else LamPlan.folds
-    parts = fold_parts(data, folds, stream.child(Purpose.CROSS_FIT))
+    parts = fold_parts(problem, folds, stream.child(Purpose.CROSS_FIT))
     recipe = replace(record.recipe, tms=fit.tms, log_lam=fit.log_lam, search="quick")
 
     def fit_without(part: Part) -> Floats:
-        return estimate(data.without(part.rows, part.counts), recipe, stream)[0].params
+        return estimate(problem.without(part.rows, part.counts), recipe, stream)[
+            0
+        ].params
 
     params = np.array(list(runner.map(fit_without, parts, len(parts), "Held-out fits")))
-    counts = [data.counts[rows] if own is None else own for rows, own in parts]
+    counts = [problem.counts[rows] if own is None else own for rows, own in parts]
     eta = [
-        data.sample.linear(part.rows, own[None])[:, 0]
+        problem.sample.linear(part.rows, own[None])[:, 0]
         for part, own in zip(parts, params, strict=True)
     ]
     return CrossFit(

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.data import Data
 from fridgestat._core.dispersion import Dispersion, pearson_dispersion
+from fridgestat._core.problem import Problem
 from fridgestat._core.separation import (
     separating_alone,
     separating_together,
     separation_advice,
 )
-from fridgestat._core.solvers.engine import CONVERGED
+from fridgestat._core.status import CONVERGED
+from fridgestat._core.subset.extreme import unpenalised_fit
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
@@ -92,7 +93,7 @@ class Estimator(NamedTuple):
 
 
 def debias(
-    data: Data,
+    problem: Problem,
     record: FitRecord,
     places: Ints,
     cov_type: CovType | None,
@@ -102,20 +103,20 @@ def debias(
     runner: Runner,
 ) -> Debiased:
     """Correct the coefficients at ``places``, and find their covariance."""
-    sample = data.sample
+    sample = problem.sample
     require_memory(
-        len(data.rows) * (6 * sample.n_columns + 3 * len(places)),
-        f"Debiasing {len(places):,} coefficients on {len(data.rows):,} rows",
+        len(problem.rows) * (6 * sample.n_columns + 3 * len(places)),
+        f"Debiasing {len(places):,} coefficients on {len(problem.rows):,} rows",
         "Name fewer columns.",
     )
-    start, nodewise, separating = _starting_point(data, record, nodewise, columns)
+    start, nodewise, separating = _starting_point(problem, record, nodewise, columns)
     chosen, quasi = cov_type or default_cov_type(sample), cov_type is None
     if nodewise:
         estimator = penalised(
-            data, record, places, chosen, quasi, nodewise, stream, runner
+            problem, record, places, chosen, quasi, nodewise, stream, runner
         )
     else:
-        estimator = unpenalised(data, start, places, chosen, quasi)
+        estimator = unpenalised(problem, start, places, chosen, quasi)
     noise, gaussian = estimator.noise, sample.family.least_squares
     df_inference = noise.df_resid if gaussian else math.inf
     return Debiased(
@@ -143,19 +144,19 @@ def debias(
 
 
 def unpenalised(
-    data: Data, params: Floats, places: Ints, cov_type: CovType, quasi: bool
+    problem: Problem, params: Floats, places: Ints, cov_type: CovType, quasi: bool
 ) -> Estimator:
     """Fit every column. If ``quasi``, clear overdispersion scales the errors."""
-    sample, model = data.sample, Linearised(data, params)
-    span, counts = model.span(), data.counts[data.rows]
+    sample, model = problem.sample, Linearised(problem, params)
+    span, counts = model.span(), problem.counts[problem.rows]
     basis, gaussian = model.basis(span), sample.family.least_squares
-    df_resid = data.n_obs - len(basis)
+    df_resid = problem.n_obs - len(basis)
     if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
-        raise DataError(_saturated(data, "Use a nodewise above 0."))
+        raise DataError(_saturated(problem, "Use a nodewise above 0."))
     influence = model.least_squares(span, np.arange(sample.n_columns), places)
     # This also fits a column that the solver took for collinear, and is not quite.
     residual = model.residual - (basis @ model.residual) @ basis
-    dispersion, scale = pearson_dispersion(data, model.eta, len(basis)), 1.0
+    dispersion, scale = pearson_dispersion(problem, model.eta, len(basis)), 1.0
     if gaussian:
         scale = float(residual @ residual) / df_resid
     elif quasi and cov_type == "nonrobust" and dispersion and dispersion.excessive:
@@ -173,7 +174,7 @@ def unpenalised(
 
 
 def penalised(
-    data: Data,
+    problem: Problem,
     record: FitRecord,
     places: Ints,
     cov_type: CovType,
@@ -184,19 +185,19 @@ def penalised(
 ) -> Estimator:
     """Correct the fit, with the noise measured on held-out rows."""
     fit = record.estimate
-    model = relaxed(Linearised(data, fit.params))
+    model = relaxed(Linearised(problem, fit.params))
     basis = model.basis(model.span(np.flatnonzero(fit.params[1:])))
-    if len(basis) >= data.n_trials and fit.cv is None:
-        raise DataError(_saturated(data, "Use a larger lam or a smaller TMS."))
+    if len(basis) >= problem.n_trials and fit.cv is None:
+        raise DataError(_saturated(problem, "Use a larger lam or a smaller TMS."))
     influence = nodewise_influence(model, places, nodewise, runner)
-    dispersion = pearson_dispersion(data, model.eta, len(basis))
+    dispersion = pearson_dispersion(problem, model.eta, len(basis))
     leverage = np.einsum("ki,ki->i", basis, basis)
     noise = held_out_noise(model, record, leverage, cov_type, stream, runner)
     if quasi and dispersion and dispersion.excessive:
         noise = replace(noise, scale=max(noise.scale, dispersion.value))
     # Firth's (1993) term for the fit's own parameters. It is 0 for a Gaussian fit.
-    skew = data.sample.family.variance_slope(model.mu)
-    firth = model.weighted(leverage * skew / (2 * data.weights[data.rows]))
+    skew = problem.sample.family.variance_slope(model.mu)
+    firth = model.weighted(leverage * skew / (2 * problem.weights[problem.rows]))
     steps = influence @ (model.residual + firth)
     return Estimator(
         model, model.params[places] + steps, influence, basis, noise, dispersion
@@ -204,21 +205,21 @@ def penalised(
 
 
 def _starting_point(
-    data: Data, record: FitRecord, nodewise: float | None, columns: Columns
+    problem: Problem, record: FitRecord, nodewise: float | None, columns: Columns
 ) -> tuple[Floats, float, Ints]:
     """Settle the nodewise penalty, and find any columns that separate the outcomes."""
-    sample, fit = data.sample, record.estimate
-    n, p, every = data.n_trials, sample.n_columns, np.arange(sample.n_columns)
+    sample, fit = problem.sample, record.estimate
+    n, p, every = problem.n_trials, sample.n_columns, np.arange(sample.n_columns)
     if nodewise == 0 and p + sample.intercept >= n:
         raise ValueError(
             f"nodewise=0 is the unpenalised fit, which needs more rows ({n:,}) than "
             f"parameters ({p + sample.intercept:,}). Leave nodewise out."
         )
     names, separating = columns.names, separating_alone(sample, every)
-    if nodewise == 0 or (nodewise is None and _rows_to_spare(data)):
-        coef, status = data.unpenalised()
+    if nodewise == 0 or (nodewise is None and _rows_to_spare(problem)):
+        coef, status = unpenalised_fit(problem)
         if status == CONVERGED and not len(separating):
-            return data.to_params(coef), 0.0, separating
+            return problem.to_params(coef), 0.0, separating
         separating = separating_together(sample, every)
         if nodewise == 0:
             culprits = ", ".join(names[j] for j in separating) or "some columns"
@@ -240,21 +241,21 @@ def _starting_point(
     return fit.params, nodewise, np.union1d(separating, record.separating).astype(int)
 
 
-def _rows_to_spare(data: Data) -> bool:
-    sample, n, p = data.sample, data.n_trials, data.sample.n_columns
-    if len(data.rows) <= p:
+def _rows_to_spare(problem: Problem) -> bool:
+    sample, n, p = problem.sample, problem.n_trials, problem.sample.n_columns
+    if len(problem.rows) <= p:
         return False
     if sample.family.least_squares:
         return n >= _ROWS_FOR_OLS * p
     if sample.family.successes:
-        share = np.average(sample.table[:, -1], weights=data.weights)
+        share = np.average(sample.table[:, -1], weights=problem.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
             return False
     return n >= _ROWS_FOR_LIKELIHOOD * p
 
 
-def _saturated(data: Data, advice: str) -> str:
+def _saturated(problem: Problem, advice: str) -> str:
     return (
-        f"The fit has as many coefficients as rows ({data.n_obs:,}), which leaves "
+        f"The fit has as many coefficients as rows ({problem.n_obs:,}), which leaves "
         f"nothing to estimate the noise from. {advice}"
     )

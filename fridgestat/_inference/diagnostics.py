@@ -48,7 +48,7 @@ def examine(
     squares = (influence[known] * model.units[places, None]) ** 2
     # For a slope of least squares, these sums are the variance inflation factors.
     collinear = places[(squares.sum(axis=1) > WIDENING**2) & (places > 0)]
-    gaussian = model.data.sample.family.least_squares
+    gaussian = model.problem.sample.family.least_squares
     unequal = small = False
     if gaussian and cov_type == "nonrobust":
         fitted = np.flatnonzero(model.params[1:])
@@ -62,7 +62,7 @@ def examine(
         )
         small = bool(np.mean(hc3 > _SMALL_SANDWICH**2 * own) > 0.5)
     running = np.isin(places - 1, separating)
-    running[places == 0] = intercept_runs_off(model.data.sample, separating)
+    running[places == 0] = intercept_runs_off(model.problem.sample, separating)
     few = _effective_units(squares, noise) < FEW_UNITS
     return Findings(
         collinear=collinear[~np.isin(collinear, places[running])],
@@ -90,19 +90,19 @@ def variances_differ(model: Linearised, basis: Floats, selected: Ints) -> bool:
     """
     from scipy.special import stdtr  # Slow to import.
 
-    data = model.data
-    counts = data.counts[data.rows]
+    problem = model.problem
+    counts = problem.counts[problem.rows]
     left = 1 - np.einsum("ki,ki->i", basis, basis) / counts
     informative = left > 1e-6
     n = counts[informative].sum()
     residual = model.residual - (basis @ model.residual) @ basis
     if n - len(basis) < _LEAST_ROWS or not residual.any():
         return False
-    share, rows = counts[informative] / n, data.rows[informative]
+    share, rows = counts[informative] / n, problem.rows[informative]
     size = np.abs(residual[informative]) / np.sqrt((counts * left)[informative])
     size = np.minimum(size, _LARGEST_RESIDUAL * np.sqrt(share @ size**2))
     size = _standardised(size[:, None], share)[:, 0]
-    suspects = data.sample.table[rows]
+    suspects = problem.sample.table[rows]
     suspects[:, -1] = model.eta[informative]
     suspects = _standardised(suspects, share)
     distances = _standardised(np.abs(suspects), share)

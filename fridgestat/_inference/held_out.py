@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.prepare import prepare
+from fridgestat._core.problem import Problem
 from fridgestat._inference.covariance import Noise, clusters
 from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.linearised import Linearised
@@ -29,52 +28,54 @@ def held_out_noise(
     runner: Runner,
 ) -> Noise:
     """Take residuals from held-out fits. ``leverage`` is each row's in the fit."""
-    data, sample = model.data, model.data.sample
-    groups, counts = clusters(sample, cov_type), data.counts[data.rows]
+    problem, sample = model.problem, model.problem.sample
+    groups, counts = clusters(sample, cov_type), problem.counts[problem.rows]
     if sample.trials is not None and cov_type == "nonrobust":
-        units = sample.trials[data.rows]
-        residual = _trial_errors(data, record, stream, runner) / np.sqrt(model.variance)
+        units = sample.trials[problem.rows]
+        residual = _trial_errors(problem, record, stream, runner) / np.sqrt(
+            model.variance
+        )
     else:
         units = counts
-        residual = model.weighted(held_out_errors(data, record, stream, runner))
-    scale = float(residual @ residual) / data.n_obs
+        residual = model.weighted(held_out_errors(problem, record, stream, runner))
+    scale = float(residual @ residual) / problem.n_obs
     if not sample.family.least_squares:
         # Missed signal adds most to the variance of the rows that count for most.
         left = np.maximum(1 - leverage / units, 0.0)
-        share = data.weights[data.rows] * model.variance * left**2 + _LEAST_SHARE
+        share = problem.weights[problem.rows] * model.variance * left**2 + _LEAST_SHARE
         scale = max(float(np.average(residual**2 / counts, weights=share)), 1.0)
     return Noise(
         residual=residual,
         leverage=np.zeros(len(residual)),
         counts=counts,
         scale=scale,
-        df_resid=max(data.n_obs - sample.intercept, 1),
+        df_resid=max(problem.n_obs - sample.intercept, 1),
         groups=groups,
     )
 
 
 def held_out_errors(
-    data: Data, record: FitRecord, stream: Stream, runner: Runner
+    problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> Floats:
     """Return y - μ for each row in use: the root mean square over its individuals."""
-    folds, sample = cross_fit(data, record, stream, runner), data.sample
+    folds, sample = cross_fit(problem, record, stream, runner), problem.sample
     errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
-    sizes = np.sqrt(folds.row_means(errors**2, data))
-    return np.copysign(sizes, folds.row_means(errors, data))
+    sizes = np.sqrt(folds.row_means(errors**2, problem))
+    return np.copysign(sizes, folds.row_means(errors, problem))
 
 
 def _trial_errors(
-    data: Data, record: FitRecord, stream: Stream, runner: Runner
+    problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> Floats:
     """Hold out single trials, by parting each row into its successes and failures."""
-    y, rows = data.sample.table[data.rows, -1], np.tile(data.rows, 2)
-    counts = np.ceil(data.weights[rows] * np.append(y, 1 - y) * (1 - 1e-9))
-    single = replace(data.sample.take(rows), weights=None, frequencies=counts)
+    y, rows = problem.sample.table[problem.rows, -1], np.tile(problem.rows, 2)
+    counts = np.ceil(problem.weights[rows] * np.append(y, 1 - y) * (1 - 1e-9))
+    single = replace(problem.sample.take(rows), weights=None, frequencies=counts)
     single.table[:, -1] = np.repeat([1.0, 0.0], len(y))
     record = replace(record, recipe=record.recipe.on_rows(rows))
     squares = np.zeros(len(rows))
     squares[counts > 0] = (
-        held_out_errors(prepare(single, counts), record, stream, runner) ** 2
+        held_out_errors(Problem(single, counts), record, stream, runner) ** 2
     )
     return np.sqrt(
         np.average(squares.reshape(2, -1), axis=0, weights=counts.reshape(2, -1))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fridgestat._core.nodewise import Node, Nodewise
 from fridgestat._inference.linearised import Linearised
+from fridgestat._inference.nodewise import Node, Nodewise
 from fridgestat._parallel import Runner
 from fridgestat._types import Floats, Ints
 
@@ -12,10 +12,10 @@ def nodewise_influence(
     model: Linearised, places: Ints, penalty: float, runner: Runner
 ) -> Floats:
     """Return a row for each place, in the data's units. NaN if it is not identified."""
-    data, span = model.data, model.span()
-    (p, n), kept = model.columns.shape, data.sample.kept
+    problem, span = model.problem, model.span()
+    (p, n), kept = model.columns.shape, problem.sample.kept
     wide, columns, ones, basis = (
-        p >= n - data.sample.intercept,
+        p >= n - problem.sample.intercept,
         model.columns,
         model.ones,
         None,
@@ -27,7 +27,7 @@ def nodewise_influence(
         columns, ones = columns @ basis.T, basis @ ones
 
     def nodewise(columns: Floats, rank: int) -> Nodewise:
-        return Nodewise(columns, kept, data.n_trials, rank, wide, model.tolerance)
+        return Nodewise(columns, kept, problem.n_trials, rank, wide, model.tolerance)
 
     def regress(place: int) -> Node:
         if place:

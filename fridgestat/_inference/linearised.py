@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.linalg import COLLINEAR
-from fridgestat._core.standardize import scaled_columns
+from fridgestat._core.linalg.cholesky import COLLINEAR
+from fridgestat._core.matrix.standardize import scaled_columns
+from fridgestat._core.problem import Problem
 from fridgestat._types import Bools, Floats, Ints
 
 _LEAST_VARIANCE = 1e-12
@@ -59,15 +59,15 @@ class Linearised:
         A column this near to the span of others lies in it.
     """
 
-    def __init__(self, data: Data, params: Floats) -> None:
-        sample, rows = data.sample, data.rows
-        self.data, self.params, self.y = data, params, sample.table[rows, -1]
+    def __init__(self, problem: Problem, params: Floats) -> None:
+        sample, rows = problem.sample, problem.rows
+        self.problem, self.params, self.y = problem, params, sample.table[rows, -1]
         self.eta = sample.linear(rows, params[None])[:, 0]
         self.mu = sample.family.mean(self.eta)
         variance = sample.family.variance(self.mu)
         self.variance = np.maximum(variance, _LEAST_VARIANCE * variance.max())
         self.residual = self.weighted(self.y - self.mu)
-        weights = data.weights.copy()
+        weights = problem.weights.copy()
         weights[rows] *= self.variance
         columns, scaling = scaled_columns(sample, weights)
         total = math.sqrt(weights.sum())
@@ -81,14 +81,14 @@ class Linearised:
 
     def weighted(self, errors: Floats) -> Floats:
         """Put errors of the response on the scale of `residual`."""
-        return errors * np.sqrt(self.data.weights[self.data.rows] / self.variance)
+        return errors * np.sqrt(self.problem.weights[self.problem.rows] / self.variance)
 
     def span(self, columns: Ints | slice = slice(None)) -> Span:
         return Span.of(self.columns[columns], self.tolerance)
 
     def basis(self, span: Span) -> Floats:
         """Return orthonormal rows that span some columns and the intercept."""
-        intercept = self.data.sample.intercept
+        intercept = self.problem.sample.intercept
         return np.vstack([self.ones, span.basis]) if intercept else span.basis
 
     def combinations(self, columns: Ints, places: Ints) -> Floats:

@@ -22,13 +22,13 @@ def relaxed(model: Linearised) -> Linearised:
     variance. Refitting the doubtful ones too would overfit. The fit is returned as it
     is if the refit has no maximum.
     """
-    data = model.data
-    if data.sample.family.least_squares:
+    problem = model.problem
+    if problem.sample.family.least_squares:
         return model
     clear = _clear_effects(model)
-    if not 0 < len(clear) <= data.n_trials // _ROWS_PER_COLUMN:
+    if not 0 < len(clear) <= problem.n_trials // _ROWS_PER_COLUMN:
         return model
-    places = np.append([0] * data.sample.intercept, clear + 1).astype(np.int64)
+    places = np.append([0] * problem.sample.intercept, clear + 1).astype(np.int64)
     current = model
     for _ in range(_MAX_ITERATIONS):
         span, step = current.span(clear), np.zeros(len(model.params))
@@ -37,9 +37,9 @@ def relaxed(model: Linearised) -> Linearised:
         step[places] = current.least_squares(span, clear, places) @ current.residual
         if np.isnan(step).any():
             break
-        moved = data.sample.linear(data.rows, (current.params + step)[None])[:, 0]
+        moved = problem.sample.linear(problem.rows, (current.params + step)[None])[:, 0]
         step /= max(np.abs(moved - current.eta).max() / _LONGEST_MOVE, 1.0)
-        current = Linearised(data, current.params + step)
+        current = Linearised(problem, current.params + step)
     return model
 
 
@@ -50,9 +50,9 @@ def _clear_effects(model: Linearised) -> Ints:
     influence = model.least_squares(span, selected, selected + 1)
     estimates = model.params[selected + 1] + influence @ model.residual
     # Overdispersed counts would make every column look clear.
-    df = max(model.data.n_obs - len(selected), 1)
+    df = max(model.problem.n_obs - len(selected), 1)
     residual = model.residual - (span.basis @ model.residual) @ span.basis
-    if has_dispersion(model.data.sample):
+    if has_dispersion(model.problem.sample):
         bar *= math.sqrt(max(float(residual @ residual) / df, 1.0))
     clear = selected[np.abs(estimates) > bar * np.hypot.reduce(influence, axis=1)]
     # A heavy penalty can also leave a clear effect out, as its score test shows.

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.linalg import COLLINEAR
-from fridgestat._core.problem import NEGLIGIBLE, Problem
-from fridgestat._core.search.branch_bound import BranchAndBound
-from fridgestat._core.search.extreme import best_subset
-from fridgestat._core.search.local import Subset
-from fridgestat._parallel import SERIAL
+from fridgestat._core.linalg.cholesky import COLLINEAR, NEGLIGIBLE
+from fridgestat._core.loss.least_squares import LeastSquares
+from fridgestat._core.matrix.base import Matrix
+from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.subset.branch_bound import BranchAndBound
+from fridgestat._core.subset.search import best_subset
+from fridgestat._core.subset.squares import SquaresScorer
 from fridgestat._types import Floats, Ints
 
 _MOST_RIVALS = 10**6
@@ -42,9 +43,10 @@ class Contest(NamedTuple):
     members: Ints
     rank: int
 
-    def problem(self) -> Problem:
-        xy = self.columns @ self.y
-        return Problem.plain(False, self.columns, self.y, xy, self.rank)
+    def scorer(self) -> SquaresScorer:
+        matrix = Matrix.of_columns(np.vstack([self.columns, self.y]))
+        terms = Terms.of_columns(np.arange(len(self.columns)))
+        return SquaresScorer(LeastSquares.of(matrix, self.rank), terms)
 
 
 def unit_rows(matrix: Floats) -> Floats:
@@ -81,9 +83,8 @@ class Line:
         y = contest.y - u * (u @ contest.y)
         columns = unit_rows(contest.columns - np.outer(contest.columns @ u, u))
         total = float(y @ y)
-        problem = contest._replace(columns=columns, y=y / math.sqrt(total)).problem()
-        bar = Subset(contest.members, np.empty(0), self._rss / total, lead=0.0)
-        tree, listed = BranchAndBound(problem, bar), 0
+        scorer = contest._replace(columns=columns, y=y / math.sqrt(total)).scorer()
+        tree, listed = BranchAndBound(scorer, contest.members, self._rss / total), 0
         for rivals in tree.better_subsets(budget):
             self._cut(rivals)
             listed += len(rivals)
@@ -119,10 +120,8 @@ class Line:
     def _search_at(self, point: float) -> None:
         contest = self._contest
         y = contest.y + point * self._direction
-        problem = contest._replace(y=y / np.linalg.norm(y)).problem()
-        size, p = len(contest.members), len(contest.columns)
-        found = best_subset(problem, size, "local", SERIAL, p)
-        self._cut(np.flatnonzero(found.coef)[None])
+        scorer = contest._replace(y=y / np.linalg.norm(y)).scorer()
+        self._cut(best_subset(scorer, len(contest.members), "local")[0].members[None])
 
     def _residuals(self, rivals: Ints) -> tuple[Floats, Floats]:
         """Return what each rival leaves of y and of u, unless it is collinear."""

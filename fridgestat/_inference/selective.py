@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.linalg import COLLINEAR
-from fridgestat._core.search.extreme import EXACT_LIMIT
+from fridgestat._core.linalg.cholesky import COLLINEAR
+from fridgestat._core.problem import Problem
+from fridgestat._core.subset.search import EXACT_LIMIT
 from fridgestat._inference.diagnostics import variances_differ
 from fridgestat._inference.held_out import held_out_errors
 from fridgestat._inference.linearised import Linearised
@@ -49,7 +49,7 @@ class Selective:
 
 
 def selective(
-    data: Data,
+    problem: Problem,
     record: FitRecord,
     order: Ints,
     scale: float | None,
@@ -57,13 +57,13 @@ def selective(
     runner: Runner,
 ) -> Selective:
     """Truncate each coefficient. ``order`` is that of the user's params."""
-    sample, fit = data.sample, record.estimate
+    sample, fit = problem.sample, record.estimate
     require_memory(
-        6 * len(data.rows) * sample.n_columns,
+        6 * len(problem.rows) * sample.n_columns,
         f"Selective inference on {sample.n_columns:,} columns",
         "Use fewer columns.",
     )
-    model, used = Linearised(data, fit.params), np.flatnonzero(fit.params[1:])
+    model, used = Linearised(problem, fit.params), np.flatnonzero(fit.params[1:])
     places = order[(order == 0) | (fit.params[order] != 0)]
     if not len(places):
         raise ValueError("There is nothing to refit: no intercept and no column.")
@@ -76,7 +76,7 @@ def selective(
     if scale is None:
         scale, df_scale = _full_model_scale(model)
         if df_scale is None:
-            scale, seed = _held_out_scale(data, record, stream, runner), stream.seed
+            scale, seed = _held_out_scale(problem, record, stream, runner), stream.seed
     bse = math.sqrt(scale) * np.linalg.norm(influence, axis=1)
     contest, directions, size = _contest(model, y, fit.target, influence)
     budget = EXACT_LIMIT if record.recipe.search == "exact" else _NODES
@@ -116,7 +116,7 @@ def selective(
 def _full_model_scale(model: Linearised) -> tuple[float, int | None]:
     """Return σ² from the fit to every column, with its degrees of freedom or None."""
     basis = model.basis(model.span())
-    df = model.data.n_obs - len(basis)
+    df = model.problem.n_obs - len(basis)
     residual = model.residual - (basis @ model.residual) @ basis
     exact = np.linalg.norm(residual) <= _EXACT_FIT * np.linalg.norm(model.residual)
     if df < min(_LEAST_DF, len(basis)) or exact:
@@ -125,10 +125,10 @@ def _full_model_scale(model: Linearised) -> tuple[float, int | None]:
 
 
 def _held_out_scale(
-    data: Data, record: FitRecord, stream: Stream, runner: Runner
+    problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> float:
-    squares = held_out_errors(data, record, stream, runner) ** 2
-    return float(data.weights[data.rows] @ squares) / data.n_obs
+    squares = held_out_errors(problem, record, stream, runner) ** 2
+    return float(problem.weights[problem.rows] @ squares) / problem.n_obs
 
 
 def _contest(
@@ -139,7 +139,7 @@ def _contest(
     Also returns what is left of each unit vector along a row of ``influence``, and the
     length that y had.
     """
-    free = model.basis(model.span(model.data.sample.kept))
+    free = model.basis(model.span(model.problem.sample.kept))
     directions = influence / np.linalg.norm(influence, axis=1)[:, None]
     vectors = np.vstack([model.columns, y, directions])
     vectors -= (vectors @ free.T) @ free

@@ -18,7 +18,7 @@ Metrics = dict[str, float]
 
 class ReplicateScores(NamedTuple):
     own_resample: Metrics
-    data: Metrics
+    problem: Metrics
     out_of_bag: Metrics
 
 
@@ -53,7 +53,7 @@ def score_replicates(
         counts, params = scheme.draw(stream.generator())[1], draws.params[k]
         return ReplicateScores(
             own_resample=score_rows(sample, params, counts),
-            data=score_rows(sample, params, sample.counts),
+            problem=score_rows(sample, params, sample.counts),
             out_of_bag=score_rows(sample, params, scheme.left_out(counts)),
         )
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.data import Data
+from fridgestat._core.problem import Problem
+from fridgestat._core.subset.extreme import unpenalised_fit
 from fridgestat._inference.covariance import Noise
 from fridgestat._inference.debias import Debiased, Estimator, penalised, unpenalised
 from fridgestat._inference.resampling import individual_rows
@@ -64,7 +65,7 @@ class Pivots:
 
 
 def wild_bootstrap(
-    data: Data,
+    problem: Problem,
     record: FitRecord,
     debiased: Debiased,
     reps: int,
@@ -86,7 +87,7 @@ def wild_bootstrap(
     if debiased.nodewise:
         folds = Stream(debiased.seed or 0)
         estimator = penalised(
-            data,
+            problem,
             record,
             places,
             cov_type,
@@ -96,8 +97,8 @@ def wild_bootstrap(
             runner=runner,
         )
     else:
-        start = data.to_params(data.unpenalised()[0])
-        estimator = unpenalised(data, start, places, cov_type, quasi=True)
+        start = problem.to_params(unpenalised_fit(problem)[0])
+        estimator = unpenalised(problem, start, places, cov_type, quasi=True)
     unequal = debiased.findings is not None and debiased.findings.unequal_variances
     pooled = cov_type == "nonrobust" and not unequal
     replicates = _Replicates(estimator, cov_type, bool(debiased.nodewise), pooled)

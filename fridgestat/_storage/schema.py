@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from fridgestat._core.dispersion import Dispersion
 from fridgestat._core.measures import Measures
+from fridgestat._core.penalty.choices import PENALTIES
 from fridgestat._core.sample import Objective
-from fridgestat._core.shapes import PENALTIES
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression

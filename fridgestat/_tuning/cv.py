@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.path import Path
-from fridgestat._core.solvers.engine import SEPARATED, STALLED
+from fridgestat._core.path.walk import Path, Walk
+from fridgestat._core.problem import Problem
+from fridgestat._core.status import SEPARATED, STALLED
+from fridgestat._core.subset.extreme import Extreme
 from fridgestat._parallel import Runner
 from fridgestat._tuning.splits import Part
 from fridgestat._types import Floats, Ints
@@ -58,49 +60,105 @@ class CVCurve:
         return int(np.argmax(errors <= errors[best] + allowance))
 
 
-def cross_validate(
-    data: Data,
-    path: Path,
-    fit_fold: Callable[[Data], Path],
-    partitions: list[list[Part]],
-    runner: Runner,
-) -> tuple[CVCurve, Floats]:
-    """Score ``path``'s grid by fitting it without each fold of each partition in turn.
+class _Fold(NamedTuple):
+    """How far one fold has got: its scores so far, and what it goes on from."""
 
-    Also returns the errors of each fold, a row for each.
+    part: Part
+    errors: Floats | None = None  # A row for each unit that is scored.
+    weights: Floats | None = None
+    status: Ints | None = None
+    extreme: Extreme | None = None
+    last: Floats | None = None
+
+
+class CrossValidation:
+    """Scores a path's grid without each fold in turn, and goes on if the grid does.
+
+    ``walk_for`` makes a fold's walk, from its extreme fit if that is already known.
     """
-    folds = [part for partition in partitions for part in partition]
-    by_individual = data.n_obs < _ROWS_PER_FOLD * len(partitions[0])
 
-    def score(part: Part) -> tuple[list[Floats], list[float], Ints]:
-        rows, training = part.rows, data.without(part.rows, part.counts)
-        fits = fit_fold(training)
-        held_out = (data.weights - training.weights)[rows]
-        units, weights = [rows], [held_out.sum()]
-        if by_individual:
-            copies = (data.counts - training.counts)[rows]
-            each = np.minimum(copies, data.sample.counts[rows]).astype(np.int64)
-            units = list(np.repeat(rows, each)[:, None])
-            weights = list(np.repeat(held_out / each, each))
-        errors = [data.held_out_deviance(training, unit, fits.coef) for unit in units]
-        return errors, weights, fits.status
+    def __init__(
+        self,
+        problem: Problem,
+        walk_for: Callable[[Problem, Extreme | None], Walk],
+        partitions: list[list[Part]],
+        automatic: bool,
+    ) -> None:
+        self._folds = [_Fold(part) for partition in partitions for part in partition]
+        self._problem, self._walk_for, self._automatic = problem, walk_for, automatic
+        self._n_folds, self._repeats, self._n_scored = (
+            len(partitions[0]),
+            len(partitions),
+            0,
+        )
 
-    scored = list(runner.map(score, folds, len(folds), "Cross-validation"))
-    errors = np.array([error for fold in scored for error in fold[0]])
-    weights = np.array([weight for fold in scored for weight in fold[1]])
-    mean, se = mean_and_se(errors, weights, len(partitions))
-    status = np.array([path.status, *(fold[2] for fold in scored)])
-    curve = CVCurve(
-        log_lams=path.log_lams,
-        mean=mean,
-        se=se,
-        n_selected=np.count_nonzero(data.sparse_params(path.coef)[0][:, 1:], axis=1),
-        n_folds=len(partitions[0]),
-        n_unconverged=int(np.sum(status == STALLED)),
-        n_separated=np.sum(status[1:] == SEPARATED, axis=0),
-        repeats=len(partitions),
+    @property
+    def errors(self) -> Floats:
+        """The held-out errors, with a row for each fold or each of its individuals."""
+        return np.vstack([cast(Floats, fold.errors) for fold in self._folds])
+
+    def curve(self, path: Path, runner: Runner) -> CVCurve:
+        """Score a path, whose first λs are those of any earlier one."""
+        new = path.log_lams[self._n_scored :]
+        if len(new):
+            score = partial(
+                _score,
+                self._problem,
+                self._walk_for,
+                self._automatic,
+                self._n_folds,
+                new,
+            )
+            self._folds = list(
+                runner.map(score, self._folds, len(self._folds), "Cross-validation")
+            )
+            self._n_scored = len(path.log_lams)
+        weights = np.concatenate([cast(Floats, fold.weights) for fold in self._folds])
+        mean, se = mean_and_se(self.errors, weights, self._repeats)
+        status = np.array([path.status, *(fold.status for fold in self._folds)])
+        slopes = self._problem.sparse_params(path.coef)[0][:, 1:]
+        return CVCurve(
+            log_lams=path.log_lams,
+            mean=mean,
+            se=se,
+            n_selected=np.count_nonzero(slopes, axis=1),
+            n_folds=self._n_folds,
+            n_unconverged=int(np.count_nonzero(status == STALLED)),
+            n_separated=np.sum(status[1:] == SEPARATED, axis=0),
+            repeats=self._repeats,
+        )
+
+
+def _score(
+    problem: Problem,
+    walk_for: Callable[[Problem, Extreme | None], Walk],
+    automatic: bool,
+    n_folds: int,
+    log_lams: Floats,
+    fold: _Fold,
+) -> _Fold:
+    rows, training = fold.part.rows, problem.without(fold.part.rows, fold.part.counts)
+    walk = walk_for(training, fold.extreme)
+    fits = walk.along(log_lams, fold.last) if automatic else walk.at(log_lams)
+    held_out = problem.weights[rows] - training.weights[rows]
+    units, weights = [rows], held_out.sum(keepdims=True)
+    if problem.n_obs < _ROWS_PER_FOLD * n_folds:
+        copies = problem.counts[rows] - training.counts[rows]
+        each = np.minimum(copies, problem.sample.counts[rows]).astype(np.int64)
+        units, weights = (
+            list(np.repeat(rows, each)[:, None]),
+            np.repeat(held_out / each, each),
+        )
+    errors = np.array(
+        [problem.held_out_deviance(training, unit, fits.coef) for unit in units]
     )
-    return curve, errors
+    status = fits.status
+    if fold.errors is not None and fold.status is not None:
+        errors, status = (
+            np.hstack([fold.errors, errors]),
+            np.append(fold.status, status),
+        )
+    return _Fold(fold.part, errors, weights, status, walk.extreme, fits.coef.get(-1))
 
 
 def mean_and_se(

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.solvers.engine import CONVERGED, SEPARATED
+from fridgestat._core.problem import Problem
+from fridgestat._core.status import CONVERGED, SEPARATED
+from fridgestat._core.subset.extreme import extreme_fit
 from fridgestat._types import Floats
 
 # Beyond this share of the rows, best subsets of wide data begin to interpolate.
@@ -15,27 +16,29 @@ _GROWTH = 1.25
 _EXACT = 1e-12
 
 
-def default_sizes(data: Data) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def default_sizes(problem: Problem) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Return the sizes, and any subset that would have won had it not separated."""
-    bic = _ExtendedBIC(data)
-    clear = _clear_effects(data, bic)
+    bic = _ExtendedBIC(problem)
+    clear = _clear_effects(problem, bic)
     return tuple(sorted({0, clear // 2, clear})), bic.separated_winner()
 
 
 class _ExtendedBIC:
     """The best subsets' misfit + m (log n + 2 log p), for the sizes m tried so far."""
 
-    def __init__(self, data: Data) -> None:
-        self._data, self.misfits = data, dict[int, float]()
-        self._price = math.log(data.n_trials) + 2 * math.log(max(data.n_penalised, 1))
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.misfits = problem, dict[int, float]()
+        self._price = math.log(problem.n_trials) + 2 * math.log(
+            max(problem.n_penalised, 1)
+        )
         self._separated: list[tuple[float, tuple[int, ...]]] = []
 
     def add(self, size: int) -> None:
-        extreme = self._data.extreme(size, "quick")
-        misfit = _misfit(self._data, extreme.coef)
+        extreme = extreme_fit(self._problem, size, "quick")
+        misfit = _misfit(self._problem, extreme.coef)
         self.misfits[size] = misfit if extreme.status == CONVERGED else math.inf
         if extreme.status == SEPARATED:
-            subset = tuple(self._data.support(extreme.coef).tolist())
+            subset = tuple(self._problem.support(extreme.coef).tolist())
             self._separated.append((misfit + len(subset) * self._price, subset))
 
     def best(self) -> int:
@@ -49,11 +52,11 @@ class _ExtendedBIC:
         return self.misfits[size] + size * self._price
 
 
-def _clear_effects(data: Data, bic: _ExtendedBIC) -> int:
+def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
     """Try sizes in growing steps, and then in halving ones around the best."""
-    p, most = data.n_penalised, data.sample.largest_tms(data.n_obs)
-    largest = min(most, data.spare_rows // _ROWS_PER_COLUMN)
-    if largest < 1 or not data.null_deviance():
+    p, most = problem.n_penalised, problem.sample.largest_tms(problem.n_obs)
+    largest = min(most, problem.spare_rows // _ROWS_PER_COLUMN)
+    if largest < 1 or not problem.null_deviance:
         return 0
     size, misfits = 0, bic.misfits
     bic.add(size)
@@ -76,16 +79,16 @@ def _clear_effects(data: Data, bic: _ExtendedBIC) -> int:
             bic.add(size)
 
 
-def _misfit(data: Data, coef: Floats) -> float:
+def _misfit(problem: Problem, coef: Floats) -> float:
     """Return a fit's -2 log-likelihood, less a constant."""
-    sample, rows, params = data.sample, data.rows, data.to_params(coef)[None]
-    mean = float(sample.held_out_deviance(data.weights, rows, params)[0])
+    sample, rows, params = problem.sample, problem.rows, problem.to_params(coef)[None]
+    mean = float(sample.held_out_deviance(problem.weights, rows, params)[0])
     if sample.family.least_squares:
-        return data.n_obs * math.log(max(mean / data.null_deviance(), _EXACT))
+        return problem.n_obs * math.log(max(mean / problem.null_deviance, _EXACT))
     if sample.trials is None:
-        mean *= data.weights.sum() / data.counts[rows].sum()
+        mean *= problem.weights.sum() / problem.counts[rows].sum()
     else:  # The deviance of the same trials, a row each.
         within = sample.family.least_loss(sample.table[rows, -1])
-        mean += 2 * np.average(within, weights=data.weights[rows])
+        mean += 2 * np.average(within, weights=problem.weights[rows])
     # The dispersion is estimated, as a Gaussian's is, but never below 1.
-    return data.n_trials * (math.log(mean) if mean > 1 else mean - 1)
+    return problem.n_trials * (math.log(mean) if mean > 1 else mean - 1)

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fridgestat._core.data import Data
-from fridgestat._core.path import Descending, Walk
+from fridgestat._core.path.walk import Descending, Walk
+from fridgestat._core.problem import Problem
 from fridgestat._tuning.cv import CVCurve, mean_and_se
 from fridgestat._types import Floats
 
@@ -20,16 +20,16 @@ _SPARE_SHARE = 0.2
 _RISE_IN_SE = 2.0
 
 
-def horizon(data: Data, walk: Walk) -> int | None:
+def horizons(problem: Problem, walk: Walk) -> list[int]:
     """Return the size of fit at which to look first, if that could save much."""
-    p = data.n_penalised
+    p = problem.n_penalised
     size = max(_LEAST_HORIZON, int(_SHARE_OF_COLUMNS * p))
-    sparse = isinstance(walk, Descending) and not walk.engine.setting.smooth
-    tall = p <= (1 - _SPARE_SHARE) * min(data.spare_rows, len(data.rows))
-    return size if sparse and tall and p >= 2 * size else None
+    sparse = isinstance(walk, Descending) and not walk.penalty.shape.smooth
+    tall = p <= (1 - _SPARE_SHARE) * min(problem.spare_rows, len(problem.rows))
+    return [size] if sparse and tall and p >= 2 * size else []
 
 
-def has_turned(data: Data, curve: CVCurve, fold_errors: Floats) -> bool:
+def has_turned(problem: Problem, curve: CVCurve, fold_errors: Floats) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
     best = curve.choose("min")
     rises = fold_errors[:, -1:] - fold_errors[:, best, None]
@@ -39,8 +39,8 @@ def has_turned(data: Data, curve: CVCurve, fold_errors: Floats) -> bool:
         return False
     # The fit to every column measures the noise, to which a fit of s columns adds
     # about s / n. Columns that matter only together would show as a gap above that.
-    n, p, least = data.spare_rows, data.n_penalised, data.least_deviance()
-    gaussian = data.sample.family.least_squares
+    n, p, least = problem.spare_rows, problem.n_penalised, problem.least_deviance()
+    gaussian = problem.sample.family.least_squares
     dispersion = (least if gaussian else 1.0) * n / (n - p)
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))
     return bool(curve.mean[best] < least + dispersion * ((p + sizes[-1]) / n + doubt))

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from fridgestat._core.data import Data
+from fridgestat._core.problem import Problem
 from fridgestat._types import Floats, Ints
 
 # numpy draws without replacement from fewer than this.
 _LARGEST_URN = 10**9
 
 
-def deal_individuals(data: Data, shares: Floats, rng: np.random.Generator) -> Floats:
+def deal_individuals(
+    problem: Problem, shares: Floats, rng: np.random.Generator
+) -> Floats:
     """Part each row's count at random, in given shares. The result is (parts, rows).
 
     Successes are dealt apart from failures, so that each part has its share of both.
     """
-    sample = data.sample
+    sample = problem.sample
     rows = np.flatnonzero(sample.counts)
-    individuals, copies = sample.counts[rows].astype(np.int64), data.counts[rows]
+    individuals, copies = sample.counts[rows].astype(np.int64), problem.counts[rows]
     success = (sample.table[rows, -1] > 0.5) & (sample.family.successes)
     sizes = _sizes(individuals.sum(), shares)
     successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)

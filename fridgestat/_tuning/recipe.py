@@ -7,16 +7,18 @@ from typing import cast
 
 import numpy as np
 
-from fridgestat._core.data import Data
 from fridgestat._core.measures import Measures, measure
-from fridgestat._core.path import MAX_DEPTH, Descending, Path, Walk
-from fridgestat._core.search.extreme import Search
-from fridgestat._core.solvers.engine import SEPARATED, SolverName
-from fridgestat._core.starts import Start, make_walk
+from fridgestat._core.path.starts import Start, make_walk
+from fridgestat._core.path.walk import MAX_DEPTH, Descending, Path, Walk
+from fridgestat._core.problem import Problem
+from fridgestat._core.solve.loop import SolverName
+from fridgestat._core.status import SEPARATED
+from fridgestat._core.subset.extreme import Extreme, extreme_fit
+from fridgestat._core.subset.search import Search
 from fridgestat._parallel import SERIAL, Runner
-from fridgestat._tuning.cv import CVCurve, LamRule, cross_validate
+from fridgestat._tuning.cv import CrossValidation, CVCurve, LamRule
 from fridgestat._tuning.default import default_sizes
-from fridgestat._tuning.horizon import has_turned, horizon
+from fridgestat._tuning.horizon import has_turned, horizons
 from fridgestat._tuning.splits import Stream, fold_parts
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
@@ -113,47 +115,51 @@ class PathEstimate:
 
 
 def estimate(
-    data: Data, recipe: Recipe, stream: Stream, runner: Runner = SERIAL
+    problem: Problem, recipe: Recipe, stream: Stream, runner: Runner = SERIAL
 ) -> tuple[Estimate, Callable[[], Measures]]:
     """Choose what the recipe leaves open, and fit. Measuring is left to the caller."""
     tms, curve, cv, place = recipe.tms, None, None, 0
     if isinstance(tms, JointPlan):
-        return _best_of_sizes(data, recipe, stream, runner)
+        return _best_of_sizes(problem, recipe, stream, runner)
     if isinstance(tms, TMSPlan):
-        curve = choose_tms(data, tms, stream, runner, recipe.search)
+        curve = choose_tms(problem, tms, stream, runner, recipe.search)
         tms = curve.tms
-    extreme = data.extreme(tms, recipe.search, runner)
-    walk = make_walk(data, tms, extreme, recipe.solver, recipe.start)
+    extreme = extreme_fit(problem, tms, recipe.search, runner)
+    walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
     if isinstance(recipe.log_lam, LamPlan):
-        path, cv = _tune(data, walk, recipe, recipe.log_lam, stream, runner)
+        path, cv = _tune(problem, walk, recipe, recipe.log_lam, stream, runner)
         place = cv.choose(recipe.log_lam.rule)
     else:
         path = walk.at(np.array([recipe.log_lam]))
-    coef, log_lam = path.coef[place], float(path.log_lams[place])
+    coef, log_lam = path.coef.get(place), float(path.log_lams[place])
     fit = Estimate(
-        params=data.to_params(coef),
+        params=problem.to_params(coef),
         tms=tms,
         log_lam=log_lam,
         log_lam_max=walk.log_lam_max,
         converged=walk.holds(path, place),
         certified=extreme.certified and recipe.from_extreme,
-        target=data.support(extreme.coef),
+        target=problem.support(extreme.coef),
         cv=cv,
         tms_curve=curve,
         separated=bool(path.status[place] == SEPARATED),
     )
-    return fit, lambda: measure(data, walk.engine, coef, log_lam)
+    return fit, lambda: measure(walk, coef, log_lam)
 
 
 def estimate_path(
-    data: Data, tms: int, log_lams: Floats | None, solver: SolverName, start: Start
+    problem: Problem,
+    tms: int,
+    log_lams: Floats | None,
+    solver: SolverName,
+    start: Start,
 ) -> PathEstimate:
     """Fit the given λs, or the automatic grid."""
-    extreme = data.extreme(tms, "auto")
-    walk = make_walk(data, tms, extreme, solver, start)
+    extreme = extreme_fit(problem, tms, "auto")
+    walk = make_walk(problem, tms, extreme, solver, start)
     path = walk.automatic() if log_lams is None else walk.at(log_lams)
-    used, columns = data.sparse_params(path.coef)
-    params = np.zeros((len(used), data.sample.n_columns + 1))
+    used, columns = problem.sparse_params(path.coef)
+    params = np.zeros((len(used), problem.sample.n_columns + 1))
     params[:, np.append(0, columns + 1)] = used
     return PathEstimate(
         params=params,
@@ -162,15 +168,15 @@ def estimate_path(
         converged=tuple(walk.holds(path, k) for k in range(len(path.log_lams))),
         certified=extreme.certified and isinstance(walk, Descending),
         separated=bool((path.status == SEPARATED).any()),
-        sd=data.sample_sd,
+        sd=problem.sample_sd,
     )
 
 
 def _best_of_sizes(
-    data: Data, recipe: Recipe, stream: Stream, runner: Runner
+    problem: Problem, recipe: Recipe, stream: Stream, runner: Runner
 ) -> tuple[Estimate, Callable[[], Measures]]:
-    sizes, separated = default_sizes(data)
-    tried = [estimate(data, replace(recipe, tms=m), stream, runner) for m in sizes]
+    sizes, separated = default_sizes(problem)
+    tried = [estimate(problem, replace(recipe, tms=m), stream, runner) for m in sizes]
     fits = [fit for fit, _ in tried]
     curves = [cast(CVCurve, fit.cv) for fit in fits]
     places = [(cv, cv.choose("min")) for cv in curves]
@@ -179,7 +185,7 @@ def _best_of_sizes(
     curve = TMSCurve(
         plan=None,
         seed=stream.seed,
-        n_train=data.n_obs,
+        n_train=problem.n_obs,
         candidates=sizes,
         mean=np.array(errors),
         se=np.array([cv.se[k] for cv, k in places]),
@@ -187,7 +193,9 @@ def _best_of_sizes(
         subsets=tuple(tuple(fit.target.tolist()) for fit in fits),
         # The proof is the subset's, whether or not the fit started from it.
         certified=tuple(
-            fit.certified if recipe.from_extreme else data.extreme(m, "auto").certified
+            fit.certified
+            if recipe.from_extreme
+            else extreme_fit(problem, m, "auto").certified
             for m, fit in zip(sizes, fits, strict=True)
         ),
         separated=separated,
@@ -196,45 +204,49 @@ def _best_of_sizes(
 
 
 def _tune(
-    data: Data,
+    problem: Problem,
     walk: Walk,
     recipe: Recipe,
     plan: LamPlan,
     stream: Stream,
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
-    folds = [fold_parts(data, plan.folds, stream, k) for k in range(plan.repeats)]
-    tms, smooth = walk.engine.setting.tms, walk.engine.setting.smooth
+    tms, smooth = walk.penalty.tms, walk.penalty.shape.smooth
     # A ridge uses every column however hard it shrinks, so their count says nothing.
-    charge = 0.0 if smooth else plan.charge / data.n_trials
+    charge = 0.0 if smooth else plan.charge / problem.n_trials
 
-    def validate(path: Path) -> tuple[CVCurve, Floats]:
-        def fit_fold(training: Data) -> Path:
-            extreme = training.extreme(tms, "quick")
-            own = make_walk(training, tms, extreme, recipe.solver, recipe.start)
-            return (own.along if plan.log_lams is None else own.at)(path.log_lams)
+    def walk_for(training: Problem, extreme: Extreme | None) -> Walk:
+        extreme = extreme or extreme_fit(training, tms, "quick")
+        return make_walk(training, tms, extreme, recipe.solver, recipe.start)
 
-        curve, errors = cross_validate(data, path, fit_fold, folds, runner)
-        return replace(curve, charge=charge), errors
+    folds = [fold_parts(problem, plan.folds, stream, k) for k in range(plan.repeats)]
+    validation = CrossValidation(
+        problem, walk_for, folds, automatic=plan.log_lams is None
+    )
 
-    if plan.log_lams is None and (size := horizon(data, walk)):
-        path = cast(Descending, walk).automatic(size)
-        curve, errors = validate(path)
-        ended = curve.n_selected[-1] + 1 < size  # By itself, and not at the horizon.
-        if ended and not curve.still_falling:
-            return path, curve
-        if not ended and has_turned(data, curve, errors):
-            return path, replace(curve, ended_early=True)
+    def validate(path: Path) -> CVCurve:
+        return replace(validation.curve(path, runner), charge=charge)
+
     if plan.log_lams is not None:
         path = walk.at(plan.log_lams)
-        return path, validate(path)[0]
-    path = walk.automatic()
-    curve = validate(path)[0]
+        return path, validate(path)
+    for size in horizons(problem, walk):
+        path = cast(Descending, walk).automatic(size)
+        curve = validate(path)
+        if (
+            curve.n_selected[-1] - len(problem.sample.kept) < size
+        ):  # The grid itself has ended.
+            break
+        if has_turned(problem, curve, validation.errors):
+            return path, replace(curve, ended_early=True)
+    else:
+        path = walk.automatic()
+        curve = validate(path)
     for depth in range(2, MAX_DEPTH + 1):
         if not curve.still_falling:
             break
         deeper = walk.automatic(depth=depth)
         if len(deeper.log_lams) == len(path.log_lams):
             break
-        path, curve = deeper, validate(deeper)[0]
+        path, curve = deeper, validate(deeper)
     return path, curve

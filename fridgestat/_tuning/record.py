@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.data import Data
 from fridgestat._core.measures import Measures
+from fridgestat._core.problem import Problem
 from fridgestat._core.separation import separating_alone, separating_together
-from fridgestat._core.solvers.engine import SEPARATED
+from fridgestat._core.status import SEPARATED
+from fridgestat._core.subset.extreme import extreme_fit
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import (
     Estimate,
@@ -39,12 +40,14 @@ class FitRecord:
         return cv.choose(plan.rule) if cv and isinstance(plan, LamPlan) else 0
 
 
-def record_fit(data: Data, recipe: Recipe, stream: Stream, runner: Runner) -> FitRecord:
-    fit, measure = estimate(data, recipe, stream, runner)
+def record_fit(
+    problem: Problem, recipe: Recipe, stream: Stream, runner: Runner
+) -> FitRecord:
+    fit, measure = estimate(problem, recipe, stream, runner)
     if fit.tms_curve is not None and not fit.tms_curve.subsets:
-        curve = with_subsets(data, fit.tms_curve, runner, recipe.search)
+        curve = with_subsets(problem, fit.tms_curve, runner, recipe.search)
         fit = replace(fit, tms_curve=_with_own_subset(curve, fit))
-    return FitRecord(recipe, stream.seed, fit, measure(), _separating(data, fit))
+    return FitRecord(recipe, stream.seed, fit, measure(), _separating(problem, fit))
 
 
 def _with_own_subset(curve: TMSCurve, fit: Estimate) -> TMSCurve:
@@ -55,12 +58,12 @@ def _with_own_subset(curve: TMSCurve, fit: Estimate) -> TMSCurve:
     return replace(curve, subsets=tuple(subsets), certified=tuple(certified))
 
 
-def own_path(data: Data, record: FitRecord) -> PathEstimate:
+def own_path(problem: Problem, record: FitRecord) -> PathEstimate:
     """Follow a fit's recipe along its grid, or along one that reaches its λ."""
     recipe, fit = record.recipe, record.estimate
 
     def walk(log_lams: Floats | None) -> PathEstimate:
-        return estimate_path(data, fit.tms, log_lams, recipe.solver, recipe.start)
+        return estimate_path(problem, fit.tms, log_lams, recipe.solver, recipe.start)
 
     if isinstance(recipe.log_lam, LamPlan) and recipe.log_lam.log_lams is not None:
         return walk(recipe.log_lam.log_lams)
@@ -75,9 +78,9 @@ def own_path(data: Data, record: FitRecord) -> PathEstimate:
     return walk(np.union1d(finite, np.linspace(nearest, fit.log_lam, _BRIDGE)))
 
 
-def _separating(data: Data, fit: Estimate) -> tuple[int, ...]:
+def _separating(problem: Problem, fit: Estimate) -> tuple[int, ...]:
     """Name the columns that stopped a fit, or that the choice of TMS went around."""
-    sample, selected = data.sample, np.flatnonzero(fit.params[1:])
+    sample, selected = problem.sample, np.flatnonzero(fit.params[1:])
     if fit.separated:
         unpenalised = np.union1d(fit.target, sample.kept)
         found = separating_together(sample, unpenalised)
@@ -90,6 +93,6 @@ def _separating(data: Data, fit: Estimate) -> tuple[int, ...]:
         if passed_over := fit.tms_curve.separated:
             suspects = np.union1d(passed_over, sample.kept)
             found = np.union1d(found, separating_together(sample, suspects))
-    if len(sample.kept) and data.extreme(0, "quick").status == SEPARATED:
+    if len(sample.kept) and extreme_fit(problem, 0, "quick").status == SEPARATED:
         found = np.union1d(found, separating_together(sample, sample.kept))
     return tuple(found.tolist())

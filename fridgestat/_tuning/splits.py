@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.data import Data
+from fridgestat._core.problem import Problem
 from fridgestat._tuning.individuals import deal_individuals
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -48,34 +48,34 @@ class Part(NamedTuple):
 
 
 def fold_parts(
-    data: Data, folds: int | Ints, stream: Stream, repeat: int = 0
+    problem: Problem, folds: int | Ints, stream: Stream, repeat: int = 0
 ) -> list[Part]:
     """Return the folds, from their number or from a label for each row."""
-    if not (isinstance(folds, int) and _divides_rows(data)):
-        return [Part(rows) for rows in make_folds(data, folds, stream, repeat)]
-    count = min(folds, int(data.sample.counts.sum()))
+    if not (isinstance(folds, int) and _divides_rows(problem)):
+        return [Part(rows) for rows in make_folds(problem, folds, stream, repeat)]
+    count = min(folds, int(problem.sample.counts.sum()))
     rng = stream.child(Purpose.FOLDS, repeat).generator()
-    dealt = deal_individuals(data, np.full(count, 1 / count), rng)
+    dealt = deal_individuals(problem, np.full(count, 1 / count), rng)
     parts = [_part(counts) for counts in dealt if counts.any()]
     if len(parts) < 2:
         raise DataError(_ONE_FOLD)
     return parts
 
 
-def held_out_part(data: Data, train_fraction: float, stream: Stream) -> Part:
+def held_out_part(problem: Problem, train_fraction: float, stream: Stream) -> Part:
     """Draw what one split scores on."""
-    if not _divides_rows(data):
-        return Part(held_out_rows(data, train_fraction, stream))
-    share = training_size(data, train_fraction) / data.n_obs
-    dealt = deal_individuals(data, np.array([share, 1 - share]), stream.generator())
+    if not _divides_rows(problem):
+        return Part(held_out_rows(problem, train_fraction, stream))
+    share = training_size(problem, train_fraction) / problem.n_obs
+    dealt = deal_individuals(problem, np.array([share, 1 - share]), stream.generator())
     if not dealt.any(axis=1).all():
         raise DataError(_ONE_UNIT)
     return _part(dealt[1])
 
 
-def _divides_rows(data: Data) -> bool:
+def _divides_rows(problem: Problem) -> bool:
     """Say whether a row's individuals can go separate ways."""
-    return data.sample.frequencies is not None and data.sample.groups is None
+    return problem.sample.frequencies is not None and problem.sample.groups is None
 
 
 def _part(counts: Floats) -> Part:
@@ -83,9 +83,9 @@ def _part(counts: Floats) -> Part:
     return Part(rows, counts[rows])
 
 
-def _units(data: Data) -> tuple[Ints, Floats | None]:
+def _units(problem: Problem) -> tuple[Ints, Floats | None]:
     """Return each row's group (or place), and each group's share of successes."""
-    sample, rows = data.sample, data.rows
+    sample, rows = problem.sample, problem.rows
     units = np.arange(len(rows))
     if sample.groups is not None:
         units = np.unique(sample.groups[rows], return_inverse=True)[1]
@@ -97,28 +97,30 @@ def _units(data: Data) -> tuple[Ints, Floats | None]:
 
 
 def make_folds(
-    data: Data, folds: int | Ints, stream: Stream, repeat: int = 0
+    problem: Problem, folds: int | Ints, stream: Stream, repeat: int = 0
 ) -> list[Ints]:
     """Return the folds as whole rows."""
     if isinstance(folds, int):
-        units, classes = _units(data)
+        units, classes = _units(problem)
         own = stream.child(Purpose.FOLDS, *[repeat] * (repeat > 0))
         turns = own.generator().permutation(units.max() + 1)
         if classes is not None:  # Deal one class after the other.
             turns = np.argsort(np.lexsort((turns, classes)))
         labels = turns[units] % min(folds, len(turns))
     else:
-        labels = folds[data.rows]
-    parts = [data.rows[labels == label] for label in np.unique(labels)]
+        labels = folds[problem.rows]
+    parts = [problem.rows[labels == label] for label in np.unique(labels)]
     if len(parts) < 2:
         raise DataError(_ONE_FOLD)
     return parts
 
 
-def training_size(data: Data, train_fraction: float) -> int:
+def training_size(problem: Problem, train_fraction: float) -> int:
     """Return about how many rows a split fits on."""
-    count = data.n_obs if _divides_rows(data) else int(_units(data)[0].max()) + 1
-    return _training_units(count, train_fraction) * data.n_obs // count
+    count = (
+        problem.n_obs if _divides_rows(problem) else int(_units(problem)[0].max()) + 1
+    )
+    return _training_units(count, train_fraction) * problem.n_obs // count
 
 
 def _training_units(count: int, train_fraction: float) -> int:
@@ -127,9 +129,9 @@ def _training_units(count: int, train_fraction: float) -> int:
     return min(max(int(train_fraction * count + 1e-9), 1), count - 1)
 
 
-def held_out_rows(data: Data, train_fraction: float, stream: Stream) -> Ints:
+def held_out_rows(problem: Problem, train_fraction: float, stream: Stream) -> Ints:
     """Draw the whole rows that one split scores on."""
-    (units, classes), rng = _units(data), stream.generator()
+    (units, classes), rng = _units(problem), stream.generator()
     order = rng.permutation(units.max() + 1)
     size = _training_units(len(order), train_fraction)
     places = np.arange(size)
@@ -138,4 +140,4 @@ def held_out_rows(data: Data, train_fraction: float, stream: Stream) -> Ints:
         places = ((places + rng.random()) * len(order) / size).astype(np.int64)
     held = np.ones(len(order), bool)
     held[order[places]] = False
-    return data.rows[held[units]]
+    return problem.rows[held[units]]

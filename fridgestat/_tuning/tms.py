@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.data import Data
 from fridgestat._core.fits import Fits
-from fridgestat._core.search.extreme import Extreme, Search
+from fridgestat._core.problem import Problem
+from fridgestat._core.subset.extreme import Extreme, extreme_fit
+from fridgestat._core.subset.search import Search
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size
@@ -47,21 +48,25 @@ class TMSCurve:
 
 
 def choose_tms(
-    data: Data, plan: TMSPlan, stream: Stream, runner: Runner, search: Search = "auto"
+    problem: Problem,
+    plan: TMSPlan,
+    stream: Stream,
+    runner: Runner,
+    search: Search = "auto",
 ) -> TMSCurve:
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
-    n_train = training_size(data, plan.train_fraction)
-    largest = data.sample.largest_tms(n_train)
+    n_train = training_size(problem, plan.train_fraction)
+    largest = problem.sample.largest_tms(n_train)
     candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
     in_splits: Search = "local" if search == "local" else "quick"
 
     def score(repeat: int) -> Floats:
         own = stream.child(Purpose.SPLITS, repeat)
-        rows, counts = held_out_part(data, plan.train_fraction, own)
-        training = data.without(rows, counts)
-        coef = [training.extreme(m, in_splits).coef for m in candidates]
-        return data.held_out_deviance(training, rows, Fits.of(coef))
+        rows, counts = held_out_part(problem, plan.train_fraction, own)
+        training = problem.without(rows, counts)
+        coef = [extreme_fit(training, m, in_splits).coef for m in candidates]
+        return problem.held_out_deviance(training, rows, Fits.of(coef))
 
     errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
     mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))
@@ -72,20 +77,20 @@ def choose_tms(
 
 
 def with_subsets(
-    data: Data, curve: TMSCurve, runner: Runner, search: Search = "auto"
+    problem: Problem, curve: TMSCurve, runner: Runner, search: Search = "auto"
 ) -> TMSCurve:
     """Add the best subsets, which a report needs and a replicate does not."""
 
     def best(size: int) -> Extreme:
         # An exact search of the sizes that lost could take hours.
-        return data.extreme(size, "auto" if search == "exact" else search)
+        return extreme_fit(problem, size, "auto" if search == "exact" else search)
 
     fits = list(
         runner.map(best, curve.candidates, len(curve.candidates), "Best subsets")
     )
     return replace(
         curve,
-        subsets=tuple(tuple(data.support(fit.coef).tolist()) for fit in fits),
+        subsets=tuple(tuple(problem.support(fit.coef).tolist()) for fit in fits),
         certified=tuple(fit.certified for fit in fits),
     )
 

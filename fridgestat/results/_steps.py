@@ -62,7 +62,7 @@ def debiased(
     cov_type, nodewise = check.cov_type(cov_type, design), check.nodewise(nodewise)
     with single_threaded_blas():
         result = debias(
-            inputs.data,
+            inputs.problem,
             record,
             places,
             cov_type,
@@ -104,7 +104,7 @@ def truncations(
         raise ValueError(refusal)
     with single_threaded_blas():
         return selective(
-            inputs.data, record, inputs.design.order, scale, stream, runner
+            inputs.problem, record, inputs.design.order, scale, stream, runner
         )
 
 
@@ -136,7 +136,7 @@ def prediction_intervals(
         table = new_table(design, data)
         precision = new_extra(design, "weights", weights, table, has_index(data))
     with single_threaded_blas():
-        folds = cross_fit(inputs.data, record, stream, runner)
+        folds = cross_fit(inputs.problem, record, stream, runner)
     centres = results._predict(folds.params, data, "mean", offset, unseen)[0]
     if precision is None:
         precision = np.ones(len(centres))

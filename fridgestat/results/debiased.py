@@ -180,7 +180,7 @@ class DebiasedResults(Coefficients):
         """
         reps = check.count("reps", reps, 19)
         stream, runner = check.stream(seed), check.runner(n_jobs, progress)
-        data, record, debiased = self._inputs.data, self._record, self._debiased
+        data, record, debiased = self._inputs.problem, self._record, self._debiased
         with single_threaded_blas():
             pivots = wild_bootstrap(data, record, debiased, reps, stream, runner)
         return DebiasedResults(self._model, record, debiased, pivots)

@@ -443,7 +443,7 @@ class FridgeResults(Results):
         standardized = check.flag("standardized", standardized)
         axes.require(ax)
         with single_threaded_blas():
-            path = own_path(self._inputs.data, self._record)
+            path = own_path(self._inputs.problem, self._record)
         names = self._inputs.design.slopes
         return path_plot(path, names, standardized, ax, self._record.estimate)
 

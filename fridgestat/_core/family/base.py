@@ -5,7 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.jit import method
+from fridgestat._core.family.response import Independent
+from fridgestat._types import Floats
 
 MAX_EXPONENT = 300.0
 # How near to the edge of its range a mean may start.
@@ -19,7 +20,7 @@ class _Fields(NamedTuple):
 class Family(_Fields):
     """A loss with its canonical link. Here eta is the linear predictor, mu its mean.
 
-    Methods take numbers in a kernel, and arrays in Python.
+    Kernels call `derivatives` on one row. The other methods take arrays, in Python.
     """
 
     name: ClassVar[str]
@@ -32,6 +33,20 @@ class Family(_Fields):
     response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     response_rule: ClassVar[str] = "a number"
     metrics: ClassVar[tuple[str, ...]]
+
+    def response(self, y: Floats, weight: Floats) -> Independent:
+        """Return some rows' response as the kernels see it."""
+        lowest, highest = map(float, self.response_range)
+        least = float(weight @ self.least_kernel_loss(y))
+        return Independent(self, y, weight, least, lowest, highest)
+
+    def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
+        """Return a row's loss less any constant, its y - mu, and its variance."""
+        raise NotImplementedError
+
+    def least_kernel_loss(self, y: Any) -> Any:
+        """Return the least loss that `derivatives` can give."""
+        return self.least_loss(y)
 
     def mean(self, eta: Any) -> Any:
         raise NotImplementedError
@@ -54,10 +69,6 @@ class Family(_Fields):
         """Return the loss of a perfect fit, which the deviance leaves out."""
         raise NotImplementedError
 
-    def loss_change(self, y: Any, mu: Any, step: Any) -> Any:
-        """Return the rise in the loss when eta moves, with no cancellation."""
-        raise NotImplementedError
-
     def runs_off(self, y: Any, eta: Any) -> Any:
         """Say whether scaling eta up without end would lower the loss to zero."""
         raise NotImplementedError
@@ -69,9 +80,3 @@ class Family(_Fields):
 
 def x_log_x(x: Any) -> Any:
     return x * np.log(np.where(x > 0, x, 1.0))
-
-
-mean = method("mean")
-variance = method("variance")
-loss_change = method("loss_change")
-runs_off = method("runs_off")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fridgestat._core.family.base import EDGE, MAX_EXPONENT, Family, x_log_x
+from fridgestat._core.linalg.elementary import exp, log1p
 
 # As in cv.glmnet, a held-out probability is kept within 1e-5 of 0 and 1.
 _MAX_LOGIT = float(np.log(1e5 - 1))
@@ -17,6 +18,13 @@ class Binomial(Family):
     response_range = (0, 1)
     response_rule = "0 or 1 (or a proportion), True or False, or one of two labels"
     metrics = ("deviance", "auc", "brier", "calibration_slope")
+
+    def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
+        # From the odds of the less likely outcome, nothing overflows or cancels.
+        odds, misses = exp(-abs(eta)), 1.0 - y if eta > 0.0 else y
+        likely = 1.0 / (1.0 + odds)
+        residual = odds * likely - misses if eta > 0.0 else misses - odds * likely
+        return log1p(odds) + misses * abs(eta), residual, odds * likely * likely
 
     def mean(self, eta: Any) -> Any:
         return 1.0 / (1.0 + np.exp(np.minimum(-eta, MAX_EXPONENT)))
@@ -33,14 +41,11 @@ class Binomial(Family):
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:
         eta = np.clip(eta, -_MAX_LOGIT, _MAX_LOGIT) if held_out else eta
-        return 2.0 * (np.logaddexp(0.0, eta) - y * eta - self.least_loss(y))
+        cumulant = np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))
+        return 2.0 * (cumulant - y * eta - self.least_loss(y))
 
     def least_loss(self, y: Any) -> Any:
         return -x_log_x(y) - x_log_x(1.0 - y)
-
-    def loss_change(self, y: Any, mu: Any, step: Any) -> Any:
-        growth = mu * np.expm1(np.minimum(step, MAX_EXPONENT))
-        return np.log1p(np.maximum(growth, -1.0 + 1e-16)) - y * step
 
     def runs_off(self, y: Any, eta: Any) -> Any:
         return ((y == 1.0) & (eta > 0.0)) | ((y == 0.0) & (eta < 0.0))

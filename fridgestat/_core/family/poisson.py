@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fridgestat._core.family.base import EDGE, MAX_EXPONENT, Family, x_log_x
+from fridgestat._core.linalg.elementary import exp
 
 
 class Poisson(Family):
@@ -14,6 +15,13 @@ class Poisson(Family):
     response_range = (0, math.inf)
     response_rule = "a count or a rate, and so not negative"
     metrics = ("mse", "mae", "deviance", "calibration_slope")
+
+    def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
+        mu = exp(eta if eta < MAX_EXPONENT else MAX_EXPONENT)
+        return mu - y * eta, y - mu, mu
+
+    def least_kernel_loss(self, y: Any) -> Any:
+        return y - x_log_x(y)
 
     def mean(self, eta: Any) -> Any:
         return np.exp(np.minimum(eta, MAX_EXPONENT))
@@ -33,10 +41,7 @@ class Poisson(Family):
     def least_loss(self, y: Any) -> Any:
         from scipy.special import gammaln  # Slow to import.
 
-        return y - x_log_x(y) + gammaln(y + 1.0)
-
-    def loss_change(self, y: Any, mu: Any, step: Any) -> Any:
-        return mu * np.expm1(np.minimum(step, MAX_EXPONENT)) - y * step
+        return self.least_kernel_loss(y) + gammaln(y + 1.0)
 
     def runs_off(self, y: Any, eta: Any) -> Any:
         return (y == 0.0) & (eta < 0.0)

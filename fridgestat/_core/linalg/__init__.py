@@ -1,0 +1,1 @@
+"""Linear algebra for kernels, on arrays that are allocated once."""

@@ -1,0 +1,1 @@
+"""The two kinds of loss: a sum of squares, and a likelihood."""

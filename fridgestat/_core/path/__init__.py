@@ -1,0 +1,1 @@
+"""The grid of λ, and the ways to walk along it."""

@@ -1,0 +1,1 @@
+"""The penalty: its terms, the choices of g, and the symmetric polynomials."""

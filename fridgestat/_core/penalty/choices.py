@@ -1,0 +1,190 @@
+"""The choices of g, as users name them."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from fridgestat._core.penalty.shape import ABSOLUTE, CLIPPED, ROOT, SQUARE, Shape
+
+# With a TMS above 0, a ridge coefficient below this many sd(y) becomes zero.
+_CUTOFF = 1e-8
+# X'X has no eigenvalue above p, so this weight times p shrinks a ridge a hundredfold.
+_FIRST_TARGET = 50.0
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A choice of g with its settings. The defaults here are the Lasso's."""
+
+    name: ClassVar[str]
+    # Whether g levels off, so that it cannot hold separated classes back.
+    bounded: ClassVar[bool] = False
+
+    def shape(self, tms: int) -> Shape:
+        return Shape(ABSOLUTE)
+
+    def degree(self, tms: int) -> float:
+        """Return the q for which g(cβ) = c^q · g(β), if the knot is scaled too."""
+        return 1.0
+
+    def pilot_power(self) -> float:
+        """Return the power of the ridge estimate that divides g."""
+        return 0.0
+
+    def knot_for(self, tms: int, unit: float, universal: float) -> float | None:
+        """Return the knot in the units of β, or None if it is λ.
+
+        ``unit`` is the scale of β, and ``universal`` is σ̂ · √(2 log p / n).
+        """
+        return 0.0
+
+    def log_targets(
+        self, tms: int, p: int, first: float, fall: float
+    ) -> tuple[float, float]:
+        """Return the path's first and last log entry threshold.
+
+        ``first`` is the one at λ_max, and ``fall`` the change for the Lasso.
+        """
+        return first, first + fall
+
+    def _check(self, name: str, least: float, most: float = math.inf) -> None:
+        given: Any = getattr(self, name)
+        real = isinstance(given, numbers.Real) and not isinstance(given, bool)
+        if not (real and least < given < most):
+            bound = "" if most == math.inf else f" and below {most:g}"
+            raise ValueError(
+                f"{type(self).__name__}'s {name} must be a number above {least:g}"
+                f"{bound}, but is {given!r}."
+            )
+        object.__setattr__(self, name, float(given))
+
+
+@dataclass(frozen=True)
+class Lasso(Penalty):
+    name = "lasso"
+
+
+@dataclass(frozen=True)
+class Adaptive(Lasso):
+    """The adaptive penalty, ``g(b) = |b| / |b_ridge| ** gamma``.
+
+    The ridge pilot is tuned by generalised cross-validation, and is fitted again in
+    each fold and resample.
+
+    Parameters
+    ----------
+    gamma : float, default 1
+        The power of the pilot.
+    """
+
+    name = "adaptive"
+    gamma: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check("gamma", 0, 10)
+
+    def pilot_power(self) -> float:
+        return self.gamma
+
+
+@dataclass(frozen=True)
+class Ridge(Penalty):
+    name = "ridge"
+
+    def shape(self, tms: int) -> Shape:
+        return Shape(SQUARE)
+
+    def degree(self, tms: int) -> float:
+        return 2.0
+
+    def knot_for(self, tms: int, unit: float, universal: float) -> float:
+        return _CUTOFF * unit if tms else 0.0
+
+    def log_targets(
+        self, tms: int, p: int, first: float, fall: float
+    ) -> tuple[float, float]:
+        # Nothing of note happens for many decades below λ_max.
+        first = min(first, math.log(_FIRST_TARGET * p))
+        return first, min(first, math.log(0.5)) + fall
+
+
+@dataclass(frozen=True)
+class _Folded(Penalty):
+    bounded = True
+    _linear_until: ClassVar[float]
+    gamma: float
+    knot: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check("gamma", self._linear_until + 1)
+        if self.knot is not None:
+            self._check("knot", 0)
+
+    def shape(self, tms: int) -> Shape:
+        return Shape(CLIPPED, linear_until=self._linear_until, gamma=self.gamma)
+
+    def knot_for(self, tms: int, unit: float, universal: float) -> float | None:
+        if self.knot is None and tms > 0:
+            return max(universal, 1e-12 * unit)
+        return self.knot
+
+
+@dataclass(frozen=True)
+class SCAD(_Folded):
+    """The smoothly clipped absolute deviation, divided by its knot.
+
+    Parameters
+    ----------
+    gamma : float, default 3.7
+        The penalty is level from ``gamma`` knots on. It must be above 2.
+    knot : float, optional
+        Where the slope starts to fall, on the standardised coefficients' scale. By
+        default λ at TMS 0, and otherwise ``sigma * sqrt(2 * log(p) / n)``, with
+        ``sigma`` the root mean square of the extreme fit's residuals.
+    """
+
+    name = "scad"
+    _linear_until = 1.0
+    gamma: float = 3.7
+
+
+@dataclass(frozen=True)
+class MCP(_Folded):
+    """The minimax concave penalty, divided by its knot.
+
+    Parameters
+    ----------
+    gamma : float, default 3
+        The penalty is level from ``gamma`` knots on. It must be above 1.
+    knot : float, optional
+        As for `SCAD`, except that the slope falls from zero on.
+    """
+
+    name = "mcp"
+    _linear_until = 0.0
+    gamma: float = 3.0
+
+
+@dataclass(frozen=True)
+class Geometric(Penalty):
+    """g(β) = |β|^(1/(m+1)), which makes each product a geometric mean."""
+
+    name = "geometric"
+
+    def shape(self, tms: int) -> Shape:
+        return Shape(ROOT, power=self.degree(tms)) if tms else Shape(ABSOLUTE)
+
+    def degree(self, tms: int) -> float:
+        return 1.0 / (tms + 1)
+
+    def log_targets(
+        self, tms: int, p: int, first: float, fall: float
+    ) -> tuple[float, float]:
+        # So that the score needed to enter falls as the Lasso's does.
+        return first, first + fall * (2.0 - self.degree(tms))
+
+
+PENALTIES: dict[str, type[Penalty]] = {
+    choice.name: choice for choice in (Lasso, Ridge, Adaptive, SCAD, MCP, Geometric)
+}

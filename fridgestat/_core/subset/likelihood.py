@@ -1,0 +1,75 @@
+"""Scoring subsets by their own likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fridgestat._core.loss.likelihood import Likelihood
+from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.subset.likelihood_fits import LikelihoodFits
+from fridgestat._core.subset.scorer import Scorer, Subset
+from fridgestat._core.subset.squares import SquaresScorer
+from fridgestat._types import Floats, Ints
+
+# Losses that are this close, as a share of the empty model's, are a tie.
+_TIE = 1e-11
+# Bounds seldom save more than this factor.
+_MOST_SAVED = 10
+# A quick search looks beyond a local optimum if, in effect, so few rows decide it.
+_FEW_ROWS = 0.25
+
+
+class LikelihoodScorer(Scorer):
+    def __init__(self, loss: Likelihood, terms: Terms) -> None:
+        self._loss, self.terms, self.rank_bound = loss, terms, loss.rank_bound
+        self.tie = _TIE * loss.null_loss
+        # A bound is a fit to many columns at once, which needs many more rows.
+        self._has_bounds = 2 * len(terms.column) < loss.matrix.length
+
+    def swaps(self, size: int, quick: bool) -> LikelihoodFits:
+        room = len(self._loss.free) + self.terms.most_columns(size)
+        return LikelihoodFits.of(self._loss, self.terms, room, size, quick, self.tie)
+
+    def subset(
+        self, swaps: Any, members: Ints, criterion: float, lead: float
+    ) -> Subset:
+        status, final = int(swaps.state["status"]), bool(swaps.state["final"])
+        return Subset(members, swaps.coef.copy(), criterion, lead, status, final)
+
+    def levels(self, size: int) -> LikelihoodFits:
+        most = self.terms.n_terms if self._has_bounds and size > 1 else size
+        room = len(self._loss.free) + self.terms.most_columns(most)
+        return LikelihoodFits.of(self._loss, self.terms, room, size, False, self.tie)
+
+    def exhaustive_nodes(self, size: int) -> int:
+        count, n = self.terms.n_terms, self._loss.matrix.length
+        width = math.ceil(len(self.terms.column) / max(count, 1))
+        columns = len(self._loss.free) + size * width
+        return math.comb(count + 3, size) * (n + 100) * (8 + width * columns) // 8
+
+    def fewest_nodes(self, size: int) -> int:
+        bounded = self._has_bounds and size > 2
+        return self.exhaustive_nodes(size) // (_MOST_SAVED if bounded else 1)
+
+    def guide(self, best: Subset, turn: int, quick: bool) -> Scorer | None:
+        """First regress the response's link, where large counts do not swamp the rest.
+
+        After that, take the loss's quadratic model at the best fit so far.
+        """
+        loss, response = self._loss, self._loss.response
+        if quick and (turn > 0 or not self._few_rows_decide(best.coef)):
+            return None
+        if turn > 0:
+            return SquaresScorer(loss.quadratic_model(best.coef)[0], self.terms)
+        # A 0 and a 1 move half way to a half, so that their links are finite.
+        mu = response.y + 0.5 * (0.5 - np.minimum(response.y, 1.0))
+        linked = loss.regression(response.family.link_of(mu), response.weight)[0]
+        return SquaresScorer(linked, self.terms)
+
+    def closeness(self) -> Floats:
+        return self.terms.norms(self._loss.at(self._loss.free_fit).scores)
+
+    def _few_rows_decide(self, coef: Floats) -> bool:
+        weight = self._loss.curvature(coef)
+        return bool(weight.sum() ** 2 < _FEW_ROWS * len(weight) * (weight @ weight))

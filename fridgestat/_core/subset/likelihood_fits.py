@@ -1,0 +1,304 @@
+"""Adding and dropping terms under a likelihood, for local search and branch and bound.
+
+Score tests only put candidates in order. Every comparison is an exact fit, which is
+given up as soon as a bound shows that it cannot win.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fridgestat._core.compile.jit import inner, scalars
+from fridgestat._core.linalg.cholesky import NEGLIGIBLE
+from fridgestat._core.linalg.products import assign, clear, dot
+from fridgestat._core.loss.likelihood import Likelihood
+from fridgestat._core.loss.newton import (
+    RULED_OUT,
+    SOLVED,
+    Fit,
+    factor_columns,
+    find_move,
+    maximise,
+    rules_out,
+)
+from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.status import CONVERGED, STALLED
+from fridgestat._core.subset.branch_bound import Tree, offer
+from fridgestat._core.subset.local import Members, may_enter
+from fridgestat._core.subset.scorer import NONE
+from fridgestat._types import Floats
+
+# Score tests that are this close, relatively, are a tie.
+_SAME_TEST = 1e-7
+# A bound is worth its fits where it could save this many times the work of one.
+_WORTH_A_BOUND = 20
+# A base is fitted until Newton's decrement is this share of the null loss.
+_ROUGH = 1e-4
+
+_new_state = scalars(
+    n_base=np.int64,
+    base_loss=float,
+    base_decrement=float,
+    base_spanned=np.int64,
+    bar=float,
+    loss=float,
+    status=np.int64,
+    final=bool,
+)
+
+
+class LikelihoodFits(NamedTuple):
+    """Fits to a *base*, which is the free columns and some terms, and to one term more.
+
+    Attributes
+    ----------
+    state
+        The base has ``n_base`` columns and the loss ``base_loss``, and a loss below
+        ``bar`` is of interest. The members have ``loss``, ``status`` and ``final``.
+    work : Fit
+    base_coef, entrant_coef : (room,) ndarray
+        The base's coefficients, and the fit of the best entrant.
+    coef : (p + 1,) ndarray
+        The members' fit.
+    level_coef : (levels, room) ndarray
+    test : (T,) ndarray
+        Each term's score statistic.
+    short_list, contender : int and float
+        So many entrants are fitted, of those with this share of the best statistic.
+    tie : float
+        Losses that are this close are equal.
+    """
+
+    state: Any
+    loss: Likelihood
+    terms: Terms
+    work: Fit
+    base_coef: Floats
+    entrant_coef: Floats
+    coef: Floats
+    level_coef: Floats
+    test: Floats
+    short_list: int
+    contender: float
+    tie: float
+    last_choices: int = 1
+
+    @classmethod
+    def of(
+        cls,
+        loss: Likelihood,
+        terms: Terms,
+        room: int,
+        size: int,
+        quick: bool,
+        tie: float,
+    ) -> "LikelihoodFits":
+        return cls(
+            state=_new_state(),
+            loss=loss,
+            terms=terms,
+            work=Fit.empty(room, loss.matrix.length),
+            base_coef=np.empty(room),
+            entrant_coef=np.empty(room),
+            coef=np.empty(loss.matrix.width),
+            level_coef=np.empty((size, room)),
+            test=np.empty(terms.n_terms),
+            short_list=3 if quick else 10,
+            contender=0.7 if quick else 0.0,
+            tie=tie,
+        )
+
+    # For local search.
+
+    def fit(self, members: Members, known: int, size: int) -> float:
+        fit, state = self.work, self.state
+        if known == 0:
+            _start_free(self)
+        for t in members.term[known:size]:
+            _append(self, t)
+        if known > 0:
+            assign(fit.coef, self.entrant_coef, fit.state.n_columns)
+        state.status = maximise(self.loss, fit, SOLVED, math.inf)
+        state.final = _is_final(self, state.status)
+        clear(self.coef, len(self.coef))
+        for a in range(fit.state.n_columns):
+            self.coef[fit.column[a]] = fit.coef[a]
+        _make_base(self)
+        state.loss, state.bar = fit.state.loss, math.inf
+        return 0.0 if state.final else state.loss
+
+    def leave_out(self, members: Members, size: int, a: int) -> float:
+        fit, state = self.work, self.state
+        _start_free(self)
+        for b in range(size):
+            if b != a:
+                _append(self, members.term[b])
+        if state.status == CONVERGED:
+            for b in range(fit.state.n_columns):
+                fit.coef[b] = self.coef[fit.column[b]]
+        maximise(self.loss, fit, self.tie, math.inf)
+        _make_base(self)
+        state.bar = state.loss - self.tie
+        return state.base_loss - state.loss
+
+    def best_entrant(self, members: Members) -> tuple[int, float]:
+        fit, state, test = self.work, self.state, self.test
+        best, least, top = NONE, math.inf, 0.0
+        if state.final:
+            return best, 0.0
+        for t in range(len(test)):
+            test[t] = _score_test(self, t) if may_enter(members, t) else 0.0
+            top = max(top, test[t])
+        for _ in range(self.short_list):
+            t, statistic = NONE, max(self.contender * top, NEGLIGIBLE**2)
+            for other in range(len(test)):
+                if test[other] > statistic:
+                    t, statistic = other, test[other] * (1.0 + _SAME_TEST)
+            if t == NONE:
+                break
+            test[t], bar = 0.0, min(state.bar, least - self.tie)
+            if _fit_with(self, t, bar) != RULED_OUT and fit.state.loss < bar:
+                best, least = t, fit.state.loss
+                assign(self.entrant_coef, fit.coef, fit.state.n_columns)
+        fit.state.n_columns = state.n_base
+        return best, 0.0 if best == NONE else state.base_loss - least
+
+    # For branch and bound.
+
+    def choose(self, tree: Tree, level: int) -> None:
+        fit = self.work
+        _start_free(self)
+        for above in range(1, level + 1):
+            known = fit.state.n_columns
+            _append(self, tree.term[above, tree.branch[above]])
+            if above == level:
+                assign(fit.coef, self.level_coef[level - 1], known)
+        # Tests and bounds hold at any point, so a rough fit will do.
+        maximise(self.loss, fit, _ROUGH * self.loss.null_loss, math.inf)
+        _make_base(self)
+        assign(self.level_coef[level], fit.coef, fit.state.n_columns)
+
+    def score_later(self, tree: Tree, level: int) -> None:
+        for i in range(tree.branch[level] + 1, tree.n_candidates[level]):
+            tree.gain[i] = _score_test(self, tree.term[level, i])
+
+    def complete(self, tree: Tree, level: int) -> None:
+        fit, state, test = self.work, self.state, self.test
+        first, last = tree.branch[level] + 1, tree.n_candidates[level]
+        # An exact fit moves from the base, so first do all that can be done from there.
+        for t in tree.term[level, first:last]:
+            decrement = state.base_decrement + _score_test(self, t)
+            test[t] = 1.0
+            if state.base_loss - decrement > tree.state.bar:
+                find_move(self.loss, fit, fit.state.n_columns)
+                test[t] = not rules_out(self.loss, fit, decrement, tree.state.bar)
+        for i in range(first, last):
+            if test[tree.term[level, i]] and tree.state.bar >= 0.0:
+                status = _fit_with(self, tree.term[level, i], tree.state.bar)
+                tree.state.sound &= status != STALLED
+                if status != RULED_OUT and fit.state.loss < tree.state.bar:
+                    offer(
+                        tree,
+                        level,
+                        i,
+                        NONE,
+                        0.0 if _is_final(self, status) else fit.state.loss,
+                    )
+        _count_nodes(self, tree)
+
+    def open_level(self, tree: Tree, level: int) -> None:
+        _count_nodes(self, tree)
+
+    def hopeless_tail(self, tree: Tree, level: int) -> int:
+        """Bisect, since a longer tail can only fit better."""
+        fit, first, count = self.work, self.terms.first, tree.n_candidates[level]
+        remaining, subsets, width = len(tree.best) - level + 1, 1.0, self.state.n_base
+        for k in range(remaining):
+            subsets *= (count - k) / (k + 1.0)
+        for t in tree.term[level, :count]:
+            width += first[t + 1] - first[t]
+        if (
+            width > len(fit.coef)
+            or subsets * (self.state.n_base + remaining + 8)
+            < _WORTH_A_BOUND * width * width
+        ):
+            return 0
+        low, high = remaining - 1, count + 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            _return_to_base(self)
+            for t in tree.term[level, count - middle : count]:
+                _append(self, t)
+            status = maximise(self.loss, fit, self.tie, tree.state.bar)
+            if status == RULED_OUT or (
+                status == CONVERGED and fit.state.loss > tree.state.bar + 2 * self.tie
+            ):
+                low = middle
+            else:
+                high = middle
+        _count_nodes(self, tree)
+        return low
+
+
+@inner
+def _start_free(fits: LikelihoodFits) -> None:
+    fit, free = fits.work, fits.loss.free
+    fit.state.n_columns = len(free)
+    for a in range(len(free)):
+        fit.column[a], fit.coef[a] = free[a], fits.loss.free_fit[free[a]]
+
+
+@inner
+def _append(fits: LikelihoodFits, t: int) -> None:
+    fit, terms = fits.work, fits.terms
+    for c in range(terms.first[t], terms.first[t + 1]):
+        fit.column[fit.state.n_columns], fit.coef[fit.state.n_columns] = (
+            terms.column[c],
+            0.0,
+        )
+        fit.state.n_columns += 1
+
+
+@inner
+def _make_base(fits: LikelihoodFits) -> None:
+    fit, state = fits.work, fits.state
+    state.n_base, state.base_loss = fit.state.n_columns, fit.state.loss
+    state.base_spanned = fit.state.n_spanned
+    state.base_decrement = dot(fit.part, fit.part, state.n_base)
+    assign(fits.base_coef, fit.coef, state.n_base)
+
+
+@inner
+def _return_to_base(fits: LikelihoodFits) -> None:
+    fits.work.state.n_columns = fits.state.n_base
+    assign(fits.work.coef, fits.base_coef, fits.state.n_base)
+
+
+@inner
+def _score_test(fits: LikelihoodFits, t: int) -> float:
+    """Return a term's score statistic, while the derivatives are still the base's."""
+    fit, state = fits.work, fits.state
+    fit.state.n_columns = state.n_base
+    _append(fits, t)
+    statistic = factor_columns(fits.loss, fit, state.n_base, fit.state.n_columns)
+    fit.state.n_spanned += state.base_spanned
+    return statistic
+
+
+@inner
+def _fit_with(fits: LikelihoodFits, t: int, bar: float) -> int:
+    _return_to_base(fits)
+    _append(fits, t)
+    return maximise(fits.loss, fits.work, 0.01 * fits.tie, bar)
+
+
+@inner
+def _is_final(fits: LikelihoodFits, status: int) -> bool:
+    return status != CONVERGED and fits.work.state.loss <= fits.loss.separated_loss
+
+
+@inner
+def _count_nodes(fits: LikelihoodFits, tree: Tree) -> None:
+    tree.state.nodes += fits.work.state.nodes
+    fits.work.state.nodes = 0.0

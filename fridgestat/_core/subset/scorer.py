@@ -1,0 +1,87 @@
+"""What the search asks about subsets of terms, whatever the loss."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.status import CONVERGED
+from fridgestat._types import Floats, Ints
+
+NONE = -1
+
+
+class Subset(NamedTuple):
+    """Some terms and their unpenalised fit.
+
+    Attributes
+    ----------
+    coef : (p + 1,) ndarray
+    criterion : float
+        What the search minimises: the loss, in the scorer's own units.
+    lead : float
+        The least rise in that from a single swap.
+    final : bool
+        Whether the classes are wholly separated, which nothing improves on.
+    """
+
+    members: Ints
+    coef: Floats
+    criterion: float
+    lead: float
+    status: int = CONVERGED
+    final: bool = False
+
+
+class Scorer(ABC):
+    """The gain from adding or dropping a term, and bounds on many subsets at once.
+
+    Work is counted in *nodes* of about a nanosecond, and never by a clock, so that
+    the answer does not depend on the machine.
+
+    Attributes
+    ----------
+    tie : float
+        Criteria that are this close are equal.
+    """
+
+    terms: Terms
+    rank_bound: int
+    tie: float
+
+    @abstractmethod
+    def swaps(self, size: int, quick: bool) -> Any:
+        """Return the named tuple whose methods local.py calls."""
+
+    @abstractmethod
+    def subset(
+        self, swaps: Any, members: Ints, criterion: float, lead: float
+    ) -> Subset:
+        """Read the members' fit from those arrays."""
+
+    @abstractmethod
+    def levels(self, size: int) -> Any:
+        """Return the named tuple whose methods branch_bound.py calls."""
+
+    @abstractmethod
+    def exhaustive_nodes(self, size: int) -> int:
+        """Count the nodes of a search in which no bound ever helps."""
+
+    @abstractmethod
+    def fewest_nodes(self, size: int) -> int:
+        """Count the nodes of a search in which bounds help as much as is likely."""
+
+    @abstractmethod
+    def guide(self, best: Subset, turn: int, quick: bool) -> "Scorer | None":
+        """Return a least-squares scorer whose best subset may beat ``best``, if any."""
+
+    @abstractmethod
+    def closeness(self) -> Floats:
+        """Return each term's score, with no other in the model."""
+
+    def needs_no_proof(self, size: int) -> bool:
+        """Say whether forward selection is sure to find the best subset."""
+        return size == 0
+
+    def resolves(self, subset: Subset) -> bool:
+        """Say whether a search that ended at a subset had the digits to prove it."""
+        return subset.status == CONVERGED

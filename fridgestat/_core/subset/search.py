@@ -1,0 +1,81 @@
+"""The one subset search: climb, escape by tabu steps, and then try to prove."""
+
+import itertools
+import math
+from typing import Literal
+
+from fridgestat._core.subset.branch_bound import NODES_PER_CALL, BranchAndBound
+from fridgestat._core.subset.local import LocalSearch
+from fridgestat._core.subset.scorer import Scorer, Subset
+from fridgestat._limits import approximate
+from fridgestat._parallel import SERIAL, Runner
+from fridgestat.exceptions import TooLargeError
+
+# "quick" is for the many searches within a cross-validation or a TMS selection.
+Search = Literal["auto", "exact", "local", "quick"]
+
+EXACT_LIMIT = 10**12
+_NODES = {"quick": 10**6, "auto": 3 * 10**7, "local": 0, "exact": 10 * EXACT_LIMIT}
+
+
+def best_subset(
+    scorer: Scorer, size: int, search: Search, runner: Runner = SERIAL
+) -> tuple[Subset, bool]:
+    """Return the best subset that the search finds, and whether it is proved so."""
+    n_terms, size = scorer.terms.n_terms, min(size, scorer.rank_bound)
+    budget, quick = _NODES[search], search == "quick"
+    obvious, exhaustive = scorer.needs_no_proof(size), scorer.exhaustive_nodes(size)
+    if search == "exact" and not obvious:
+        _refuse_hopeless(scorer.fewest_nodes(size), size, n_terms)
+    local = LocalSearch(scorer, size, quick)
+    best = local.climb()
+    # Forward selection stops short only where no model of any size does better.
+    if obvious or best.final or len(best.members) < size or size == n_terms:
+        return best, size == n_terms or scorer.resolves(best)
+    if exhaustive > budget:
+        best = _escape(scorer, local, best, quick)
+    if best.final or scorer.fewest_nodes(size) > budget:
+        return best, False
+    tree = BranchAndBound(scorer, best.members, best.criterion)
+    steps = tree.run(budget)
+    if search == "exact" and exhaustive > _NODES["auto"]:
+        expected = tree.estimate_nodes(EXACT_LIMIT)
+        _refuse_hopeless(expected, size, n_terms)
+        steps = runner.track(
+            steps, math.ceil(expected / NODES_PER_CALL), "Exact search"
+        )
+    list(steps)
+    # Climbing again fits the subset, and settles ties for earlier terms.
+    found = best if (tree.best == best.members).all() else local.climb(tree.best)
+    if tree.finished and scorer.resolves(found):
+        return found, True
+    return (found if found.criterion < best.criterion else best), False
+
+
+def _escape(scorer: Scorer, local: LocalSearch, best: Subset, quick: bool) -> Subset:
+    """Climb from the best subset of each of the scorer's guides, while that helps."""
+    size = len(best.members)
+    for turn in itertools.count():
+        guide = None if best.final else scorer.guide(best, turn, quick)
+        if guide is None:
+            break
+        guided = local if guide is scorer else LocalSearch(guide, size)
+        proposed = best if guide is scorer else guided.climb()
+        members = (proposed if quick else guided.escape(proposed)).members
+        found = best if set(members) == set(best.members) else local.climb(members)
+        if len(found.members) == size and found.criterion < best.criterion - scorer.tie:
+            best = found
+        elif turn > 0:
+            break
+    return best
+
+
+def _refuse_hopeless(nodes: int, size: int, n_terms: int) -> None:
+    if nodes > EXACT_LIMIT:
+        raise TooLargeError(
+            f"An exact search of the {approximate(math.comb(n_terms, size))} subsets "
+            f"of {size} from {n_terms:,} columns would visit about "
+            f"{approximate(nodes)} nodes, and the limit is "
+            f'{approximate(EXACT_LIMIT)}. Use search="auto", which says whether it '
+            "proved its answer, or a smaller TMS."
+        )
