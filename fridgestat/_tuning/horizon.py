@@ -1,6 +1,6 @@
 """Sparing the dense end of a path, where it cannot hold the least error.
 
-Most of a path's time goes on its fits with hundreds of columns. So the sparse start
+Most of a path's time goes on its fits with the most columns. So the sparse start
 is cross-validated first, and the rest only if there is any doubt.
 """
 
@@ -10,31 +10,51 @@ import numpy as np
 
 from fridgestat._core.path.walk import Descending, Walk
 from fridgestat._core.problem import Problem
+from fridgestat._core.solve.loop import Limits
 from fridgestat._tuning.cv import CVCurve, mean_and_se
 from fridgestat._types import Floats
 
-_LEAST_HORIZON = 100
-_SHARE_OF_COLUMNS = 1 / 3
 # The fit to every column must leave this share of the rows to measure the noise.
 _SPARE_SHARE = 0.2
+# Then the first look is at this many columns, or this share of them.
+_LEAST_SIZE, _SHARE_OF_COLUMNS = 100, 1 / 3
 _RISE_IN_SE = 2.0
+# Otherwise it is at these points of the grid, if there are enough rows to save much.
+_WIDE_LOOKS, _LEAST_ROWS = (40, 65), 50
+_WIDE_RISE_IN_SE, _POINTS_PAST_BEST = 1.0, 15
 
 
-def horizons(problem: Problem, walk: Walk) -> list[int]:
-    """Return the size of fit at which to look first, if that could save much."""
-    p = problem.n_penalised
-    size = max(_LEAST_HORIZON, int(_SHARE_OF_COLUMNS * p))
-    sparse = isinstance(walk, Descending) and not walk.penalty.shape.smooth
-    tall = p <= (1 - _SPARE_SHARE) * min(problem.spare_rows, len(problem.rows))
-    return [size] if sparse and tall and p >= 2 * size else []
+def _is_tall(problem: Problem) -> bool:
+    rows = min(problem.spare_rows, len(problem.rows))
+    return problem.n_penalised <= (1 - _SPARE_SHARE) * rows
+
+
+def horizons(problem: Problem, walk: Walk) -> list[Limits]:
+    """Return where to pause and look at the error, if that could save much."""
+    if not isinstance(walk, Descending) or walk.penalty.shape.smooth:
+        return []
+    if _is_tall(problem):
+        size = max(_LEAST_SIZE, int(_SHARE_OF_COLUMNS * problem.n_penalised))
+        return [Limits(size=size)] if problem.n_penalised >= 2 * size else []
+    return [Limits(stop=k) for k in _WIDE_LOOKS if len(problem.rows) >= _LEAST_ROWS]
+
+
+def reaches(problem: Problem, curve: CVCurve, horizon: Limits) -> bool:
+    """Say whether a path paused at the horizon, and did not end by itself."""
+    size = curve.n_selected[-1] - len(problem.sample.kept)
+    return bool(size >= horizon.size or len(curve.mean) >= horizon.stop)
 
 
 def has_turned(problem: Problem, curve: CVCurve, fold_errors: Floats) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
-    best = curve.choose("min")
+    best, sizes = int(np.argmin(curve.mean)), curve.n_selected
     rises = fold_errors[:, -1:] - fold_errors[:, best, None]
     rise, se = mean_and_se(rises, np.ones(len(rises)), curve.repeats)
-    sizes = curve.n_selected
+    if not _is_tall(problem):
+        # Among a few correlated columns, the error can rise before the signal enters.
+        filled = sizes[-1] >= _SPARE_SHARE * len(problem.rows)
+        past = len(sizes) - 1 - best >= _POINTS_PAST_BEST
+        return bool(filled and past and rise[0] > _WIDE_RISE_IN_SE * se[0])
     if not (rise[0] > _RISE_IN_SE * se[0] and sizes[-1] >= 2 * sizes[best]):
         return False
     # The fit to every column measures the noise, to which a fit of s columns adds

@@ -18,7 +18,7 @@ from fridgestat._core.subset.search import Search
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CrossValidation, CVCurve, LamRule
 from fridgestat._tuning.default import default_sizes
-from fridgestat._tuning.horizon import has_turned, horizons
+from fridgestat._tuning.horizon import has_turned, horizons, reaches
 from fridgestat._tuning.splits import Stream, fold_parts
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
@@ -230,12 +230,10 @@ def _tune(
     if plan.log_lams is not None:
         path = walk.at(plan.log_lams)
         return path, validate(path)
-    for size in horizons(problem, walk):
-        path = cast(Descending, walk).automatic(size)
+    for horizon in horizons(problem, walk):
+        path = cast(Descending, walk).automatic(horizon)
         curve = validate(path)
-        if (
-            curve.n_selected[-1] - len(problem.sample.kept) < size
-        ):  # The grid itself has ended.
+        if not reaches(problem, curve, horizon):
             break
         if has_turned(problem, curve, validation.errors):
             return path, replace(curve, ended_early=True)

@@ -93,8 +93,13 @@ def method(name: str, inline: bool = False) -> Callable[..., Any]:
 
 
 def scalars(**kinds: type) -> Callable[[], Any]:
-    """Return a maker of named numbers, at first 0, that a kernel can change."""
-    layout = np.dtype((np.record, list(kinds.items())), align=True)
+    """Return a maker of named numbers, at first 0, that a kernel can change.
+
+    A kernel writes ``state.name``, and Python ``state["name"]``.
+    """
+    layout = np.dtype(list(kinds.items()), align=True)
+    if numba.config.DISABLE_JIT:  # A record takes both, but is slower to pass.
+        layout = np.dtype((np.record, layout))
     return lambda: np.zeros(1, layout)[0]
 
 

@@ -18,11 +18,16 @@ class _Pipeline(Compiler):  # type: ignore[misc]
             library.enable_object_caching()
             optimise = library._optimize_final_module
             if self.state.flags.no_cpython_wrapper and library._shared_module is None:
+                library._optimize_functions = lambda module: _lay_out(module, codegen)
                 library._optimize_final_module = lambda: _finish_inner(library)
             else:
                 library._optimize_final_module = lambda: _finish(library, optimise)
             self.state.library = library
         return super().compile_extra(function)
+
+
+def _lay_out(module: Any, codegen: Any) -> None:
+    module.data_layout = str(codegen.target_data)
 
 
 def _finish_inner(library: Any) -> None:

@@ -13,8 +13,8 @@ from fridgestat._core.compile.jit import inlined
 # Adding this leaves the nearest whole number in a float's last bits.
 _ROUNDER = 1.5 * 2.0**52
 _LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(15, -1, -1))
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_ATANH_SERIES = np.array([2 / (2 * k + 1) for k in range(15, -1, -1)])
 _LOWEST = -700.0
 
 
@@ -25,8 +25,8 @@ def exp(x: float) -> float:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
     r, total = x - k * _LOG_2_HIGH - k * _LOG_2_LOW, 0.0
-    for coefficient in _EXP_SERIES:
-        total = total * r + coefficient
+    for i in range(len(_EXP_SERIES)):
+        total = total * r + _EXP_SERIES[i]
     exponent = np.float64(rounded).view(np.int64) + 1023
     return total * np.int64((exponent & 2047) << 52).view(np.float64)
 
@@ -35,6 +35,6 @@ def exp(x: float) -> float:
 def log1p(x: float) -> float:
     """Return log(1 + x) = 2 · atanh(x / (2 + x)), for x from 0 to 1."""
     z, total = x / (2.0 + x), 0.0
-    for coefficient in _ATANH_SERIES:
-        total = total * (z * z) + coefficient
+    for i in range(len(_ATANH_SERIES)):
+        total = total * (z * z) + _ATANH_SERIES[i]
     return total * z

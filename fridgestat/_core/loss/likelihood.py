@@ -8,10 +8,10 @@ import numpy as np
 from fridgestat._core.compile.jit import by_reference, kernel
 from fridgestat._core.family.response import Independent
 from fridgestat._core.loss.least_squares import LeastSquares, Point
-from fridgestat._core.loss.newton import SOLVED, Fit, is_separated, maximise
+from fridgestat._core.loss.newton import SOLVED, Fit, maximise
 from fridgestat._core.matrix.base import Matrix
 from fridgestat._core.matrix.partial import partial_out
-from fridgestat._core.status import CONVERGED
+from fridgestat._core.status import CONVERGED, SEPARATED
 from fridgestat._types import Floats, Ints
 
 # Classes that separate are followed until this share of the deviance is left.
@@ -83,12 +83,13 @@ class Likelihood(NamedTuple):
     def maximum(self, columns: Ints, start: Floats) -> tuple[Floats, float, int]:
         """Fit some columns and hold the rest still; return coef, loss and status."""
         coef, fit, status = self._fit(columns, start)
-        return coef, float(fit.state.loss), status
+        return coef, float(fit.state["loss"]), status
 
     def at(self, coef: Floats, refit_free: bool = False) -> Point:
-        coef, fit, _ = self._fit(self.free if refit_free else _NO_COLUMNS, coef)
-        scores, separated = self.matrix.scores(fit.residual), is_separated(self, fit)
-        return Point(coef, float(fit.state.loss), scores, separated)
+        coef, fit, status = self._fit(self.free if refit_free else _NO_COLUMNS, coef)
+        loss = float(fit.state["loss"])
+        separated = status == SEPARATED and loss <= self.separated_loss
+        return Point(coef, loss, self.matrix.scores(fit.residual), separated)
 
     def change(self, old: Point, new: Point) -> float:
         """Return the rise in the loss, with the digits that a difference would lose."""

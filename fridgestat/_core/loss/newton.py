@@ -30,7 +30,8 @@ ROUNDING = 1e-13
 
 _MAX_ITERATIONS = 200
 _HALVINGS = 60
-_LONGEST_MOVE = 10.0
+# Of any row's eta in one step: the most, and the least for a row that runs off.
+_LONGEST_MOVE, _RUNNING = 10.0, 0.1
 # The nodes of a search that take as long as one row of one of these.
 _NODES_PER_DERIVATIVE, _NODES_PER_PRODUCT = 1.0, 0.05
 
@@ -171,7 +172,7 @@ def is_separated(loss: Any, fit: Fit) -> bool:
 @inner
 def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
     """Iterate until the decrement is below ``precision``; return how that ended."""
-    state, n, before = fit.state, len(fit.eta), math.inf
+    state, before = fit.state, math.inf
     move_to_coef(loss, fit)
     for _ in range(_MAX_ITERATIONS):
         decrement = factor_columns(loss, fit, 0, state.n_columns)
@@ -180,12 +181,10 @@ def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
         find_move(loss, fit, state.n_columns)
         if rules_out(loss, fit, decrement, bar):
             return RULED_OUT
-        largest = 0.0
-        for i in range(n):
-            largest = max(largest, abs(fit.move[i]))
+        largest = _largest_move(fit.move)
         # Where only some rows run off, the loss levels out while eta moves on.
         running, levelled = (
-            largest > 0.1 or _has_lost_a_column(fit),
+            largest > _RUNNING or _has_lost_a_column(fit),
             decrement < _LEVELLED,
         )
         if running and levelled:
@@ -197,6 +196,19 @@ def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
             return STALLED
         before = decrement
     return STALLED
+
+
+@inner
+def _largest_move(move: Floats) -> float:
+    """Return it, or at least `_RUNNING`. A maximum itself would not vectorise."""
+    n_running, largest = 0, _RUNNING
+    for i in range(len(move)):
+        n_running += abs(move[i]) > _RUNNING
+    if n_running:
+        for i in range(len(move)):
+            if abs(move[i]) > largest:
+                largest = abs(move[i])
+    return largest
 
 
 @inner

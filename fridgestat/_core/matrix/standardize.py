@@ -36,22 +36,26 @@ def scaled_gram(moments: Moments, intercept: bool) -> tuple[Floats, Scaling]:
     offset, variance = moments.first / moments.weight, moments.scatter / moments.weight
     scaling = _scaling(moments.origin + offset, variance, intercept)
     gram = np.empty_like(moments.second)
-    _scale_products(moments.second, 1 / moments.weight, offset, scaling, gram)
+    level, inverse = scaling.mean - scaling.centre, 1 / scaling.scale
+    _scale_products(moments.second, 1 / moments.weight, offset, level, inverse, gram)
     return gram, scaling
 
 
 @kernel
 def _scale_products(
-    second: Floats, share: float, offset: Floats, scaling: Scaling, gram: Floats
+    second: Floats,
+    share: float,
+    offset: Floats,
+    level: Floats,
+    inverse: Floats,
+    gram: Floats,
 ) -> None:
-    mean, centre, scale = scaling.mean, scaling.centre, scaling.scale
     for i in range(len(gram)):
         row, out = second[i], gram[i]
-        own_offset, own_level, own_scale = offset[i], mean[i] - centre[i], scale[i]
+        own_offset, own_level, own_inverse = offset[i], level[i], inverse[i]
         for j in range(len(gram)):
-            product = row[j] * share - own_offset * offset[j]
-            product += own_level * (mean[j] - centre[j])
-            out[j] = product / own_scale / scale[j]
+            product = row[j] * share - own_offset * offset[j] + own_level * level[j]
+            out[j] = product * (own_inverse * inverse[j])
 
 
 def scaled_columns(

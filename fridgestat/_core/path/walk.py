@@ -1,7 +1,6 @@
 """The path: from the extreme fit at λ_max downwards, with warm starts."""
 
 import math
-import sys
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from fridgestat._core.penalty.tables import evaluate
 from fridgestat._core.problem import Problem
 from fridgestat._core.solve.coordinates import Coordinates
 from fridgestat._core.solve.descent import CoordinateDescent
-from fridgestat._core.solve.loop import Limits, Points, SolverName
+from fridgestat._core.solve.loop import NO_LIMITS, Limits, Points, SolverName
 from fridgestat._core.solve.reweighted import make_solver
 from fridgestat._core.status import CONVERGED, SEPARATED
 from fridgestat._core.subset.extreme import Extreme, unpenalised_fit
@@ -142,8 +141,8 @@ class Walk(ABC):
 class Descending(Walk):
     """Down from the extreme fit. A given λ starts from the last point above it."""
 
-    def automatic(self, most: int = sys.maxsize, *, depth: int = 1) -> Path:
-        """Walk the grid that the data choose, or until ``most`` columns are in."""
+    def automatic(self, limits: Limits = NO_LIMITS, *, depth: int = 1) -> Path:
+        """Walk the grid that the data choose, or its start, as far as some limits."""
         problem, least = self.problem, -math.inf
         binary = problem.sample.family.successes
         if self._log_max > -math.inf and (
@@ -151,7 +150,7 @@ class Descending(Walk):
         ):
             # However deep the grid, classes that are all but separated end it.
             least = _SATURATED ** (1 if binary else 2 * depth - 1) * self._start.loss
-        points = self._descend(depth * POINTS, Limits(loss=least, size=most))
+        points = self._descend(depth * POINTS, limits._replace(loss=least))
         if self.extreme.final:
             points.log_lams[0] = math.inf
         # An ordinary ridge has no λ_max, and separated classes have no fit.

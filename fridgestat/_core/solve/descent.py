@@ -39,6 +39,8 @@ MAX_STEPS = 20_000
 _TOLERANCE = 1e-10
 # A rough fit may leave this share of the entry threshold, and at most this much.
 _ROUGH_SHARE, _ROUGH_LIMIT = 1e-3, 1e-4
+# Least squares on this many columns is solved in full, at next to no cost.
+_FEW_COLUMNS = 12
 # After a change, the zeros are checked once the violation has fallen to this share.
 _FIRST_GOAL = 0.03
 # A likelihood's model is always solved to this share, and then it moves.
@@ -85,10 +87,13 @@ class Descent(NamedTuple):
             # With no term left to enter, an early check would be wasted.
             early = changed and active.tables.state.n_terms < len(active.member)
             goal = before * (_FIRST_GOAL * early if model.exact else _MODEL_GOAL)
-            tolerance, steps = _tolerance(active, rough), steps + 1
+            loose = rough and not (
+                model.exact and active.state.n_columns <= _FEW_COLUMNS
+            )
+            tolerance, steps = _tolerance(active, loose), steps + 1
             while error > max(goal, tolerance) and steps <= self.max_steps:
                 error, steps = _descend(active, self.newton, error), steps + 1
-                tolerance = _tolerance(active, rough)
+                tolerance = _tolerance(active, loose)
             hoped = max(2 * _GOOD_STEP * before, tolerance)
             error = _follow(model, active, error, hoped, rough)
             settled, changed = error <= tolerance, True
@@ -98,7 +103,7 @@ class Descent(NamedTuple):
                 break
             if settled and _would_jump(active, tolerance):
                 _sweep(active)
-            elif not let_in(model, active, self.screen, margin, settled):
+            elif not let_in(model, active, self.screen, margin, settled, loose):
                 if settled:
                     return CONVERGED
                 changed = False

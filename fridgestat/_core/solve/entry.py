@@ -17,6 +17,9 @@ from fridgestat._types import Floats, Ints
 
 # Terms with a score above this share of the threshold are checked most often.
 _WATCHED_SHARE = 0.85
+# A score seldom moves by more than this share of its bound. A rough fit relies on
+# that, as glmnet's strong rules do, and so may let a term in a λ or two late.
+_ROUGH_DRIFT = 0.25
 _FIRST_BATCH = 4
 
 _new_state = scalars(n_watched=np.int64)
@@ -70,7 +73,9 @@ def _bar(active: Active, threshold: float, t: int) -> float:
 
 
 @inner
-def _watch(model: Any, active: Active, screen: Screen, threshold: float) -> None:
+def _watch(
+    model: Any, active: Active, screen: Screen, threshold: float, rough: bool
+) -> None:
     """List the zeros that may be near the threshold, with no pass over the columns.
 
     If r = α · anchor + d, then ‖X'r‖ ≤ |α| · ‖X'anchor‖ + ‖d‖ for orthonormal X.
@@ -80,6 +85,7 @@ def _watch(model: Any, active: Active, screen: Screen, threshold: float) -> None
     for i in range(n):
         old[i] = new[i] - alpha * old[i]
     distance, shrink = largest_score(model.matrix, old), abs(alpha)
+    distance *= _ROUGH_DRIFT if rough else 1.0
     assign(old, new, n)
     bound, watched, member, count = screen.bound, screen.watched, active.member, 0
     for t in range(len(bound)):
@@ -129,7 +135,12 @@ def _worst(active: Active, screen: Screen, threshold: float, margin: float) -> i
 
 @inner
 def let_in(
-    model: Any, active: Active, screen: Screen, margin: float, everything: bool
+    model: Any,
+    active: Active,
+    screen: Screen,
+    margin: float,
+    everything: bool,
+    rough: bool,
 ) -> bool:
     """Update the zeros that are over the threshold by ``margin``; say if any were.
 
@@ -142,7 +153,7 @@ def let_in(
         return False
     _fill_residual(model, active, screen.residual)
     if everything:
-        _watch(model, active, screen, threshold)
+        _watch(model, active, screen, threshold, rough)
     _rescore(model, active, screen)
     if everything:
         _tighten(active, screen, threshold)

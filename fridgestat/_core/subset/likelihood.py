@@ -14,8 +14,8 @@ from fridgestat._types import Floats, Ints
 
 # Losses that are this close, as a share of the empty model's, are a tie.
 _TIE = 1e-11
-# Bounds seldom save more than this factor.
-_MOST_SAVED = 10
+# Bounds seldom save more than these factors.
+_SAVED_PER_LEVEL, _MOST_SAVED = 3, 100
 # A quick search looks beyond a local optimum if, in effect, so few rows decide it.
 _FEW_ROWS = 0.25
 
@@ -46,11 +46,11 @@ class LikelihoodScorer(Scorer):
         count, n = self.terms.n_terms, self._loss.matrix.length
         width = math.ceil(len(self.terms.column) / max(count, 1))
         columns = len(self._loss.free) + size * width
-        return math.comb(count + 3, size) * (n + 100) * (8 + width * columns) // 8
+        return math.comb(count + 3, size) * (n + 150) * width * columns // 3
 
     def fewest_nodes(self, size: int) -> int:
-        bounded = self._has_bounds and size > 2
-        return self.exhaustive_nodes(size) // (_MOST_SAVED if bounded else 1)
+        saved = min(_SAVED_PER_LEVEL ** max(size - 2, 0), _MOST_SAVED)
+        return self.exhaustive_nodes(size) // (saved if self._has_bounds else 1)
 
     def guide(self, best: Subset, turn: int, quick: bool) -> Scorer | None:
         """First regress the response's link, where large counts do not swamp the rest.

@@ -35,7 +35,7 @@ class Subset(NamedTuple):
 class Scorer(ABC):
     """The gain from adding or dropping a term, and bounds on many subsets at once.
 
-    Work is counted in *nodes* of about a nanosecond, and never by a clock, so that
+    Work is counted in *nodes* of a few nanoseconds, and never by a clock, so that
     the answer does not depend on the machine.
 
     Attributes
