@@ -14,7 +14,7 @@ example: .venv/example/ready
 	.venv/example/bin/python examples/prostate.py
 
 test: .venv/dev/ready
-	.venv/dev/bin/python -m pytest
+	.venv/dev/bin/python -m pytest --numprocesses=auto --maxprocesses=4
 
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .
@@ -31,7 +31,7 @@ default-rule: .venv/benchmark/ready
 	.venv/benchmark/bin/python benchmarks/default_rule.py
 
 benchmark: .venv/benchmark/ready
-	for name in speed glm_speed subsets resources wide_formula; do \
+	for name in speed glm_speed subsets resources shortcuts rough_folds wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
 coverage: .venv/benchmark/ready
@@ -40,7 +40,7 @@ coverage: .venv/benchmark/ready
 test-versions: test-oldest test-newest
 
 test-oldest test-newest: test-%: .venv/%/ready
-	.venv/$*/bin/python -m pytest
+	.venv/$*/bin/python -m pytest --numprocesses=auto --maxprocesses=4
 
 clean:
 	rm -rf .venv build dist *.egg-info

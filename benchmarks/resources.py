@@ -17,10 +17,13 @@ import fridgestat
 
 # Each shape after the first in a group is ten times the one before.
 GROUPS = [
-    [(100, 600)],
-    [(2_000, 1_000)],
-    [(100_000, 100), (1_000_000, 100)],
-    [(200, 10_000), (200, 100_000)],
+    ("gaussian", [(100, 600)]),
+    ("gaussian", [(2_000, 1_000)]),
+    ("gaussian", [(100_000, 100), (1_000_000, 100)]),
+    ("gaussian", [(200, 10_000), (200, 100_000)]),
+    ("binomial", [(2_000, 1_000)]),
+    ("binomial", [(20_000, 50), (200_000, 50)]),
+    ("binomial", [(200, 10_000), (200, 100_000)]),
 ]
 FIT = """
 import re, time
@@ -32,21 +35,22 @@ def megabytes(key):
     status = Path("/proc/self/status").read_text()
     return int(re.search(key + r":\\s+(\\d+)", status)[1]) * 1024 / 1e6
 
-y, x = ten_effects({n}, {p})
+family = "{family}"
+y, x = ten_effects({n}, {p}, binary=family == "binomial")
 Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
 before = megabytes("VmRSS")
-Fridge(y, x).fit(tms=3)
+Fridge(y, x, family=family).fit(tms=3)
 peak, times = megabytes("VmHWM") - before, []
-for _ in range(3):
+for _ in range(3 if x.size < 1e7 else 1):
     start = time.perf_counter()
-    Fridge(y, x).fit(tms=3)
+    Fridge(y, x, family=family).fit(tms=3)
     times.append(time.perf_counter() - start)
-print(peak, sorted(times)[1])
+print(peak, sorted(times)[len(times) // 2])
 """
 TIMED = "import time; {}; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
 MODEL = (
-    "from fridgestat import Fridge, datasets; "
-    "m = Fridge.from_formula('y ~ .', datasets.load_diabetes())"
+    "from fridgestat import Fridge; from designs import ten_effects; "
+    "m = Fridge(*ten_effects(100, 60, binary=True), family='{}')"
 )
 
 
@@ -60,16 +64,21 @@ def run(program: str, **environment: str) -> list[float]:
 
 
 def memory() -> None:
-    run(FIT.format(n=50, p=60))  # Compiling has a peak of its own.
+    for family in ("gaussian", "binomial"):  # Compiling has a peak of its own.
+        run(FIT.format(family=family, n=100, p=600))
+        run(FIT.format(family=family, n=100, p=6))
     headings = "design, MB", "peak, MB", "of 3 designs + 100 MB", "seconds"
-    print_headings("n × p", *headings, "growth in memory, time")
-    for group in GROUPS:
+    print_headings("family", "n × p", *headings, "growth in memory, time")
+    for family, group in GROUPS:
         last = None
         for n, p in group:
-            (peak, seconds), size = run(FIT.format(n=n, p=p)), 8 * n * p / 1e6
+            (peak, seconds), size = (
+                run(FIT.format(family=family, n=n, p=p)),
+                8 * n * p / 1e6,
+            )
             growth = f"{peak / last[0]:.1f}, {seconds / last[1]:.1f}" if last else ""
             cells = f"{size:.1f}", f"{peak:.0f}", f"{peak / (3 * size + 100):.0%}"
-            print_row(f"{n:,} × {p:,}", *cells, f"{seconds:.3g}", growth)
+            print_row(family, f"{n:,} × {p:,}", *cells, f"{seconds:.3g}", growth)
             last = peak, seconds
 
 
@@ -84,10 +93,13 @@ def start_up() -> None:
     print_headings("step", "seconds")
     print_row("`import pandas, numba`", f"{base:.2f}")
     print_row("`import fridgestat`", f"{ours:.2f} ({ours / base:.2f} times that)")
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("The first Gaussian fit", "The first in a later process"):
-            (seconds,) = run(TIMED.format(MODEL, "m.fit(tms=3)"), NUMBA_CACHE_DIR=cache)
-            print_row(label, f"{seconds:.2f}")
+    for family in ("gaussian", "binomial", "poisson"):
+        program = TIMED.format(MODEL.format(family), "m.fit(tms=3)")
+        with tempfile.TemporaryDirectory() as cache:
+            first, later = (run(program, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+        print_row(
+            f"The first {family} fit", f"{first:.1f} ({later:.2f} in a later process)"
+        )
 
 
 if __name__ == "__main__":

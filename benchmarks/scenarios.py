@@ -40,6 +40,7 @@ class Simulated:
     snr: float
     shared: float = 0.0  # The part of the variance that all columns have in common.
     adjacent: bool = False  # Whether the effects are instead neighbours, of one sign.
+    family: str = "gaussian"
 
     def __call__(self, rng: np.random.Generator) -> Split:
         n, rows, count = self.n, self.n + TEST_ROWS, len(self.effects)
@@ -50,7 +51,17 @@ class Simulated:
             places, signs = np.arange(count), np.ones(count)
         signal = x[:, places] @ (signs * self.effects)
         signal *= np.sqrt(self.snr) / signal.std()
-        return Split(signal[:n] + rng.normal(size=n), x[:n], signal[n:], x[n:])
+        if self.family == "poisson":  # Or else a few counts would swamp the rest.
+            signal /= 2
+        return Split(respond(signal[:n], self.family, rng), x[:n], signal[n:], x[n:])
+
+
+def respond(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarray:
+    if family == "poisson":
+        return rng.poisson(np.exp(eta)).astype(float)
+    if family == "binomial":
+        return (eta > rng.logistic(size=len(eta))).astype(float)
+    return eta + rng.normal(size=len(eta))
 
 
 def paper(design: Callable, p: int, rng: np.random.Generator) -> Split:

@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fridgestat import DataError, Fridge, SeparationWarning, TooLargeError, datasets
+from fridgestat._core.subset import search
+from fridgestat._core.subset.branch_bound import BranchAndBound
+from fridgestat._core.subset.likelihood import LikelihoodScorer
 from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
 from tests.oracles import g_function, general_gap
@@ -70,6 +75,41 @@ def test_the_extreme_fit_equals_brute_force(family, design, size):
     assert fit.deviance == pytest.approx(
         min(glm(family, y, x[:, s]).deviance for s in independent)
     )
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@given(st.integers(0, 10**6), st.floats(0.2, 3), st.integers(2, 3))
+def test_the_tree_finds_the_best_with_no_help_from_local_search(
+    family, seed, strength, size
+):
+    rng = np.random.default_rng(seed)
+    x = designs.correlated(150, 7, seed)[1]
+    eta = strength * x @ rng.dirichlet(np.full(7, 0.3))
+    y = (
+        rng.poisson(np.exp(eta))
+        if family == "poisson"
+        else eta > rng.logistic(size=150)
+    )
+    problem = Fridge(y, x, family=family)._problem
+    loss = problem.loss
+    tree = BranchAndBound(
+        LikelihoodScorer(loss, problem.terms), np.arange(size), np.inf
+    )
+    list(tree.run(np.inf))
+    losses = {
+        subset: loss.maximum(np.append(loss.free, subset), loss.free_fit)[1]
+        for subset in itertools.combinations(range(7), size)
+    }
+    assert tree.finished
+    assert losses[tuple(sorted(tree.best))] == pytest.approx(min(losses.values()))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_bounds_spare_most_of_a_proof(family):
+    model = Fridge(*designs.of_family(family, 400, 24), family=family)
+    scorer = LikelihoodScorer(model._problem.loss, model._problem.terms)
+    assert scorer.exhaustive_nodes(6) > 10 * search._NODES["auto"]
+    assert model.fit_extreme(6).certified
 
 
 @pytest.mark.parametrize("family", FAMILIES)

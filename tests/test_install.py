@@ -35,12 +35,32 @@ def package(kind, folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.install
-@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
-def test_the_example_runs_and_finds_its_data(kind, tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
+def install(kind, folder):
+    site = folder / "site"
     options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
-    run(sys.executable, "-m", "pip", "install", *options, package(kind, source))
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        *options,
+        package(kind, folder / "source"),
+    )
+    return site
+
+
+def contents(site):
+    files = (
+        path for path in (site / "fridgestat").rglob("*.*") if path.suffix != ".pyc"
+    )
+    return {path.relative_to(site): path.read_bytes() for path in files}
+
+
+@pytest.mark.install
+def test_the_example_runs_and_finds_its_data(tmp_path):
+    site = install("wheel", tmp_path)
+    for kind in ("sdist", "git"):  # The same files need not be compiled again.
+        assert contents(install(kind, tmp_path / kind)) == contents(site)
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"fridgestat"}
     shutil.copy(ROOT / "examples" / "prostate.py", tmp_path)
     script = "import prostate, fridgestat; print(fridgestat.__file__)"

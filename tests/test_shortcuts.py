@@ -25,6 +25,16 @@ def test_ending_the_path_early_gives_the_same_fit(seed, monkeypatch):
     assert "clearly risen" in " ".join(str(early.summary()).split())
 
 
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_a_wide_path_ends_early_with_the_same_fit(family, monkeypatch):
+    model = Fridge(*designs.of_family(family, 100, 300), family=family)
+    early = model.fit(2, folds=5)
+    whole = whole_path(model, monkeypatch)
+    assert len(early.cv) < len(whole.cv)
+    assert_allclose(early.cv["mean"], whole.cv["mean"].head(len(early.cv)), rtol=2e-3)
+    assert_allclose(early.params, whole.params)
+
+
 def test_a_pair_that_enters_late_keeps_the_path_going():
     fit = Fridge(*designs.hidden_pair(500, 200)).fit(0, folds=5)
     curve = fit.cv[fit.cv["n_selected"] <= 100]

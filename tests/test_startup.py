@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from fridgestat._core.compile import shortcuts
+
 FIT = """
 from fridgestat import Fridge, datasets
 model = Fridge.from_formula("lpsa ~ .", datasets.load_prostate("train"))
@@ -36,6 +38,19 @@ for family, p in [("gaussian", 5), ("gaussian", 45), ("binomial", 4), ("poisson"
     y = x[:, 0] + x[:, 1] + 2 * rng.normal(size=40) > 0
     found += Fridge(y * 1.0, x, family=family).fit(2, 0.3).params.tolist()
 print(found)
+"""
+MOVED = """
+import numba.extending
+del numba.extending.infer_getattr
+"""
+CHANGED = """
+from fridgestat._core.compile import simd
+simd._total = None
+"""
+HESSIAN = """
+import fridgestat
+from fridgestat._core.compile import shortcuts
+print(fridgestat.fridge_penalty_hessian([1, 2, 3, 4], 2)[0, 1])
 """
 FOREIGN = """
 import os
@@ -116,6 +131,16 @@ def test_the_fits_work_without_the_compiler(tmp_path):
     exec(EVERY_FAMILY, namespace)
     assert json.loads(plain.stdout) == pytest.approx(namespace["found"], abs=1e-6)
     assert plain.stderr == ""
+
+
+@pytest.mark.parametrize("fault", [MOVED, CHANGED], ids=["moved", "changed"])
+def test_a_numba_whose_private_parts_differ_only_slows_the_kernels(fault, tmp_path):
+    program = fault + HESSIAN + "print(shortcuts.work())"
+    assert run(program, tmp_path).stdout.split() == ["7.0", "False"]
+
+
+def test_the_shortcuts_work_with_this_numba():
+    assert shortcuts.work()
 
 
 def test_slow_libraries_wait_until_they_are_needed(tmp_path):

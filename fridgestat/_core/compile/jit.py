@@ -21,7 +21,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, **shortcuts.OPTION
 
 def _source_digest() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    text = b"".join(map(Path.read_bytes, sources)) + bytes(shortcuts.WANTED)
+    text = b"".join(map(Path.read_bytes, sources)) + repr(shortcuts.WANTED).encode()
     return hashlib.sha256(text).hexdigest()[:8]
 
 
@@ -65,7 +65,8 @@ def with_shortcut(name: str) -> Callable[[Function], Function]:
 
     def register(plain: Function) -> Function:
         def choose(*args: Any) -> Any:
-            return getattr(shortcuts, name) if shortcuts.work() else plain
+            usable = "simd" in shortcuts.WANTED and shortcuts.work()
+            return getattr(shortcuts, name) if usable else plain
 
         overload(plain, jit_options=_OPTIONS, strict=False)(choose)
         return plain
@@ -103,9 +104,10 @@ def scalars(**kinds: type) -> Callable[[], Any]:
     return lambda: np.zeros(1, layout)[0]
 
 
-def _as_it_is(fields: Any) -> Any:
+def by_reference(fields: Any) -> Any:
+    """Return what reads like a named tuple, until the calling kernel returns."""
     return fields
 
 
-# Gives what reads like a named tuple, until the calling kernel returns.
-by_reference: Any = shortcuts.by_reference if shortcuts.WANTED else inner(_as_it_is)
+if not numba.config.DISABLE_JIT:
+    by_reference = shortcuts.by_reference

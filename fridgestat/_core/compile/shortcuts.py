@@ -1,7 +1,7 @@
 """What reaches below numba's public interface, and the check that it still works.
 
-Each has a plain stand-in, so a numba that has changed can only slow a fit. Set
-FRIDGESTAT_PLAIN_NUMBA=1 to use those; benchmarks/shortcuts.py measures the difference.
+Each has a plain stand-in, so a numba that has changed can only slow a fit. To use
+those, list some of simd, reference and pipeline in FRIDGESTAT_PLAIN_NUMBA.
 """
 
 import functools
@@ -14,16 +14,15 @@ from numba.extending import intrinsic
 
 from fridgestat._types import Floats
 
-WANTED = os.environ.get("FRIDGESTAT_PLAIN_NUMBA", "0") == "0"
-WANTED &= not numba.config.DISABLE_JIT
-OPTIONS: dict[str, Any] = {}
+_LEFT_OUT = os.environ.get("FRIDGESTAT_PLAIN_NUMBA", "")
+WANTED = [name for name in ("simd", "reference", "pipeline") if name not in _LEFT_OUT]
 
 try:
     from fridgestat._core.compile import pipeline, reference, simd
 except Exception:  # Whatever a private name that has moved may raise.
-    WANTED = False
-else:
-    OPTIONS = pipeline.OPTIONS if WANTED else {}
+    WANTED = []
+
+OPTIONS: dict[str, Any] = pipeline.OPTIONS if "pipeline" in WANTED else {}
 
 
 def dot(a: Any, b: Any, size: Any) -> Any:
@@ -48,7 +47,7 @@ def assign(out: Any, a: Any, size: Any) -> None:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def by_reference(typing: Any, fields: Any) -> Any:
-    if work():
+    if "reference" in WANTED and work():
         return reference.address_of(typing, fields)
     return fields(fields), lambda context, builder, signature, args: args[0]
 
