@@ -7,13 +7,14 @@ import sys
 import warnings
 
 import numpy as np
-from designs import counts, ten_effects
+from designs import counts, spectra, ten_effects
 from sklearn.datasets import load_breast_cancer
 from timing import R, median_seconds, print_headings, print_row
 
 from fridgestat import Fridge, FridgeWarning, datasets
 
-SHAPES = ["100x5", "200x40", "100x600", "1000x200", "200x10000", "5000x20", "50000x50"]
+SHAPES = ["100x5", "40x100", "200x40", "300x300", "100x600", "1000x200", "200x10000"]
+SHAPES += ["2000x5", "5000x20", "50000x50"]
 # Larger designs are timed in one turn, and the rest in three.
 LARGE = 10**6
 
@@ -33,7 +34,8 @@ def main() -> None:
     r = R("glmnet")
     print_headings("family", "n × p", "cv.glmnet, s", "ours, s", "times faster")
     for family in ("binomial", "poisson"):
-        Fridge(*ten_effects(60, 70, binary=True), family=family).fit(3)  # Compile.
+        for p in (6, 700):  # Compile.
+            Fridge(*ten_effects(60, p, binary=True), family=family).fit(3)
         for shape in sys.argv[1:] or SHAPES:
             n, p = map(int, shape.split("x"))
             y, x = (
@@ -41,6 +43,9 @@ def main() -> None:
             )
             compare(r, f"{n:,} × {p:,}", family, y, x)
     if not sys.argv[1:]:
+        y, x = spectra(200, 100)
+        noisy = y + np.random.default_rng(0).logistic(size=200)
+        compare(r, "200 × 100, spectra", "binomial", (noisy > 0).astype(float), x)
         x, y = load_breast_cancer(return_X_y=True)
         compare(r, "569 × 30, breast cancer", "binomial", y.astype(float), x)
         visits = Fridge.from_formula("mdvis ~ .", datasets.load_doctor_visits())

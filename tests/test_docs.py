@@ -11,7 +11,6 @@ import fridgestat
 ROOT = Path(__file__).parents[1]
 # What each page with code must print.
 PRINTED = {
-    "contributing": "True",
     "fitting": "['lcavol', 'lweight'] True",
     "inference": "P(Holm)",
     "migrating": "lcavol",

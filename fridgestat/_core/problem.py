@@ -117,6 +117,7 @@ class Problem:
             else sample.offset[rows],
             free=free,
             rank_bound=self._rank_bound(int(sample.intercept)),
+            n_obs=self.n_trials,
         )
 
     def _rank_bound(self, n_free: int) -> int:

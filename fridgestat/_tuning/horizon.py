@@ -36,7 +36,7 @@ def horizons(problem: Problem, walk: Walk) -> list[Limits]:
     if _is_tall(problem):
         size = max(_LEAST_SIZE, int(_SHARE_OF_COLUMNS * problem.n_penalised))
         return [Limits(size=size)] if problem.n_penalised >= 2 * size else []
-    return [Limits(stop=k) for k in _WIDE_LOOKS if len(problem.rows) >= _LEAST_ROWS]
+    return [Limits(stop=k) for k in _WIDE_LOOKS if problem.n_obs >= _LEAST_ROWS]
 
 
 def reaches(problem: Problem, curve: CVCurve, horizon: Limits) -> bool:
@@ -52,7 +52,7 @@ def has_turned(problem: Problem, curve: CVCurve, fold_errors: Floats) -> bool:
     rise, se = mean_and_se(rises, np.ones(len(rises)), curve.repeats)
     if not _is_tall(problem):
         # Among a few correlated columns, the error can rise before the signal enters.
-        filled = sizes[-1] >= _SPARE_SHARE * len(problem.rows)
+        filled = sizes[-1] >= _SPARE_SHARE * problem.n_obs
         past = len(sizes) - 1 - best >= _POINTS_PAST_BEST
         return bool(filled and past and rise[0] > _WIDE_RISE_IN_SE * se[0])
     if not (rise[0] > _RISE_IN_SE * se[0] and sizes[-1] >= 2 * sizes[best]):

@@ -47,6 +47,7 @@ class Likelihood(NamedTuple):
     free: Ints
     free_fit: Floats
     rank_bound: int
+    n_obs: int
     null_loss: float
     separated_loss: float
 
@@ -58,6 +59,7 @@ class Likelihood(NamedTuple):
         offset: Floats,
         free: Ints,
         rank_bound: int,
+        n_obs: int,
     ) -> "Likelihood":
         intercept, total = free[free == matrix.width - 1], float(response.weight.sum())
         coef, share = np.zeros(matrix.width), response.weight / total
@@ -69,6 +71,7 @@ class Likelihood(NamedTuple):
             free=free,
             free_fit=coef,
             rank_bound=int(rank_bound),
+            n_obs=n_obs,
             null_loss=math.nan,
             separated_loss=_LEFT_OF_ONE_CLASS * total,
         )

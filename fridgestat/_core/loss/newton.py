@@ -187,7 +187,7 @@ def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
             largest > _RUNNING or _has_lost_a_column(fit),
             decrement < _LEVELLED,
         )
-        if running and levelled:
+        if running and levelled and before < _LEVELLED:
             return SEPARATED
         at_rounding = levelled and decrement > 0.5 * before
         if not running and (decrement < precision or at_rounding):

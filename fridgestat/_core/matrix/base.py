@@ -61,14 +61,21 @@ class Matrix(NamedTuple):
     ) -> None:
         add_rows(vector, self.values, columns, coef, count, sign)
 
-    def largest_score(self, vector: Floats) -> float:
-        """Bound any term's score for a vector, if that is quicker than computing it."""
-        if self.is_gram:
-            return _NO_BOUND
-        total, metric = 0.0, self.metric
-        for i in range(len(vector)):
-            total += metric[i] * vector[i] * vector[i]
-        return math.sqrt(total)
+    def drift(self, old: Floats, new: Floats) -> tuple[float, float]:
+        """Return a and d, such that any term's new score is at most a · the old + d.
+
+        If new = α · old + rest and X'X = I, then ‖X'new‖ ≤ |α| · ‖X'old‖ + ‖rest‖.
+        """
+        if self.is_gram:  # Looking a score up is as quick as bounding it.
+            return 0.0, _NO_BOUND
+        metric, cross, squares, rest = self.metric, 0.0, 1e-300, 0.0
+        for i in range(len(new)):
+            cross += metric[i] * old[i] * new[i]
+            squares += metric[i] * old[i] * old[i]
+        alpha = cross / squares
+        for i in range(len(new)):
+            rest += metric[i] * (new[i] - alpha * old[i]) ** 2
+        return abs(alpha), math.sqrt(rest)
 
     @property
     def width(self) -> int:
@@ -156,7 +163,7 @@ class Matrix(NamedTuple):
 column_of = method("column", inline=True)
 products = method("products")
 add_columns = method("add_columns")
-largest_score = method("largest_score")
+drift = method("drift")
 
 
 @kernel

@@ -11,7 +11,7 @@ from fridgestat._types import Floats, Ints
 # Subtracting moments may cost four digits; past that they are computed afresh.
 _CANCELLATION = 1e-4
 # Rows are copied this many at a time, so that tall data need no second table.
-_BLOCK_ROWS = 512
+_BLOCK_ROWS = 1024
 
 
 class Moments(NamedTuple):

@@ -146,7 +146,7 @@ def update(active: Active, k: int, weight: float) -> None:
 @inner
 def violation(active: Active) -> float:
     """Bring the penalty's tables up to date, and return the largest imbalance."""
-    tables, largest = active.tables, 0.0
+    tables, largest, total = active.tables, 0.0, 0.0
     first, coef, slope, imbalance = (
         active.first,
         active.coef,
@@ -159,8 +159,9 @@ def violation(active: Active) -> float:
         for a in range(first[k], first[k + 1]):
             slope[a] = tables.slope[k] * (coef[a] / tables.size[k])
             imbalance[a] = active.score[a] - weight * slope[a]
-        largest = max(largest, norm(imbalance, first[k], first[k + 1]))
-    return largest
+        own = norm(imbalance, first[k], first[k + 1])
+        largest, total = max(largest, own), total + own
+    return math.inf if math.isnan(total) else largest
 
 
 @inner

@@ -56,7 +56,9 @@ class Coordinates(NamedTuple):
         slopes, curvatures, best = np.empty((3, terms.n_terms))
         tables = evaluate(penalty, size, log_lam).tables
         _fill(tables, size, aim_size, loss_curvature, slopes, curvatures, best)
-        imbalance = point.scores - by_column(slopes) * direction(coef, size)
+        imbalance = point.scores - by_column(
+            np.where(size > 0, slopes, 0.0)
+        ) * direction(coef, size)
         return cls(
             point=point,
             size=size,

@@ -37,9 +37,8 @@ MAX_STEPS = 20_000
 
 # In units of sd(y).
 _TOLERANCE = 1e-10
-# A rough fit may leave this share of the entry threshold, and at most about what
-# glmnet leaves in every fit.
-_ROUGH_SHARE, _ROUGH_LIMIT = 1e-2, 3e-4
+# A rough fit may leave this share of the entry threshold, and at most this much.
+_ROUGH_SHARE, _ROUGH_LIMIT = 2e-3, 1e-4
 # Least squares on this many columns is solved in full, at next to no cost.
 _FEW_COLUMNS = 12
 # After a change, the zeros are checked once the violation has fallen to this share.

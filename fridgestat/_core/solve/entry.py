@@ -6,8 +6,8 @@ import numpy as np
 
 from fridgestat._core.compile.jit import inlined, inner, method, scalars
 from fridgestat._core.linalg.cholesky import NEGLIGIBLE
-from fridgestat._core.linalg.products import assign, dot, norm
-from fridgestat._core.matrix.base import largest_score, products
+from fridgestat._core.linalg.products import assign, norm
+from fridgestat._core.matrix.base import drift, products
 from fridgestat._core.penalty.scaled import entry_score
 from fridgestat._core.penalty.symmetric import include
 from fridgestat._core.penalty.tables import entry_threshold, g_of
@@ -17,9 +17,9 @@ from fridgestat._types import Floats, Ints
 
 # Terms with a score above this share of the threshold are checked most often.
 _WATCHED_SHARE = 0.85
-# A score seldom moves by more than this share of its bound. A rough fit relies on
-# that, as glmnet's strong rules do, and so may let a term in a λ or two late.
-_ROUGH_DRIFT = 0.25
+# A score seldom moves by more than this share of its bound. A rough fit of many
+# terms relies on that, much as on a strong rule, and may let one in a λ or two late.
+_ROUGH_DRIFT, _MANY_TERMS = 0.25, 100
 _FIRST_BATCH = 4
 
 _new_state = scalars(n_watched=np.int64)
@@ -76,17 +76,11 @@ def _bar(active: Active, threshold: float, t: int) -> float:
 def _watch(
     model: Any, active: Active, screen: Screen, threshold: float, rough: bool
 ) -> None:
-    """List the zeros that may be near the threshold, with no pass over the columns.
-
-    If r = α · anchor + d, then ‖X'r‖ ≤ |α| · ‖X'anchor‖ + ‖d‖ for orthonormal X.
-    """
-    new, old, n = screen.residual, screen.anchor, len(screen.anchor)
-    alpha = dot(new, old, n) / max(dot(old, old, n), 1e-300)
-    for i in range(n):
-        old[i] = new[i] - alpha * old[i]
-    distance, shrink = largest_score(model.matrix, old), abs(alpha)
-    distance *= _ROUGH_DRIFT if rough else 1.0
-    assign(old, new, n)
+    """List the zeros that may be near the threshold, with no pass over the columns."""
+    shrink, distance = drift(model.matrix, screen.anchor, screen.residual)
+    assign(screen.anchor, screen.residual, len(screen.anchor))
+    if rough and len(screen.bound) > _MANY_TERMS:
+        distance *= _ROUGH_DRIFT
     bound, watched, member, count = screen.bound, screen.watched, active.member, 0
     for t in range(len(bound)):
         bound[t], watched[count] = shrink * bound[t] + distance, t

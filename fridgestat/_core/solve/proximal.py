@@ -52,6 +52,8 @@ class ProximalModel(NamedTuple):
     true_curvature : (n,) ndarray
     loading : (p + 1, k) ndarray
         Each active column's products with the k free ones, times the inverse factor.
+    part_at_zero : (k,) ndarray
+        What ``free.part`` would be in the model, were every penalised coefficient 0.
     free_coef : (k,) ndarray
         The free coefficients that go with the active set's.
     concave : bool
@@ -66,6 +68,7 @@ class ProximalModel(NamedTuple):
     free: Fit
     true_curvature: Floats
     loading: Floats
+    part_at_zero: Floats
     free_coef: Floats
     concave: bool
     trusted_step: float
@@ -86,9 +89,10 @@ class ProximalModel(NamedTuple):
             free=free,
             true_curvature=np.empty(matrix.length),
             loading=np.empty((matrix.width, k)),
+            part_at_zero=np.empty(k),
             free_coef=np.empty(k),
             concave=penalty.shape.concave,
-            trusted_step=min(_TRUSTED_STEP, _TRUSTED_ERRORS / math.sqrt(matrix.length)),
+            trusted_step=min(_TRUSTED_STEP, _TRUSTED_ERRORS / math.sqrt(loss.n_obs)),
             least_curvature=LEAST_CURVATURE / float(loss.response.weight.sum()),
         )
 
@@ -187,8 +191,11 @@ def _take_scores(model: ProximalModel, active: Active) -> float:
     size = active.state.n_columns
     products(model.matrix, active.column, size, free.residual, active.score)
     for f in range(k):
+        model.part_at_zero[f] = free.part[f]
         for a in range(size):
-            active.score[a] -= model.loading[active.column[a], f] * free.part[f]
+            loading = model.loading[active.column[a], f]
+            active.score[a] -= loading * free.part[f]
+            model.part_at_zero[f] += loading * active.coef[a]
     return largest
 
 
@@ -199,13 +206,13 @@ def _aim_free_columns(model: ProximalModel, active: Active) -> float:
     That counts as infinite if a column has left, since the model has then lost it.
     """
     free, k, squares, n_stayed = model.free, len(model.free_coef), 0.0, 0
-    assign(free.step, free.part, k)
+    assign(free.step, model.part_at_zero, k)
     for a in range(active.state.n_columns):
         j = active.column[a]
         change = active.coef[a] - model.anchor[j]
         squares, n_stayed = squares + change * change, n_stayed + (model.anchor[j] != 0)
         for f in range(k):
-            free.step[f] -= change * model.loading[j, f]
+            free.step[f] -= active.coef[a] * model.loading[j, f]
     solve_step(free, k)
     for f in range(k):
         model.free_coef[f] = free.coef[f] + free.step[f]
