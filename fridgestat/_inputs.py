@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._design.design import Design
+from fridgestat._design.grouping import formula_terms
 from fridgestat._design.rows import Rows
 from fridgestat._design.weights import weighted_sample
-from fridgestat._types import Floats
+from fridgestat._types import Bools, Floats
 from fridgestat.exceptions import DataError
 
 
@@ -46,6 +48,21 @@ class Inputs:
     @cached_property
     def problem(self) -> Problem:
         return Problem(self.sample, self.sample.counts)
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        """The terms that are selected whole, or else those of the formula."""
+        return self.objective.grouping or formula_terms(self.design)
+
+    @cached_property
+    def units(self) -> Grouping:
+        """What the TMS counts."""
+        return self.objective.grouping or Grouping.of_columns(self.design.slopes)
+
+    def terms_in_use(self, slopes: Floats) -> Bools:
+        return self.grouping.in_use(
+            slopes, with_margins=self.objective.grouping is not None
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Inputs, (self.design, self.rows, self.numbers, self.objective)

@@ -130,8 +130,9 @@ def start(value: Any, design: Design) -> Start:
 
 def tms(name: str, value: Any, sample: Sample, n_rows: int, rows: str = "rows") -> int:
     largest, kept = sample.largest_tms(n_rows), len(sample.kept)
-    if largest == sample.n_columns - kept:
-        reason = "the number of columns" + " that are not kept" * (kept > 0)
+    if largest == sample.terms.n_terms:
+        noun = "columns" if sample.objective.grouping is None else "terms"
+        reason = f"the number of {noun}" + " that are not kept" * (kept > 0)
     else:
         reason = f"the most that {n_rows:,} {rows} can carry"
     return whole(name, value, 0, largest, f" ({reason})")

@@ -16,6 +16,7 @@ from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
+from fridgestat._design.grouping import chosen_terms
 from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.weights import weighting
 from fridgestat._inputs import Inputs
@@ -66,6 +67,10 @@ class Fridge:
         Terms or columns that are not penalised, and do not count towards the TMS.
     penalty_factor : mapping or array_like, optional
         What multiplies g for a term or column. The default is 1, and 0 keeps it.
+    terms : bool or mapping, default False
+        Whether each term of a formula, such as a factor or a spline, is in or out as a
+        whole, and counts once towards the TMS. A mapping from a name to some columns
+        or terms also joins those into one.
     standardize : bool, default True
         Whether the penalty is on the coefficients of columns of variance 1.
     missing : {"raise", "drop"}
@@ -92,6 +97,7 @@ class Fridge:
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
+        terms: bool | Mapping[str, Sequence[str]] = False,
         standardize: bool = True,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
@@ -102,7 +108,7 @@ class Fridge:
         intercept = check.flag("intercept", intercept)
         source = sources.from_arrays(endog, exog, intercept, extras)
         vars(self)["_inputs"] = _inputs(
-            source, objective, weight_type, keep, penalty_factor, missing
+            source, objective, weight_type, keep, penalty_factor, terms, missing
         )
 
     @classmethod
@@ -121,6 +127,7 @@ class Fridge:
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
+        terms: bool | Mapping[str, Sequence[str]] = False,
         standardize: bool = True,
         missing: Literal["raise", "drop"] = "drop",
     ) -> "Fridge":
@@ -140,7 +147,7 @@ class Fridge:
             caller, 1 the caller's caller, and -1 nowhere.
         family, penalty, weights, weight_type, offset, groups
             As for `Fridge`.
-        keep, penalty_factor, standardize
+        keep, penalty_factor, terms, standardize
             As for `Fridge`.
         missing : {"drop", "raise"}
             What to do with rows that have a missing value.
@@ -156,7 +163,9 @@ class Fridge:
         namespace = caller_namespace(eval_env)
         source = sources.from_formula(formula, data, subset, namespace, extras)
         return cls._of(
-            _inputs(source, objective, weight_type, keep, penalty_factor, missing)
+            _inputs(
+                source, objective, weight_type, keep, penalty_factor, terms, missing
+            )
         )
 
     @property
@@ -278,10 +287,13 @@ class Fridge:
     ) -> FridgeResults:
         """Fit the best subset of ``tms`` columns, the limit of an infinite λ.
 
+        With ``terms``, it is the set of ``tms`` terms that has the least AIC, among
+        those that hold each interaction's margins.
+
         Parameters
         ----------
         tms : int, optional
-            The number of columns. By default `select_tms` chooses it.
+            The number of columns, or terms. By default `select_tms` chooses it.
         search : {"auto", "exact", "local"}
             ``"local"`` is forward selection with swaps. ``"auto"`` then tries to
             prove the answer within a small budget, and ``"exact"`` goes on until it
@@ -448,6 +460,7 @@ def _inputs(
     weight_type: Any,
     keep: Any,
     factors: Any,
+    terms: Any,
     missing: str,
 ) -> Inputs:
     check.choice("missing", missing, ("drop", "raise"))
@@ -456,4 +469,5 @@ def _inputs(
     meaning = weighting(weight_type, rows, numbers[:, -1], objective.family)
     design = replace(design, weighting=meaning)
     objective = replace(objective, factors=penalty_factors(design, keep, factors))
+    objective = replace(objective, grouping=chosen_terms(design, objective, terms))
     return Inputs(design, rows, numbers, objective)

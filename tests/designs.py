@@ -1,6 +1,7 @@
 """Generated regression problems. Each returns y and X."""
 
 import numpy as np
+import pandas as pd
 
 
 def _respond(x, rng, effects=5):
@@ -55,3 +56,26 @@ def of_family(family, n, p, seed=0):
     if family == "poisson":
         return rng.poisson(np.exp(1 + 0.6 * eta)).astype(float), x
     return (rng.random(n) < 1 / (1 + np.exp(-1.5 * eta))).astype(float), x
+
+
+def with_factors(family, n, seed=0):
+    """A table of numbers u, v and w and factors f, g and h. u, f and v:g matter."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(n, 3)), columns=["u", "v", "w"])
+    codes = {
+        name: rng.permutation(n) % k for name, k in {"f": 4, "g": 3, "h": 6}.items()
+    }
+    data["w"] += 0.3 * codes["f"]
+    eta = (
+        0.5 * data.u
+        + rng.normal(size=4)[codes["f"]] / 2
+        + data.v * (codes["g"] - 1) / 2
+    )
+    for name, code in codes.items():
+        data[name] = np.array(list("abcdef"))[code]
+    y = {
+        "gaussian": eta + rng.normal(size=n),
+        "binomial": 1.0 * (eta > rng.logistic(size=n)),
+        "poisson": rng.poisson(np.exp(0.5 + eta / 2)),
+    }
+    return data.assign(y=y[family])

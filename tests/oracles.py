@@ -95,3 +95,54 @@ def general_gap(model, params, tms, log_lam, g, slope, family="gaussian", factor
         pull = weight(np.delete(logs, place)) * steepness[j]
         gaps[j] = abs(scores[j] - np.sign(beta[j]) * pull)
     return max(gaps.max(), abs(residual.mean())) / y.std()
+
+
+def term_blocks(model, columns, margins=None, weights=None):
+    """Each term's centred columns, less its margins, made orthonormal."""
+    x = model.exog[:, 1:]
+    share = np.full(len(x), 1 / len(x)) if weights is None else weights / weights.sum()
+    root, blocks = np.sqrt(share)[:, None], {}
+    for name, own in columns.items():
+        others = [
+            j for margin in (margins or {}).get(name, []) for j in columns[margin]
+        ]
+        base = root * np.column_stack([np.ones(len(x)), x[:, others]])
+        left = (
+            root * x[:, own]
+            - base @ np.linalg.lstsq(base, root * x[:, own], rcond=1e-10)[0]
+        )
+        basis, values, _ = np.linalg.svd(left, full_matrices=False)
+        blocks[name] = basis[:, values > 1e-8] / root
+    return blocks, share
+
+
+def block_gap(
+    model, blocks, share, params, tms, log_lam, g, slope, family, factors=None
+):
+    """The largest violation of the first-order conditions, term by term."""
+    eta = model.exog @ np.asarray(params)
+    mean = {"binomial": scipy.special.expit, "poisson": np.exp}.get(family, np.array)
+    residual = share * (model.endog - mean(eta))
+    design = np.column_stack([np.ones(len(eta)), *blocks.values()])
+    coef = np.linalg.lstsq(design, eta, rcond=None)[0][1:]
+    theta = np.split(
+        coef, np.cumsum([block.shape[1] for block in blocks.values()])[:-1]
+    )
+    sizes = np.array([np.linalg.norm(part) for part in theta])
+    own = np.array([np.sqrt(len(part)) for part in theta])
+    own *= [(factors or {}).get(name, 1.0) for name in blocks]
+    inside, gaps = sizes > 1e-11, [abs(residual.sum())]
+    for k, block in enumerate(blocks.values()):
+        score, rest = (
+            block.T @ residual,
+            inside & (own > 0) & (np.arange(len(own)) != k),
+        )
+        logs = np.log(own[rest] * g(sizes[rest]))
+        weight = own[k] * np.exp(min(log_lam + log_symmetric(logs, tms), 300))
+        if inside[k]:
+            pull = weight * slope(sizes[k : k + 1]) * theta[k] / sizes[k]
+            gaps.append(np.linalg.norm(score - pull))
+        elif g is not np.square:
+            with np.errstate(divide="ignore"):
+                gaps.append(np.linalg.norm(score) - weight * slope(np.zeros(1))[0])
+    return max(gaps) / model.endog.std()

@@ -59,7 +59,7 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
         objective=float(loss) + times_lam(value.log_penalty, penalty.tms + 1),
         entry_threshold=times_lam(value.log_weight, penalty.tms),
         knot=penalty.knot * problem.transform.unit if has_knot else None,
-        shares=penalty.terms.to_columns(value.shares(), sample.n_columns),
+        shares=sample.terms.to_columns(value.shares(), sample.n_columns),
         mean=problem.transform.scaling.mean[:-1],
         sd=problem.sample_sd,
         dispersion=pearson_dispersion(problem, eta, n_params),

@@ -10,8 +10,9 @@ from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.matrix.base import Matrix
 from fridgestat._core.matrix.moments import Moments, gather_moments
+from fridgestat._core.matrix.orthonormal import orthonormalise
 from fridgestat._core.matrix.partial import partial_out
-from fridgestat._core.matrix.standardize import scaled_columns, scaled_gram
+from fridgestat._core.matrix.standardize import Scaling, scaled_columns, scaled_gram
 from fridgestat._core.matrix.transform import Transform
 from fridgestat._core.sample import Sample
 from fridgestat._limits import require_memory
@@ -43,6 +44,7 @@ class Problem:
     """
 
     loss: Loss
+    transform: Transform
 
     def __init__(
         self,
@@ -84,14 +86,19 @@ class Problem:
         else:
             columns, scaling = scaled_columns(sample, self.weights)
             matrix = Matrix.of_columns(columns)
-        transform = Transform.of(
-            scaling, sample.objective.standardize, with_response=True
-        )
+        self._standardise(matrix, scaling, with_response=True)
         n_free = int(sample.intercept)
         if len(sample.kept):
-            partial = partial_out(matrix, sample.kept)
-            transform, n_free = transform.after(partial), n_free + len(partial.free)
-        self.transform, self.loss_unit = transform, transform.unit**2
+            # Rescaling a wider term's columns one by one would change its penalty.
+            wide = self.terms.column[
+                np.repeat(self.terms.widths > 1, self.terms.widths)
+            ]
+            partial = partial_out(matrix, sample.kept, unscaled=wide)
+            self.transform, n_free = (
+                self.transform.after(partial),
+                n_free + len(partial.free),
+            )
+        self.loss_unit = self.transform.unit**2
         self.loss = LeastSquares.of(matrix, self._rank_bound(n_free))
 
     def _build_likelihood(self) -> None:
@@ -99,9 +106,8 @@ class Problem:
         share, y = self.weights[rows] / self.weights.sum(), sample.table[rows, -1]
         columns, scaling = scaled_columns(sample, self.weights, weighted=False)
         columns[-1] = sample.intercept
-        self.transform = Transform.of(
-            scaling, sample.objective.standardize, with_response=False
-        )
+        matrix = Matrix.of_columns(columns, share)
+        self._standardise(matrix, scaling, with_response=False)
         # So that the curvature is near 1, whatever the size of the counts.
         self.loss_unit = float(family.variance(family.mean(family.link_of(share @ y))))
         free = (
@@ -110,7 +116,7 @@ class Problem:
             else sample.kept
         )
         self.loss = Likelihood.of(
-            Matrix.of_columns(columns, share),
+            matrix,
             family.response(y, share / self.loss_unit),
             offset=np.zeros(len(rows))
             if sample.offset is None
@@ -119,6 +125,22 @@ class Problem:
             rank_bound=self._rank_bound(int(sample.intercept)),
             n_obs=self.n_trials,
         )
+
+    def _standardise(
+        self, matrix: Matrix, scaling: Scaling, with_response: bool
+    ) -> None:
+        """Settle the transform and the terms, once the columns are scaled."""
+        sample = self.sample
+        self.transform = Transform.of(
+            scaling, sample.objective.standardize, with_response
+        )
+        if sample.batches:
+            rotation = orthonormalise(matrix, scaling, sample, self.weights)
+            self.transform = self.transform.rotated(rotation)
+            # A term with nothing left keeps one column of zeros, and so its place.
+            self.terms = self.terms.narrowed(
+                np.maximum(rotation.rank[sample.penalised_terms], 1)
+            )
 
     def _rank_bound(self, n_free: int) -> int:
         return max(min(len(self.terms.column), len(self.rows) - n_free), 0)
@@ -147,7 +169,7 @@ class Problem:
 
     @property
     def n_penalised(self) -> int:
-        return self.sample.n_columns - len(self.sample.kept)
+        return len(self.terms.column)
 
     @property
     def spare_rows(self) -> int:
@@ -187,6 +209,10 @@ class Problem:
 
     def sparse_params(self, fits: Fits) -> tuple[Floats, Ints]:
         """Return params with only the slopes that some fit uses, and their columns."""
+        if self.transform.rotation is not None:
+            params = self.to_params(fits.take(np.arange(len(fits.slot))))
+            columns = np.flatnonzero(params[:, 1:].any(axis=0))
+            return params[:, np.append(0, columns + 1)], columns
         used = fits.slot > 0
         used[self.sample.kept] = used[-1] = True
         places = used.nonzero()[0]
@@ -202,5 +228,7 @@ class Problem:
         return coef
 
     def support(self, coef: Floats) -> Ints:
-        """Return the penalised columns that a fit uses."""
-        return self.terms.column[coef[self.terms.column] != 0]
+        """Return the sample's columns in the penalised terms that a fit uses."""
+        return np.sort(
+            self.sample.terms.columns_of(self.terms.norms(coef).nonzero()[0])
+        )

@@ -5,15 +5,16 @@ A fold, a split and a resample are all counts of the rows of one `Sample`.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.linalg.gather import gather
 from fridgestat._core.penalty.choices import Lasso, Penalty
+from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.penalty.terms import Terms
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 # Held-out rows are scored this many at a time.
 _BLOCK_ROWS = 4096
@@ -27,6 +28,7 @@ class Objective:
     penalty: Penalty = field(default_factory=Lasso)
     factors: Floats | None = None
     standardize: bool = True
+    grouping: Grouping | None = None  # None to select by columns.
 
     @property
     def family(self) -> Family:
@@ -37,6 +39,18 @@ class Objective:
         if self.factors is None:
             return np.empty(0, np.int64)
         return np.flatnonzero(self.factors == 0)
+
+
+class Batch(NamedTuple):
+    """Terms of one shape. A row of ``source`` is a term's margins, then itself."""
+
+    terms: Ints
+    source: Ints
+    n_margin: int
+
+    @property
+    def own(self) -> Ints:
+        return self.source[:, self.n_margin :]
 
 
 @dataclass(frozen=True)
@@ -84,9 +98,42 @@ class Sample:
     def kept(self) -> Ints:
         return self.objective.kept
 
+    @property
+    def grouping(self) -> Grouping:
+        return cast(Grouping, self.objective.grouping)
+
+    @cached_property
+    def penalised_terms(self) -> Bools:
+        return (
+            np.bincount(
+                self.grouping.term_of[self.kept], minlength=len(self.grouping.names)
+            )
+            == 0
+        )
+
     @cached_property
     def terms(self) -> Terms:
-        return Terms.of_columns(np.delete(np.arange(self.n_columns), self.kept))
+        if self.objective.grouping is None:
+            return Terms.of_columns(np.delete(np.arange(self.n_columns), self.kept))
+        return Terms.of_grouping(self.grouping, self.penalised_terms)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """The terms that have to be made orthonormal, each before its margins."""
+        if (grouping := self.objective.grouping) is None:
+            return []
+        shapes: dict[tuple[int, int], dict[int, Ints]] = {}
+        wanted = ((grouping.widths > 1) | grouping.has_margins) & self.penalised_terms
+        for t in np.flatnonzero(wanted).tolist():
+            source = np.concatenate(
+                [grouping.columns(k) for k in (*grouping.margins[t], t)]
+            )
+            width = int(grouping.widths[t])
+            shapes.setdefault((len(source) - width, width), {})[t] = source
+        return [
+            Batch(np.array(list(own)), np.array(list(own.values())), n_margin)
+            for (n_margin, _), own in sorted(shapes.items(), reverse=True)
+        ]
 
     @property
     def shifted(self) -> bool:
@@ -120,8 +167,8 @@ class Sample:
 
     def largest_tms(self, n_rows: int) -> int:
         """Return the largest size that leaves a residual degree of freedom."""
-        spare = min(self.n_columns, n_rows - self.intercept - 1)
-        return max(spare - len(self.kept), 0)
+        spare = n_rows - self.intercept - 1 - len(self.kept)
+        return int(np.count_nonzero(np.cumsum(np.sort(self.terms.widths)) <= spare))
 
     def linear(self, rows: Ints, params: Floats, columns: Ints | None = None) -> Floats:
         """Return the linear predictor on some rows, a column for each row of params.

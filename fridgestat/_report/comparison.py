@@ -11,12 +11,13 @@ import pandas as pd
 
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
+from fridgestat._design.grouping import formula_terms
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
 from fridgestat._report.formats import counted, from_log, number
 from fridgestat._report.parts import Body, Row
 from fridgestat._report.summary import Summary
-from fridgestat._report.tables import MOST_LISTED
+from fridgestat._report.tables import MOST_LISTED, terms_together
 from fridgestat._tuning.record import FitRecord
 
 _LOG_RANGE = -math.log(sys.float_info.min)
@@ -39,6 +40,12 @@ class Entry:
     def selected(self) -> list[str]:
         places = np.flatnonzero(self.record.estimate.params[1:])
         return [self.design.slopes[j] for j in places]
+
+    @property
+    def n_terms(self) -> int:
+        own, slopes = self.objective.grouping, self.record.estimate.params[1:]
+        grouping = own or formula_terms(self.design)
+        return int(grouping.in_use(slopes, with_margins=own is not None).sum())
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,7 @@ def _kind(entry: Entry) -> str:
         kind = penalty
     else:
         kind = f"{fit.tms}-Fridge" + f", {penalty}" * (penalty != "Lasso")
+    kind += ", by terms" * (entry.objective.grouping is not None)
     return "Debiased " * (entry.cov_type is not None) + kind
 
 
@@ -84,7 +92,7 @@ def comparison_summary(
     test: HeldOut | None,
 ) -> Summary:
     intercept = next(filter(None, (e.design.intercept for e in entries)), None)
-    params = [_renamed(e.params, e.design, intercept) for e in entries]
+    params = [_renamed(_by_term(e), e.design, intercept) for e in entries]
     errors = [
         None if e.bse is None else _renamed(e.bse, e.design, intercept) for e in entries
     ]
@@ -124,6 +132,12 @@ def comparison_summary(
     lines += [] if test is None else _test_notes(entries, test)
     body = Body("", labels, rows, footer=footer, totals=totals, side_by_side=True)
     return Summary("Comparison of Fits", (left, right), body, lines, frame)
+
+
+def _by_term(entry: Entry) -> pd.Series:
+    design = entry.design
+    places = pd.Series(design.order, design.names)[entry.params.index].to_numpy()
+    return entry.params.iloc[terms_together(places, entry.objective)]
 
 
 def _renamed(values: pd.Series, design: Design, intercept: str | None) -> pd.Series:
@@ -176,6 +190,8 @@ def _totals(
     if any(lost):
         values["Log lambda"] = logs
     count("No. Selected", [len(entry.selected) for entry in entries])
+    if any(entry.objective.grouping for entry in entries):
+        count("No. Terms", [entry.n_terms for entry in entries])
     count("No. Observations", [entry.design.n_counted for entry in entries])
     draws = [entry.draws for entry in entries]
     if any(draws):

@@ -13,7 +13,7 @@ from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
 from fridgestat._report.formats import counted, digits, from_log, number, p_value
 from fridgestat._report.summary import Body, Summary
-from fridgestat._report.tables import MOST_LISTED
+from fridgestat._report.tables import MOST_LISTED, terms_together
 from fridgestat._tuning.record import FitRecord
 
 _MOST_PLOTTED = 25
@@ -47,6 +47,8 @@ def debiased_summary(
     """Summarise debiased results. ``frame`` has their statistics, a row for each."""
     fit, places = record.estimate, debiased.places
     places = places[places > 0] if standardized else places
+    together = terms_together(places, objective)
+    places, frame = places[together], frame.iloc[together]
     adjusted = frame.iloc[:, -1]
     listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
     listed |= np.count_nonzero(places) <= MOST_LISTED

@@ -1,6 +1,7 @@
 """The sentences that say how a fit was made, and what to beware of."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fridgestat._core.family import Family
 from fridgestat._core.sample import Objective
 from fridgestat._core.separation import separation_advice
 from fridgestat._design.design import Design
+from fridgestat._design.grouping import formula_terms
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.formats import counted, digits, from_log
 from fridgestat._tuning.cv import CVCurve
@@ -48,7 +50,9 @@ def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[s
         notes.append(_cv_note(record, fit.cv, recipe.log_lam))
     elif fit.log_lam == -math.inf:
         notes.append(
-            "Lambda 0 is no penalty. A column that earlier ones span is left at 0."
+            "Lambda 0 is no penalty."
+            + " A column that earlier ones span is left at 0."
+            * (objective.grouping is None)
         )
     if recipe.solver != "cd":
         notes.append(f"The solver was {recipe.solver.upper()}.")
@@ -58,7 +62,8 @@ def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[s
         )
         notes.append(f"The fit started from {origin}, and not from the best subset.")
     elif fit.tms > 0:
-        notes.append(_subset_note(design, record))
+        notes.append(_subset_note(design, objective, record))
+    notes += _term_notes(design, objective, record)
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
         notes.append(f"Constant, and so left at 0: {names(constant)}.")
     return notes + dropped_notes(design)
@@ -85,14 +90,47 @@ def _model_notes(design: Design, objective: Objective, knot: float | None) -> li
         at += "" if not at else "lambda" if knot is None else digits(knot)
         notes.append(f"The penalty's gamma is {gamma:g}{at}.")
     if len(objective.kept):
-        kept = names([design.slopes[j] for j in objective.kept])
+        kept = names(unit_names(design, objective, objective.kept))
         notes.append(f"Kept unpenalised, outside the TMS: {kept}.")
     factors = () if objective.factors is None else enumerate(objective.factors)
-    if scaled := [f"{design.slopes[j]} {v:g}" for j, v in factors if v not in (0, 1)]:
-        notes.append(f"Penalty factors: {names(scaled)}.")
+    scaled = [
+        f"{unit_names(design, objective, [j])[0]} {v:g}"
+        for j, v in factors
+        if v not in (0, 1)
+    ]
+    if scaled:
+        notes.append(f"Penalty factors: {names(list(dict.fromkeys(scaled)))}.")
     if not objective.standardize:
         notes.append("The penalty is on the coefficients in the data's own units.")
     return notes
+
+
+def unit_names(design: Design, objective: Objective, columns: Any) -> list[str]:
+    """Name some columns, or in a model by terms the terms that they make up."""
+    if objective.grouping is None:
+        return [design.slopes[j] for j in columns]
+    return objective.grouping.names_of(columns)
+
+
+def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
+    slopes = record.estimate.params[1:]
+    if objective.grouping is not None:
+        return [
+            "Each term is in or out as a whole, and counts once towards the TMS."
+            + " An interaction brings its margins with it."
+            * bool(objective.grouping.has_margins.any())
+        ]
+    grouping, free = formula_terms(design), np.zeros(len(slopes), bool)
+    free[objective.kept] = True
+    taken = grouping.term_of[(slopes != 0) & ~free]
+    left = grouping.term_of[(slopes == 0) & (record.measures.sd > 0) & ~free]
+    parted = [grouping.names[t] for t in np.intersect1d(taken, left)]
+    if not parted or record.estimate.log_lam == -math.inf:
+        return []
+    return [
+        f"The fit has only some columns of {names(parted)}, and another coding would "
+        "give another fit. terms=True selects whole terms."
+    ]
 
 
 def dropped_notes(design: Design) -> list[str]:
@@ -106,7 +144,7 @@ def tms_note(curve: TMSCurve) -> str:
         if curve.separated:
             return (
                 f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}. "
-                f"The best subset of size {len(curve.separated)} fits far better, but "
+                "A larger subset fits far better, but "
                 "separates the outcomes."
             )
         if (clear := curve.candidates[-1]) == 0:
@@ -263,6 +301,8 @@ def selective_refusal(
         cause = f"needs a Gaussian fit, and this one is {objective.family.name}"
     elif not record.recipe.is_best_subset:
         cause = "needs the best subset that fit_extreme() gives"
+    elif objective.grouping is not None and not objective.grouping.is_plain:
+        cause = "allows for a search among single columns, and this one was by terms"
     elif "groups" in design.extras:
         cause = "needs independent errors, and this model has groups"
     elif design.weighting is not None and design.weighting.weight_type == "sampling":
@@ -293,17 +333,18 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
     return note
 
 
-def _subset_note(design: Design, record: FitRecord) -> str:
-    fit = record.estimate
+def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str:
+    fit, grouping = record.estimate, objective.grouping
+    by = " by AIC" * (grouping is not None and not grouping.is_plain)
     if fit.certified:
-        status = f"proved the best of size {fit.tms}"
+        status = f"proved the best of size {fit.tms}{by}"
     else:
-        status = f"the best found of size {fit.tms}, but not proved best"
+        status = f"the best found of size {fit.tms}{by}, but not proved best"
         if record.recipe.search != "exact" and not fit.separated:
             status += f'; fit_extreme({fit.tms}, search="exact") tries for a proof'
     if record.recipe.is_extreme:
         return f"The selected subset is {status}."
-    target = names([design.slopes[j] for j in fit.target]) or "no column"
+    target = names(unit_names(design, objective, fit.target)) or "no column"
     return f"The fit shrinks towards {target}. That subset is {status}."
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._report import axes
 from fridgestat._report.lam_axis import LamAxis
 from fridgestat._tuning.recipe import Estimate, PathEstimate
@@ -22,7 +23,7 @@ _COLOURS = [f"C{k}" for k in range(10) if k != 7]
 
 def path_plot(
     path: PathEstimate,
-    names: Sequence[str],
+    units: Grouping,
     standardized: bool,
     ax: Any,
     fit: Estimate | None = None,
@@ -41,9 +42,11 @@ def path_plot(
     slopes, axis = scaled[order], LamAxis(log_lams)
     x, finite = axis.places, np.isfinite(log_lams)
 
-    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    named = ranked[: _room_for_names(ax)]
-    others = np.setdiff1d(np.flatnonzero(slopes.any(axis=0)), named)
+    # A term is ranked, and named, at its largest slope.
+    by_size = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    ranked = by_size[np.sort(np.unique(units.term_of[by_size], return_index=True)[1])]
+    named, moving = ranked[: _room_for_names(ax)], slopes.any(axis=0)
+    others = np.flatnonzero(moving & ~np.isin(units.term_of, units.term_of[named]))
     ax.hlines(0, x[0], x[-1], color="0.5", linewidth=0.6, zorder=1.5)
     lines = [np.column_stack([x[finite], slopes[finite, j]]) for j in others]
     ax.add_collection(LineCollection(lines, colors=_GREY, linewidths=0.8, zorder=1))
@@ -52,13 +55,15 @@ def path_plot(
     _draw_apart(ax, x, slopes[:, others], apart, _GREY, 1)
     colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(named))]
     for k, (j, colour) in enumerate(zip(named, colours, strict=True)):
-        ax.plot(x[finite], slopes[finite, j], color=colour, lw=1.4, ls=_dashes(k))
-        _draw_apart(ax, x, slopes[:, [j]], apart, colour, 2)
+        own = slopes[:, moving & (units.term_of == units.term_of[j])]
+        ax.plot(x[finite], own[finite], color=colour, lw=1.4, ls=_dashes(k))
+        _draw_apart(ax, x, own, apart, colour, 2)
     if fit is not None:
         at = float(axis.place(fit.log_lam))
         ax.axvline(at, color="0.2", linestyle="--", linewidth=1, label="the fit's λ")
         ax.scatter(np.full(len(named), at), scaled[0, named], 14, colours, zorder=3)
     ax.autoscale_view()
+    names = [units.names[term] for term in units.term_of[named]]
     axis.draw(ax, _name_lines(ax, x[0], slopes[0], named, names, colours))
     axes.caption(ax, "", "Standardised coefficient" if standardized else "Coefficient")
     _explain(ax, len(named), len(ranked), fit is not None)
@@ -129,7 +134,7 @@ def _name_lines(
             "ls": _dashes(k),
         }
         text = ax.annotate(
-            axes.short(names[j]),
+            axes.short(names[k]),
             (x, ends[j]),
             (0, 0),
             textcoords=partial(_name_place, ax, x, ends[named], k, _font_size()),

@@ -16,6 +16,7 @@ from fridgestat._report.summary import Body, Fact, Summary
 from fridgestat._tuning.recipe import LamPlan
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import TMSCurve
+from fridgestat._types import Ints
 
 # With more columns than this, only the selected ones are listed.
 MOST_LISTED = 40
@@ -40,8 +41,13 @@ def fit_summary(
     """
     fit, (draws, interval) = record.estimate, bootstrap or (None, "")
     listed = (fit.params != 0) | (len(design.slopes) <= MOST_LISTED)
+    if (grouping := objective.grouping) is not None:
+        listed[1:] |= grouping.in_use(fit.params[1:], with_margins=True)[
+            grouping.term_of
+        ]
     listed[0] = True
-    listed = listed[design.order]
+    together = terms_together(design.order, objective)
+    listed, frame = listed[design.order[together]], frame.iloc[together]
     formats = [_FORMATS.get(heading, number) for heading in frame.columns]
     rows = [
         (str(name), [write(cell) for write, cell in zip(formats, cells, strict=True)])
@@ -61,14 +67,14 @@ def fit_summary(
             * bool(design.intercept)
             + "."
         )
-    next_step = _NEXT
+    next_step, unit = _NEXT, "column" if grouping is None else "term"
     if selective_refusal(design, objective, record) is None:
         next_step += " For tests of this subset, use selective_inference()."
     if draws is not None:
         lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
     elif "penalty share" in frame:
         lines.append(
-            "'penalty share' is the part of the full penalty that a column bears. "
+            f"'penalty share' is the part of the full penalty that a {unit} bears. "
             + _NEXT
         )
     else:
@@ -78,6 +84,15 @@ def fit_summary(
     return Summary(
         title, _fit_facts(design, objective, record, draws), body, lines, frame
     )
+
+
+def terms_together(places: Ints, objective: Objective) -> Ints:
+    """Order a table of some params, so that each term's rows follow its first."""
+    if objective.grouping is None:
+        return np.arange(len(places))
+    terms = np.append(-1, objective.grouping.term_of)[places]
+    _, first, which = np.unique(terms, return_index=True, return_inverse=True)
+    return np.argsort(first[which], kind="stable")
 
 
 def _fit_facts(
@@ -104,6 +119,10 @@ def _fit_facts(
         (explained if gaussian else "Deviance explained", f"{measures.rsquared:.3f}"),
         ("Residual SS" if gaussian else "Deviance", digits(measures.deviance)),
     ]
+    if (grouping := objective.grouping) is not None:
+        used = grouping.in_use(fit.params[1:], with_margins=True)
+        right[1] = "Columns selected", right[1][1]
+        right.insert(1, ("Terms selected", f"{used.sum():,} of {len(used):,}"))
     if measures.dispersion is not None:
         right.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
     if fit.cv is not None:
@@ -123,7 +142,9 @@ def tms_summary(
 ) -> Summary:
     rows, error = [], notes.error_name(objective.family)
     for k, size in enumerate(curve.candidates):
-        subset = ", ".join(design.slopes[j] for j in curve.subsets[k]) or "(none)"
+        subset = (
+            ", ".join(notes.unit_names(design, objective, curve.subsets[k])) or "(none)"
+        )
         cells = [number(curve.mean[k]), number(curve.se[k])]
         label = f"{size:>3}" + " *" * (size == curve.tms)
         rows.append((label, [*cells, subset + " (?)" * (not curve.certified[k])]))

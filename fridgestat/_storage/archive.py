@@ -150,6 +150,8 @@ def _check_consistency(contents: Contents) -> None:
     fitting = all(array is None or array.shape == shape for array, shape in expected)
     if not fitting or sum(block.width for block in design.blocks) != p:
         raise ValueError("The arrays do not fit the design.")
+    if objective.grouping is not None:
+        objective.grouping.check(n_columns=p)
 
 
 def _with_weighting(contents: Contents) -> Contents:

@@ -1,8 +1,9 @@
 """Format 2: each record of a saved file, with its fields and their types.
 
 docs/format.md says what they mean. A field is written ``name: type``, or
-``name = attribute: type`` where the class has another name for it. The names and types
-are fixed for good. The attributes and the classes are free to change.
+``name = attribute: type`` where the class has another name for it, and ends in "?" if
+a file may lack it. The names and types are fixed for good. The attributes and the
+classes are free to change.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from fridgestat._core.dispersion import Dispersion
 from fridgestat._core.measures import Measures
 from fridgestat._core.penalty.choices import PENALTIES
+from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.sample import Objective
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
@@ -34,6 +36,7 @@ class Field(NamedTuple):
     name: str
     attribute: str
     types: tuple[str, ...]  # Any one of them will do.
+    optional: bool
 
 
 class Record(NamedTuple):
@@ -44,9 +47,10 @@ class Record(NamedTuple):
 def _fields(*lines: str) -> tuple[Field, ...]:
     fields = []
     for line in lines:
-        names, _, types = line.partition(": ")
+        names, _, types = line.removesuffix("?").partition(": ")
         name, _, attribute = names.partition(" = ")
-        fields.append(Field(name, attribute or name, tuple(types.split(" | "))))
+        kinds, optional = tuple(types.split(" | ")), line.endswith("?")
+        fields.append(Field(name, attribute or name, kinds, optional))
     return tuple(fields)
 
 
@@ -144,6 +148,10 @@ RECORDS = {
         f"penalty: {' | '.join(PENALTY_RECORDS)}",
         "penalty_factors = factors: vector | null",
         "standardize: flag",
+        "terms = grouping: terms | null?",
+    ),
+    "terms": _record(
+        Grouping, "names: sequence", "term_of: integers", "margins: sequence"
     ),
     **PENALTY_RECORDS,
     "fit": _record(

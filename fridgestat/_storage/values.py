@@ -96,6 +96,7 @@ def checked(
     """Return some fields' values under their attributes, if each is of its type."""
     if unknown := values.keys() - {field.name for field in fields}:
         raise UnknownPart(f"a field {min(unknown)!r} in its {owner}")
+    fields = [field for field in fields if field.name in values or not field.optional]
     for field in fields:
         if not any(_is_a(values[field.name], name) for name in field.types):
             raise TypeError(f"{owner}.{field.name} is not {' or '.join(field.types)}.")

@@ -11,6 +11,8 @@ from fridgestat._types import Floats
 
 # Beyond this share of the rows, best subsets of wide data begin to interpolate.
 _ROWS_PER_COLUMN = 4
+# Nor may their terms have more columns than this share.
+_MOST_COLUMNS = 0.5
 _GROWTH = 1.25
 # A fit that leaves this share of the deviance is exact, and a larger one no better.
 _EXACT = 1e-12
@@ -24,22 +26,30 @@ def default_sizes(problem: Problem) -> tuple[tuple[int, ...], tuple[int, ...]]:
 
 
 class _ExtendedBIC:
-    """The best subsets' misfit + m (log n + 2 log p), for the sizes m tried so far."""
+    """The best subsets' misfit + columns · log n + 2m · log p, for some sizes m.
+
+    p counts the terms. ``misfits`` includes the part for the columns beyond the m.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.misfits = problem, dict[int, float]()
         self._price = math.log(problem.n_trials) + 2 * math.log(
-            max(problem.n_penalised, 1)
+            max(problem.terms.n_terms, 1)
         )
         self._separated: list[tuple[float, tuple[int, ...]]] = []
 
     def add(self, size: int) -> None:
         extreme = extreme_fit(self._problem, size, "quick")
-        misfit = _misfit(self._problem, extreme.coef)
+        problem, terms = self._problem, self._problem.terms
+        widths = terms.widths[terms.norms(extreme.coef) > 0]
+        misfit = _misfit(problem, extreme.coef)
+        misfit += (widths.sum() - len(widths)) * math.log(problem.n_trials)
+        if widths.sum() > _MOST_COLUMNS * problem.spare_rows:
+            misfit = math.inf
         self.misfits[size] = misfit if extreme.status == CONVERGED else math.inf
         if extreme.status == SEPARATED:
             subset = tuple(self._problem.support(extreme.coef).tolist())
-            self._separated.append((misfit + len(subset) * self._price, subset))
+            self._separated.append((misfit + len(widths) * self._price, subset))
 
     def best(self) -> int:
         return min(sorted(self.misfits), key=self._criterion)
@@ -54,7 +64,7 @@ class _ExtendedBIC:
 
 def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
     """Try sizes in growing steps, and then in halving ones around the best."""
-    p, most = problem.n_penalised, problem.sample.largest_tms(problem.n_obs)
+    p, most = problem.terms.n_terms, problem.sample.largest_tms(problem.n_obs)
     largest = min(most, problem.spare_rows // _ROWS_PER_COLUMN)
     if largest < 1 or not problem.null_deviance:
         return 0

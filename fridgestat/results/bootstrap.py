@@ -64,13 +64,23 @@ class BootstrapResults(FridgeResults):
         return pd.Series(shares, list(self._inputs.design.slopes))
 
     @property
+    def term_frequency(self) -> pd.Series:
+        """The share of the replicates that have each term in `selected_terms`."""
+        shares = self._inputs.terms_in_use(self._usable_draws[:, 1:]).mean(axis=0)
+        enough = len(self._draws.numbers) > 1
+        return pd.Series(
+            shares if enough else np.nan, list(self._inputs.grouping.names)
+        )
+
+    @property
     def model_frequency(self) -> pd.Series:
         """The share of the replicates that made each whole selection, commonest first.
 
-        A label is a tuple of column names, as in `selected`.
+        A label is a tuple of names, as in `selected` or, by terms, `selected_terms`.
         """
-        names = np.array(self._inputs.design.slopes, object)
-        counts = Counter(tuple(names[row[1:] != 0]) for row in self._draws.params)
+        units = self._inputs.units
+        used = units.in_use(self._draws.params[:, 1:], with_margins=True)
+        counts = Counter(tuple(np.array(units.names, object)[row]) for row in used)
         ranked = dict(counts.most_common())
         index = pd.Index(list(ranked), object, name="selected", tupleize_cols=False)
         return pd.Series(list(ranked.values()), index, float) / counts.total()

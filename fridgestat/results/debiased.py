@@ -9,6 +9,7 @@ from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup, constraints
 from fridgestat._design.wording import listing
 from fridgestat._inference.debias import Debiased
+from fridgestat._inference.wald import term_tests, wald_statistic
 from fridgestat._inference.wild import Pivots, wild_bootstrap
 from fridgestat._limits import require_memory
 from fridgestat._parallel import single_threaded_blas
@@ -21,7 +22,6 @@ _ADJUSTMENTS = (
     *("holm", "bonferroni", "sidak", "holm-sidak", "simes-hochberg", "hommel"),
     *("fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "westfall-young"),
 )
-_DEPENDENT = 1e-8
 
 
 class DebiasedResults(Coefficients):
@@ -237,20 +237,41 @@ class DebiasedResults(Coefficients):
 
         check.choice("use_f", use_f, (None, True, False))
         effect, null, root = self._contrast(r_matrix)
-        count, sd = len(effect), np.hypot.reduce(root, axis=1, initial=0)
-        directions, values, _ = np.linalg.svd(root / sd[:, None], full_matrices=False)
-        if (rank := np.count_nonzero(values > _DEPENDENT)) < count:
+        count, (chi2, rank) = len(effect), wald_statistic(effect - null, root)
+        if rank < count:
             raise ValueError(
                 f"The covariance of these {count:,} hypotheses has rank {rank:,}: some "
                 "repeat others, or there are more than the rows or groups can test."
             )
-        chi2 = float(np.sum((((effect - null) / sd) @ directions / values) ** 2))
         if self.use_t if use_f is None else use_f:
             df = self._debiased.df_inference if self.use_t else self.df_resid
             return ContrastResults(F=chi2 / count, df_denom=df, df_num=count)
         return ContrastResults(
             statistic=chi2, df_denom=count, distribution="chi2", dist_args=(count,)
         )
+
+    def wald_test_terms(self) -> pd.DataFrame:
+        """Test, for each term, that all its coefficients are zero.
+
+        As in statsmodels, a term that is a margin of an interaction is tested at the
+        other variable's reference level, or its zero.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term whose columns were all debiased. The ``statistic`` is F
+            if `use_t`, and else chi-squared, on ``df_constraint`` and ``df_denom``
+            degrees of freedom; then comes its ``pvalue``. A coefficient that is not
+            identified is left out. A term that separates the outcomes, or has more
+            columns than the groups can test, gets NaN.
+        """
+        grouping = self._inputs.grouping
+        terms, tests = term_tests(self._debiased, grouping, self._separating)
+        frame = pd.DataFrame(tests, [grouping.names[t] for t in terms])
+        margins = sorted({m for own in grouping.margins for m in own} & set(terms))
+        if margins:  # A frame has no notes, but prints this above its row labels.
+            frame.columns.name = "margins: at reference level"
+        return frame
 
     def summary(self, *, standardized: bool = False, alpha: float = 0.05) -> Summary:
         """Report the coefficients with their tests and intervals.

@@ -57,6 +57,16 @@ class FridgeResults(Results):
         return [names[j] for j in np.flatnonzero(self._record.estimate.params[1:])]
 
     @property
+    def selected_terms(self) -> list[str]:
+        """The names of the terms with a non-zero slope.
+
+        With ``terms``, an interaction brings its margins with it.
+        """
+        inputs = self._inputs
+        used = inputs.terms_in_use(self._record.estimate.params[1:])
+        return [inputs.grouping.names[t] for t in np.flatnonzero(used)]
+
+    @property
     def tms(self) -> int:
         """The target model size."""
         return self._record.estimate.tms
@@ -444,8 +454,9 @@ class FridgeResults(Results):
         axes.require(ax)
         with single_threaded_blas():
             path = own_path(self._inputs.problem, self._record)
-        names = self._inputs.design.slopes
-        return path_plot(path, names, standardized, ax, self._record.estimate)
+        return path_plot(
+            path, self._inputs.units, standardized, ax, self._record.estimate
+        )
 
     def plot_cv(self, ax: Any = None) -> Any:
         """Draw the cross-validation error with its standard error, and the chosen λ.

@@ -76,6 +76,8 @@ class FridgePath(Results):
     def plot(self, ax: Any = None, *, standardized: bool = True) -> Any:
         """Draw each slope against log λ, and name the largest that there is room for.
 
+        With ``terms``, a term's slopes share a colour and a name.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -88,7 +90,7 @@ class FridgePath(Results):
         matplotlib.axes.Axes
         """
         standardized = check.flag("standardized", standardized)
-        return path_plot(self._path, self._inputs.design.slopes, standardized, ax)
+        return path_plot(self._path, self._inputs.units, standardized, ax)
 
     @property
     def _path(self) -> PathEstimate:

@@ -30,12 +30,12 @@ class TMSSelection(Results):
         splits or folds, the best ``subset`` of all the rows, and whether that is
         ``certified``.
         """
-        curve, names = self._curve, self._inputs.design.slopes
+        curve, units = self._curve, self._inputs.units
         return pd.DataFrame(
             {
                 "error": curve.mean,
                 "se": curve.se,
-                "subset": [tuple(names[j] for j in subset) for subset in curve.subsets],
+                "subset": [tuple(units.names_of(subset)) for subset in curve.subsets],
                 "certified": curve.certified,
             },
             pd.Index(curve.candidates, name="tms"),

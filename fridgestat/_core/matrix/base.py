@@ -109,6 +109,21 @@ class Matrix(NamedTuple):
             return some @ self.values.T
         return some @ (some if columns is rows else self.values[columns]).T
 
+    def weighted_grams(self, columns: Ints) -> Floats:
+        """Return the weighted products within each row of ``columns``."""
+        if self.is_gram:
+            return self.values[columns[:, :, None], columns[:, None, :]]
+        some = self.values[columns]
+        some /= np.sqrt(self.metric)
+        return some @ some.transpose(0, 2, 1)
+
+    def combine(self, targets: Ints, sources: Ints, amounts: Floats) -> None:
+        """Make each row of target columns its row of sources times a matrix."""
+        mix = amounts.transpose(0, 2, 1)
+        self.values[targets] = mix @ self.values[sources]
+        if self.is_gram:
+            self.values.T[targets] = mix @ self.values.T[sources]
+
     def squared_lengths(self) -> Floats:
         if self.is_gram:
             return self.values.diagonal().copy()

@@ -21,8 +21,8 @@ class Partial(NamedTuple):
         return 1.0 / np.where(self.length > 0, self.length, np.inf)
 
 
-def partial_out(matrix: Matrix, free: Ints) -> Partial:
-    """Project some columns out of all, and rescale what is left, in place."""
+def partial_out(matrix: Matrix, free: Ints, unscaled: Ints | None = None) -> Partial:
+    """Project some columns out, in place, and rescale all but the ``unscaled``."""
     before, cross = matrix.squared_lengths(), matrix.gram(free)
     if len(free) > 1 or not before[free].all():
         size = np.sqrt(np.where(before[free] > 0, before[free], 1.0))
@@ -33,6 +33,8 @@ def partial_out(matrix: Matrix, free: Ints) -> Partial:
     matrix.subtract_fits(free, loading)
     after = matrix.squared_lengths()
     length = np.sqrt(np.where(after > COLLINEAR * before, after, 0.0))
+    if unscaled is not None:
+        length[unscaled] = 1.0
     partial = Partial(length, free, loading)
     matrix.rescale(partial.inverse_length)
     return partial

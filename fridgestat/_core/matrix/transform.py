@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fridgestat._core.matrix.orthonormal import Rotation
 from fridgestat._core.matrix.partial import Partial
 from fridgestat._core.matrix.standardize import Scaling
 from fridgestat._types import Floats, Ints
@@ -18,8 +19,10 @@ class Transform(NamedTuple):
 
     Attributes
     ----------
+    scale : (p,) ndarray
+        What each column was divided by, or 1 if ``rotation`` deals with it.
     slope_unit : (p,) ndarray
-        The slope that a coefficient of 1 stands for.
+        The slope, or the θ, that a coefficient of 1 stands for.
     penalty_scale : (p,) ndarray
         What turns a coefficient into the penalised β, over ``unit``.
     level : float
@@ -27,10 +30,12 @@ class Transform(NamedTuple):
     """
 
     scaling: Scaling
+    scale: Floats
     slope_unit: Floats
     penalty_scale: Floats
     unit: float
     level: float
+    rotation: Rotation | None = None
     partial: Partial | None = None
 
     @classmethod
@@ -42,10 +47,22 @@ class Transform(NamedTuple):
         unit = scaling.unit if with_response else 1.0
         return cls(
             scaling=scaling,
+            scale=scale,
             slope_unit=unit / scale,
             penalty_scale=np.where(sd > 0, (sd if standardize else 1.0) / scale, 1.0),
             unit=unit,
             level=float(scaling.centre[-1]) if with_response else 0.0,
+        )
+
+    def rotated(self, rotation: Rotation) -> "Transform":
+        """Follow the making of terms orthonormal."""
+        scale, penalty_scale = self.scale.copy(), self.penalty_scale.copy()
+        scale[rotation.columns] = penalty_scale[rotation.columns] = 1.0
+        return self._replace(
+            scale=scale,
+            slope_unit=self.unit / scale,
+            penalty_scale=penalty_scale,
+            rotation=rotation,
         )
 
     def after(self, partial: Partial) -> "Transform":
@@ -62,24 +79,32 @@ class Transform(NamedTuple):
         """Convert a fit, or a row for each of many, that uses only some columns.
 
         ``coef`` and the answer have a place for each of those, and for the intercept.
+        With a rotation they must be all the columns.
         """
         params = np.empty(coef.shape)
         slopes = np.multiply(
             coef[..., :-1], self.slope_unit[columns], out=params[..., 1:]
         )
         if (partial := self.partial) is not None:
-            scale = self.scaling.scale[columns]
+            scale = self.scale[columns]
             places = columns.searchsorted(partial.free)
             scaled = slopes * np.where(np.isinf(scale), 0.0, scale)
             free = self.scaling.unit * partial.loading[:, -1]
             free = free - scaled @ partial.loading[:, columns].T
             slopes[..., places] = free / scale[places]
+        if self.rotation is not None:
+            slopes[...] = self.rotation.to_slopes(np.atleast_2d(slopes)).reshape(
+                slopes.shape
+            )
         params[..., 0] = (
             self.level + coef[..., -1] - slopes @ self.scaling.centre[columns]
         )
         return params
 
     def to_coef(self, params: Floats) -> Floats:
-        slopes = params[1:] / np.where(self.slope_unit > 0, self.slope_unit, np.inf)
+        slopes = (
+            params[1:] if self.rotation is None else self.rotation.to_theta(params[1:])
+        )
+        slopes = slopes / np.where(self.slope_unit > 0, self.slope_unit, np.inf)
         at_centre = params[0] + params[1:] @ self.scaling.centre[:-1]
         return np.append(slopes, at_centre - self.level)

@@ -46,7 +46,7 @@ def _scaled(
         terms=terms,
         shape=choice.shape(tms),
         tms=tms,
-        factor=factor * scale**degree,
+        factor=factor * np.sqrt(terms.widths) * scale**degree,
         knot_scale=1.0 / scale,
         knot=0.0 if knot is None else knot / unit,
         knot_per_lam=math.exp(-log_lam_offset) / unit if knot is None else 0.0,

@@ -115,7 +115,7 @@ class Walk(ABC):
             terms.norms(here.imbalance),
             terms.norms(point.scores) - here.slope,
         )
-        varies = sd[terms.leading] > 0
+        varies = (sd[terms.leading] > 0) & (terms.widths == 1)
         gaps = excess[varies] * scale[terms.leading][varies] / sd[terms.leading][varies]
         return bool(gaps.max(initial=0.0) * problem.transform.unit < 1e-6 * sd[-1])
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._types import Floats, Ints
+from fridgestat._core.compile.jit import inlined
+from fridgestat._core.penalty.grouping import Grouping
+from fridgestat._types import Bools, Floats, Ints
 
 
 class Terms(NamedTuple):
@@ -15,14 +17,52 @@ class Terms(NamedTuple):
     first : (T + 1,) ndarray
         Term t has the columns ``column[first[t]:first[t + 1]]``.
     column : (C,) ndarray
+    first_margin, margin : (T + 1,) ndarray and ndarray
+        In the same way, the terms that a best subset must hold if it holds term t.
+    is_margin : (T,) ndarray
     """
 
     first: Ints
     column: Ints
+    first_margin: Ints
+    margin: Ints
+    is_margin: Bools
 
     @classmethod
     def of_columns(cls, columns: Ints) -> "Terms":
-        return cls(first=np.arange(len(columns) + 1), column=columns)
+        count = len(columns)
+        return cls(
+            first=np.arange(count + 1),
+            column=columns,
+            first_margin=np.zeros(count + 1, np.int64),
+            margin=np.empty(0, np.int64),
+            is_margin=np.zeros(count, bool),
+        )
+
+    @classmethod
+    def of_grouping(cls, grouping: Grouping, penalised: Bools) -> "Terms":
+        place = np.cumsum(penalised) - 1
+        own = [grouping.margins[t] for t in np.flatnonzero(penalised)]
+        margins = [[place[m] for m in some if penalised[m]] for some in own]
+        margin = np.array([m for some in margins for m in some], np.int64)
+        return cls(
+            first=np.append(0, np.cumsum(grouping.widths[penalised])),
+            column=grouping.order[penalised[grouping.term_of[grouping.order]]],
+            first_margin=np.cumsum([0, *map(len, margins)], dtype=np.int64),
+            margin=margin,
+            is_margin=np.bincount(margin, minlength=len(own)) > 0,
+        )
+
+    def narrowed(self, widths: Ints) -> "Terms":
+        """Leave each term only so many of its first columns."""
+        place_in_term = np.arange(len(self.column)) - np.repeat(
+            self.first[:-1], self.widths
+        )
+        column = self.column[place_in_term < np.repeat(widths, self.widths)]
+        return self._replace(first=np.append(0, np.cumsum(widths)), column=column)
+
+    def margins_of(self, t: int) -> Ints:
+        return self.margin[self.first_margin[t] : self.first_margin[t + 1]]
 
     @property
     def n_terms(self) -> int:
@@ -65,3 +105,8 @@ class Terms(NamedTuple):
         out = np.zeros(width)
         out[self.column] = values if self.single else np.repeat(values, self.widths)
         return out
+
+
+@inlined
+def width_of(terms: Terms, t: int) -> int:
+    return terms.first[t + 1] - terms.first[t]

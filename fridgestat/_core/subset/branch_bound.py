@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fridgestat._core.compile.jit import by_reference, inner, kernel, method, scalars
+from fridgestat._core.penalty.terms import Terms, width_of
 from fridgestat._core.subset.scorer import NONE, Scorer
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 # The kernel returns after this many nodes, so that Ctrl-C is heard.
 NODES_PER_CALL = 10**8
@@ -21,7 +22,9 @@ _PROBE_NODES = 3e8
 _PROBES = 2000
 _LISTED_PER_CALL = 10_000
 
-_new_state = scalars(bar=float, nodes=float, n_listed=np.int64, sound=bool)
+_new_state = scalars(
+    bar=float, nodes=float, n_listed=np.int64, extra=np.int64, sound=bool
+)
 
 # Fit the terms that are chosen down to a level.
 _choose = method("choose")
@@ -42,14 +45,17 @@ class Tree(NamedTuple):
     ----------
     state
         A subset is better if its criterion is below ``bar``. The proof is ``sound``
-        while every fit has ended well.
+        while every fit has ended well. The chosen terms have ``extra`` columns
+        beyond their first.
     term : (levels, T + 1) ndarray
         Each level's candidates, of which there are ``n_candidates``.
     n_branches, branch : (levels,) ndarray
         The candidates that the bound leaves to be chosen, and the present one.
     gain, order : (T + 1,) ndarray
         For the level being opened.
-    best : (size,) ndarray
+    chosen, best : (size,) ndarray
+    wanted : (T,) ndarray
+        Working space, all False.
     listed : (room, size) ndarray
         If it has room, better subsets go here and leave ``best`` alone.
     """
@@ -61,25 +67,54 @@ class Tree(NamedTuple):
     branch: Ints
     gain: Floats
     order: Ints
+    chosen: Ints
     best: Ints
+    wanted: Bools
     listed: Ints
+    terms: Terms
+    most_columns: int
     tie: float
 
 
 @inner
 def offer(tree: Tree, level: int, a: int, b: int, criterion: float) -> None:
     """Take a better subset: the chosen terms, and candidates a and (if any) b."""
+    tree.chosen[level] = tree.term[level, a]
+    if b != NONE:
+        tree.chosen[level + 1] = tree.term[level, b]
+    if not can_be_completed(tree, len(tree.best)):
+        return
     subset = tree.best
     if len(tree.listed):
         subset = tree.listed[tree.state.n_listed]
         tree.state.n_listed += 1
     else:
         tree.state.bar = criterion - tree.tie
-    for above in range(1, level + 1):
-        subset[above - 1] = tree.term[above, tree.branch[above]]
-    subset[level] = tree.term[level, a]
-    if b != NONE:
-        subset[level + 1] = tree.term[level, b]
+    for k in range(len(subset)):
+        subset[k] = tree.chosen[k]
+
+
+@inner
+def _extra_columns(tree: Tree, count: int) -> int:
+    total = 0
+    for t in tree.chosen[:count]:
+        total += width_of(tree.terms, t) - 1
+    return total
+
+
+@inner
+def can_be_completed(tree: Tree, count: int) -> bool:
+    """Say whether the first chosen terms leave room for their margins, and the rest."""
+    terms, size, n_wanted = tree.terms, len(tree.best), 0
+    if len(terms.margin):
+        for mark in (True, False):  # Count the distinct terms, then tidy up.
+            for t in tree.chosen[:count]:
+                n_wanted += mark and not tree.wanted[t]
+                tree.wanted[t] = mark
+                for k in range(terms.first_margin[t], terms.first_margin[t + 1]):
+                    n_wanted += mark and not tree.wanted[terms.margin[k]]
+                    tree.wanted[terms.margin[k]] = mark
+    return n_wanted <= size and size + _extra_columns(tree, count) <= tree.most_columns
 
 
 @inner
@@ -111,6 +146,12 @@ def _explore(arrays: Any, given: Tree, level: int, budget: float) -> int:
         if tree.branch[level] >= tree.n_branches[level] or state.bar < 0.0:
             level -= 1
             continue
+        if level > 0:
+            tree.chosen[level - 1] = tree.term[level, tree.branch[level]]
+        if not can_be_completed(tree, level):
+            state.nodes += 1.0
+            continue
+        state.extra = _extra_columns(tree, level)
         _choose(levels, tree, level)
         remaining = len(tree.best) - level
         if remaining == levels.last_choices:
@@ -140,8 +181,12 @@ class BranchAndBound:
             branch=np.empty(size, np.int64),
             gain=np.empty(width),
             order=np.empty(width, np.int64),
+            chosen=np.empty(size, np.int64),
             best=members.copy(),
+            wanted=np.zeros(width, bool),
             listed=np.empty((0, size), np.int64),
+            terms=scorer.terms,
+            most_columns=scorer.most_columns,
             tie=scorer.tie,
         )
         tree.term[0], tree.n_candidates[0], tree.n_branches[0] = (

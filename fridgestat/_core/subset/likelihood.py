@@ -1,10 +1,12 @@
 """Scoring subsets by their own likelihood."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
 
+from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.penalty.terms import Terms
 from fridgestat._core.subset.likelihood_fits import LikelihoodFits
@@ -21,15 +23,25 @@ _FEW_ROWS = 0.25
 
 
 class LikelihoodScorer(Scorer):
-    def __init__(self, loss: Likelihood, terms: Terms) -> None:
-        self._loss, self.terms, self.rank_bound = loss, terms, loss.rank_bound
+    def __init__(
+        self,
+        loss: Likelihood,
+        terms: Terms,
+        charge: float = 0.0,
+        most_columns: int = sys.maxsize,
+    ) -> None:
+        """Each column beyond a term's first adds ``charge`` to the loss."""
+        self._loss, self._charge, self.terms = loss, charge, terms
+        self.rank_bound, self.most_columns = loss.rank_bound, most_columns
         self.tie = _TIE * loss.null_loss
         # A bound is a fit to many columns at once, which needs many more rows.
         self._has_bounds = 2 * len(terms.column) < loss.matrix.length
 
     def swaps(self, size: int, quick: bool) -> LikelihoodFits:
         room = len(self._loss.free) + self.terms.most_columns(size)
-        return LikelihoodFits.of(self._loss, self.terms, room, size, quick, self.tie)
+        return LikelihoodFits.of(
+            self._loss, self.terms, room, size, quick, self.tie, self._charge
+        )
 
     def subset(
         self, swaps: Any, members: Ints, criterion: float, lead: float
@@ -40,7 +52,9 @@ class LikelihoodScorer(Scorer):
     def levels(self, size: int) -> LikelihoodFits:
         most = self.terms.n_terms if self._has_bounds and size > 1 else size
         room = len(self._loss.free) + self.terms.most_columns(most)
-        return LikelihoodFits.of(self._loss, self.terms, room, size, False, self.tie)
+        return LikelihoodFits.of(
+            self._loss, self.terms, room, size, False, self.tie, self._charge
+        )
 
     def exhaustive_nodes(self, size: int) -> int:
         count, n = self.terms.n_terms, self._loss.matrix.length
@@ -61,14 +75,18 @@ class LikelihoodScorer(Scorer):
         if quick and (turn > 0 or not self._few_rows_decide(best.coef)):
             return None
         if turn > 0:
-            return SquaresScorer(loss.quadratic_model(best.coef)[0], self.terms)
+            return self._squares(loss.quadratic_model(best.coef)[0])
         # A 0 and a 1 move half way to a half, so that their links are finite.
         mu = response.y + 0.5 * (0.5 - np.minimum(response.y, 1.0))
         linked = loss.regression(response.family.link_of(mu), response.weight)[0]
-        return SquaresScorer(linked, self.terms)
+        return self._squares(linked)
 
     def closeness(self) -> Floats:
-        return self.terms.norms(self._loss.at(self._loss.free_fit).scores)
+        scores = self._loss.at(self._loss.free_fit).scores
+        return self.terms.norms(scores) / np.sqrt(self.terms.widths)
+
+    def _squares(self, loss: LeastSquares) -> SquaresScorer:
+        return SquaresScorer(loss, self.terms, 2 / self._loss.n_obs, self.most_columns)
 
     def _few_rows_decide(self, coef: Floats) -> bool:
         weight = self._loss.curvature(coef)

@@ -22,9 +22,9 @@ from fridgestat._core.loss.newton import (
     maximise,
     rules_out,
 )
-from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.penalty.terms import Terms, width_of
 from fridgestat._core.status import CONVERGED, STALLED
-from fridgestat._core.subset.branch_bound import Tree, offer
+from fridgestat._core.subset.branch_bound import Tree, can_be_completed, offer
 from fridgestat._core.subset.local import Members, may_enter
 from fridgestat._core.subset.scorer import NONE
 from fridgestat._types import Floats
@@ -42,7 +42,8 @@ _new_state = scalars(
     base_decrement=float,
     base_spanned=np.int64,
     bar=float,
-    loss=float,
+    criterion=float,
+    base_charge=float,
     status=np.int64,
     final=bool,
 )
@@ -54,8 +55,9 @@ class LikelihoodFits(NamedTuple):
     Attributes
     ----------
     state
-        The base has ``n_base`` columns and the loss ``base_loss``, and a loss below
-        ``bar`` is of interest. The members have ``loss``, ``status`` and ``final``.
+        The base has ``n_base`` columns, ``base_loss`` and ``base_charge``. A criterion
+        below ``bar`` is of interest. The members have ``criterion``, ``status`` and
+        ``final``.
     work : Fit
     base_coef, entrant_coef : (room,) ndarray
         The base's coefficients, and the fit of the best entrant.
@@ -63,11 +65,12 @@ class LikelihoodFits(NamedTuple):
         The members' fit.
     level_coef : (levels, room) ndarray
     test : (T,) ndarray
-        Each term's score statistic.
-    short_list, contender : int and float
-        So many entrants are fitted, of those with this share of the best statistic.
-    tie : float
-        Losses that are this close are equal.
+        The fall in the criterion that each term's score test expects.
+    short_list, contention : int and float
+        So many entrants are fitted, of those within this share of the best test.
+    tie, charge : float
+        Criteria this close are equal. A criterion is the loss, and the charge for each
+        column that a term has beyond its first.
     """
 
     state: Any
@@ -80,8 +83,9 @@ class LikelihoodFits(NamedTuple):
     level_coef: Floats
     test: Floats
     short_list: int
-    contender: float
+    contention: float
     tie: float
+    charge: float
     last_choices: int = 1
 
     @classmethod
@@ -93,6 +97,7 @@ class LikelihoodFits(NamedTuple):
         size: int,
         quick: bool,
         tie: float,
+        charge: float,
     ) -> "LikelihoodFits":
         return cls(
             state=_new_state(),
@@ -105,8 +110,9 @@ class LikelihoodFits(NamedTuple):
             level_coef=np.empty((size, room)),
             test=np.empty(terms.n_terms),
             short_list=3 if quick else 10,
-            contender=0.7 if quick else 0.0,
+            contention=0.3 if quick else math.inf,
             tie=tie,
+            charge=charge,
         )
 
     # For local search.
@@ -124,9 +130,9 @@ class LikelihoodFits(NamedTuple):
         clear(self.coef, len(self.coef))
         for a in range(fit.state.n_columns):
             self.coef[fit.column[a]] = fit.coef[a]
-        _make_base(self)
-        state.loss, state.bar = fit.state.loss, math.inf
-        return 0.0 if state.final else state.loss
+        _make_base(self, size)
+        state.criterion, state.bar = state.base_loss + state.base_charge, math.inf
+        return state.base_charge if state.final else state.criterion
 
     def leave_out(self, members: Members, size: int, a: int) -> float:
         fit, state = self.work, self.state
@@ -138,73 +144,84 @@ class LikelihoodFits(NamedTuple):
             for b in range(fit.state.n_columns):
                 fit.coef[b] = self.coef[fit.column[b]]
         maximise(self.loss, fit, self.tie, math.inf)
-        _make_base(self)
-        state.bar = state.loss - self.tie
-        return state.base_loss - state.loss
+        _make_base(self, size - 1)
+        state.bar = state.criterion - self.tie
+        return state.base_loss + state.base_charge - state.criterion
 
     def best_entrant(self, members: Members) -> tuple[int, float]:
         fit, state, test = self.work, self.state, self.test
-        best, least, top = NONE, math.inf, 0.0
+        best, least, top = NONE, math.inf, -math.inf
         if state.final:
             return best, 0.0
         for t in range(len(test)):
-            test[t] = _score_test(self, t) if may_enter(members, t) else 0.0
-            top = max(top, test[t])
+            test[t] = -math.inf
+            if may_enter(members, t):
+                statistic = _score_test(self, t)
+                if statistic > NEGLIGIBLE**2 or self.terms.is_margin[t]:
+                    test[t] = (
+                        0.5 * statistic - _charge_with(self, t) + state.base_charge
+                    )
+                    top = max(top, test[t])
         for _ in range(self.short_list):
-            t, statistic = NONE, max(self.contender * top, NEGLIGIBLE**2)
+            t, gain = NONE, top - self.contention * (abs(top) + self.tie)
             for other in range(len(test)):
-                if test[other] > statistic:
-                    t, statistic = other, test[other] * (1.0 + _SAME_TEST)
+                if test[other] > gain:
+                    t, gain = other, test[other] + _SAME_TEST * abs(test[other])
             if t == NONE:
                 break
-            test[t], bar = 0.0, min(state.bar, least - self.tie)
+            test[t], charge = -math.inf, _charge_with(self, t)
+            bar = min(state.bar, least - self.tie) - charge
             if _fit_with(self, t, bar) != RULED_OUT and fit.state.loss < bar:
-                best, least = t, fit.state.loss
+                best, least = t, fit.state.loss + charge
                 assign(self.entrant_coef, fit.coef, fit.state.n_columns)
         fit.state.n_columns = state.n_base
-        return best, 0.0 if best == NONE else state.base_loss - least
+        return (
+            best,
+            0.0 if best == NONE else state.base_loss + state.base_charge - least,
+        )
 
     # For branch and bound.
 
     def choose(self, tree: Tree, level: int) -> None:
         fit = self.work
         _start_free(self)
-        for above in range(1, level + 1):
+        for k in range(level):
             known = fit.state.n_columns
-            _append(self, tree.term[above, tree.branch[above]])
-            if above == level:
+            _append(self, tree.chosen[k])
+            if k == level - 1:
                 assign(fit.coef, self.level_coef[level - 1], known)
         # Tests and bounds hold at any point, so a rough fit will do.
         maximise(self.loss, fit, _ROUGH * self.loss.null_loss, math.inf)
-        _make_base(self)
+        _make_base(self, level)
         assign(self.level_coef[level], fit.coef, fit.state.n_columns)
 
     def score_later(self, tree: Tree, level: int) -> None:
         for i in range(tree.branch[level] + 1, tree.n_candidates[level]):
-            tree.gain[i] = _score_test(self, tree.term[level, i])
+            t = tree.term[level, i]
+            tree.gain[i] = 0.5 * _score_test(self, t) - _charge_with(self, t)
 
     def complete(self, tree: Tree, level: int) -> None:
         fit, state, test = self.work, self.state, self.test
         first, last = tree.branch[level] + 1, tree.n_candidates[level]
         # An exact fit moves from the base, so first do all that can be done from there.
         for t in tree.term[level, first:last]:
+            tree.chosen[level], test[t] = t, 0.0
+            if not can_be_completed(tree, level + 1):
+                continue
             decrement = state.base_decrement + _score_test(self, t)
-            test[t] = 1.0
-            if state.base_loss - decrement > tree.state.bar:
+            test[t], bar = 1.0, tree.state.bar - _charge_with(self, t)
+            if state.base_loss - decrement > bar:
                 find_move(self.loss, fit, fit.state.n_columns)
-                test[t] = not rules_out(self.loss, fit, decrement, tree.state.bar)
+                test[t] = not rules_out(self.loss, fit, decrement, bar)
         for i in range(first, last):
-            if test[tree.term[level, i]] and tree.state.bar >= 0.0:
-                status = _fit_with(self, tree.term[level, i], tree.state.bar)
+            t = tree.term[level, i]
+            charge = _charge_with(self, t)
+            if test[t] and tree.state.bar >= charge:
+                status = _fit_with(self, t, tree.state.bar - charge)
                 tree.state.sound &= status != STALLED
-                if status != RULED_OUT and fit.state.loss < tree.state.bar:
-                    offer(
-                        tree,
-                        level,
-                        i,
-                        NONE,
-                        0.0 if _is_final(self, status) else fit.state.loss,
-                    )
+                loss = 0.0 if _is_final(self, status) else fit.state.loss
+                if status != RULED_OUT and loss + charge < tree.state.bar:
+                    offer(tree, level, i, NONE, loss + charge)
         _count_nodes(self, tree)
 
     def open_level(self, tree: Tree, level: int) -> None:
@@ -230,9 +247,10 @@ class LikelihoodFits(NamedTuple):
             _return_to_base(self)
             for t in tree.term[level, count - middle : count]:
                 _append(self, t)
-            status = maximise(self.loss, fit, self.tie, tree.state.bar)
+            bar = tree.state.bar - self.state.base_charge
+            status = maximise(self.loss, fit, self.tie, bar)
             if status == RULED_OUT or (
-                status == CONVERGED and fit.state.loss > tree.state.bar + 2 * self.tie
+                status == CONVERGED and fit.state.loss > bar + 2 * self.tie
             ):
                 low = middle
             else:
@@ -261,9 +279,10 @@ def _append(fits: LikelihoodFits, t: int) -> None:
 
 
 @inner
-def _make_base(fits: LikelihoodFits) -> None:
+def _make_base(fits: LikelihoodFits, n_terms: int) -> None:
     fit, state = fits.work, fits.state
     state.n_base, state.base_loss = fit.state.n_columns, fit.state.loss
+    state.base_charge = fits.charge * (state.n_base - len(fits.loss.free) - n_terms)
     state.base_spanned = fit.state.n_spanned
     state.base_decrement = dot(fit.part, fit.part, state.n_base)
     assign(fits.base_coef, fit.coef, state.n_base)
@@ -284,6 +303,11 @@ def _score_test(fits: LikelihoodFits, t: int) -> float:
     statistic = factor_columns(fits.loss, fit, state.n_base, fit.state.n_columns)
     fit.state.n_spanned += state.base_spanned
     return statistic
+
+
+@inner
+def _charge_with(fits: LikelihoodFits, t: int) -> float:
+    return fits.state.base_charge + fits.charge * (width_of(fits.terms, t) - 1)
 
 
 @inner

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.compile.jit import by_reference, inlined, kernel, method
+from fridgestat._core.compile.jit import by_reference, inner, kernel, method, scalars
 from fridgestat._core.linalg.cholesky import NEGLIGIBLE
+from fridgestat._core.penalty.terms import Terms, width_of
 from fridgestat._core.subset.scorer import NONE, Scorer, Subset
 from fridgestat._types import Bools, Ints
 
@@ -16,6 +17,8 @@ TIE = 1e-10
 _MOST_SWAPS = 200
 # The number of swaps for which a term that has left stays out.
 _TENURE = 10
+
+_new_state = scalars(leaving=np.int64, room=np.int64)
 
 # Fit the first `size` members, of which `known` are fitted already; give the criterion.
 _fit = method("fit")
@@ -33,16 +36,45 @@ class Members(NamedTuple):
     term : (size,) ndarray
     inside, frozen : (T,) ndarray
         Whether each term is a member, and whether it may neither enter nor leave.
+    state
+        ``leaving`` is the member that is being swapped or NONE, and ``room`` the most
+        columns that an entrant may have.
     """
 
     term: Ints
     inside: Bools
     frozen: Bools
+    terms: Terms
+    state: Any
+    most_columns: int
 
 
-@inlined
+@inner
 def may_enter(members: Members, t: int) -> bool:
-    return not (members.inside[t] or members.frozen[t])
+    terms, state = members.terms, members.state
+    if members.inside[t] or members.frozen[t] or width_of(terms, t) > state.room:
+        return False
+    for k in range(terms.first_margin[t], terms.first_margin[t + 1]):
+        if not members.inside[terms.margin[k]] or terms.margin[k] == state.leaving:
+            return False
+    return True
+
+
+@inner
+def _open_place(members: Members, size: int, leaving: int) -> bool:
+    """Get ready for an entrant. False if another member needs the one that leaves."""
+    terms, state = members.terms, members.state
+    # Each place that stays open after this one needs a column.
+    state.leaving, state.room = (
+        leaving,
+        members.most_columns - max(len(members.term) - size - 1, 0),
+    )
+    for t in members.term[:size]:
+        state.room -= width_of(terms, t) * (t != leaving)
+        for k in range(terms.first_margin[t], terms.first_margin[t + 1]):
+            if terms.margin[k] == leaving:
+                return False
+    return True
 
 
 @kernel
@@ -62,6 +94,7 @@ def _improve(
     known, criterion = 0, math.inf
     while True:
         criterion = _fit(scorer, members, known, size)
+        _open_place(members, size, NONE)
         entrant = (
             _best_entrant(scorer, members)[0] if size < len(members.term) else NONE
         )
@@ -71,13 +104,15 @@ def _improve(
         known, size = size, size + 1
     place, entrant, most, lead = NONE, NONE, 0.0, 1.0
     for a in range(size):
-        if members.frozen[members.term[a]]:
+        if members.frozen[members.term[a]] or not _open_place(
+            members, size, members.term[a]
+        ):
             continue
         rise = _leave_out(scorer, members, size, a)
         t, gain = _best_entrant(scorer, members)
         if forced and t != NONE and rise - gain < lead - NEGLIGIBLE:
             place, entrant = a, t
-        lead = min(lead, rise - gain)
+        lead = min(lead, rise - gain if t != NONE else abs(rise))
         if forced or t == NONE or gain <= rise - TIE * abs(rise):
             continue
         if gain > rise + TIE * abs(rise):
@@ -97,6 +132,9 @@ class LocalSearch:
             term=np.empty(size, np.int64),
             inside=np.empty(scorer.terms.n_terms, bool),
             frozen=np.zeros(scorer.terms.n_terms, bool),
+            terms=scorer.terms,
+            state=_new_state(),
+            most_columns=scorer.most_columns,
         )
 
     def climb(self, start: Ints | None = None) -> Subset:
@@ -119,24 +157,32 @@ class LocalSearch:
             seen.add(key)
             members[place] = entrant
 
-    def escape(self, best: Subset) -> Subset:
-        """Seek a better optimum, from this one and from the terms closest to y."""
-        frozen = self._members.frozen
-        frozen[:] = True
-        frozen[
-            np.argsort(-self._scorer.closeness(), kind="stable")[
-                : len(self._members.term)
-            ]
-        ] = False
+    def climb_from_closest(self) -> Subset:
+        """Start from the terms that are closest to y, each with its margins."""
+        frozen, terms, size = (
+            self._members.frozen,
+            self._scorer.terms,
+            len(self._members.term),
+        )
+        chosen: set[int] = set()
+        for t in np.argsort(-self._scorer.closeness(), kind="stable").tolist():
+            if len(grown := chosen | {t, *terms.margins_of(t).tolist()}) <= size:
+                chosen = grown
+            if len(chosen) == size:
+                break
+        frozen[:], frozen[list(chosen)] = True, False
         closest = self.climb().members
         frozen[:] = False
+        return self.climb(closest)
+
+    def escape(self, best: Subset) -> Subset:
+        """Seek a better optimum by tabu searches, from this and the closest terms."""
         starts = [best.members]
-        if set(other := self.climb(closest).members) != set(best.members):
+        if set(other := self.climb_from_closest().members) != set(best.members):
             starts.append(other)
         for start in starts:
             found = self.climb(self._tabu_search(start))
-            if found.criterion < best.criterion - self._scorer.tie:
-                best = found
+            best = self._scorer.better(best, found)
         return best
 
     def _tabu_search(self, start: Ints) -> Ints:

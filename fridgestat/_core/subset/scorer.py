@@ -17,7 +17,8 @@ class Subset(NamedTuple):
     ----------
     coef : (p + 1,) ndarray
     criterion : float
-        What the search minimises: the loss, in the scorer's own units.
+        What the search minimises, in the scorer's own units: the loss, with a charge
+        for each column that a term has beyond its first.
     lead : float
         The least rise in that from a single swap.
     final : bool
@@ -42,10 +43,13 @@ class Scorer(ABC):
     ----------
     tie : float
         Criteria that are this close are equal.
+    most_columns : int
+        No subset may have more.
     """
 
     terms: Terms
     rank_bound: int
+    most_columns: int
     tie: float
 
     @abstractmethod
@@ -76,7 +80,12 @@ class Scorer(ABC):
 
     @abstractmethod
     def closeness(self) -> Floats:
-        """Return each term's score, with no other in the model."""
+        """Return each term's score for one of its columns, with no other term in."""
+
+    def better(self, best: Subset, found: Subset) -> Subset:
+        """Return ``found`` if it is a subset of the same size, and clearly better."""
+        whole = found.final or len(found.members) >= len(best.members)
+        return found if whole and found.criterion < best.criterion - self.tie else best
 
     def needs_no_proof(self, size: int) -> bool:
         """Say whether forward selection is sure to find the best subset."""

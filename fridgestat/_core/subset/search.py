@@ -4,6 +4,7 @@ import itertools
 import math
 from typing import Literal
 
+from fridgestat._core.penalty.terms import Terms
 from fridgestat._core.subset.branch_bound import NODES_PER_CALL, BranchAndBound
 from fridgestat._core.subset.local import LocalSearch
 from fridgestat._core.subset.scorer import Scorer, Subset
@@ -26,12 +27,18 @@ def best_subset(
     budget, quick = _NODES[search], search == "quick"
     obvious, exhaustive = scorer.needs_no_proof(size), scorer.exhaustive_nodes(size)
     if search == "exact" and not obvious:
-        _refuse_hopeless(scorer.fewest_nodes(size), size, n_terms)
+        _refuse_hopeless(scorer.fewest_nodes(size), size, scorer.terms)
     local = LocalSearch(scorer, size, quick)
     best = local.climb()
-    # Forward selection stops short only where no model of any size does better.
-    if obvious or best.final or len(best.members) < size or size == n_terms:
+    if len(best.members) < size:
+        # Forward selection stops short where no model of any size does better, or
+        # where the terms that are left are too wide.
+        all_fit = len(scorer.terms.column) <= scorer.most_columns
+        return best, all_fit and (size == n_terms or scorer.resolves(best))
+    if obvious or best.final or size == n_terms:
         return best, size == n_terms or scorer.resolves(best)
+    if len(scorer.terms.margin):  # An interaction can matter where its margins do not.
+        best = scorer.better(best, local.climb_from_closest())
     if exhaustive > budget:
         best = _escape(scorer, local, best, quick)
     if best.final or scorer.fewest_nodes(size) > budget:
@@ -40,7 +47,7 @@ def best_subset(
     steps = tree.run(budget)
     if search == "exact" and exhaustive > _NODES["auto"]:
         expected = tree.estimate_nodes(EXACT_LIMIT)
-        _refuse_hopeless(expected, size, n_terms)
+        _refuse_hopeless(expected, size, scorer.terms)
         steps = runner.track(
             steps, math.ceil(expected / NODES_PER_CALL), "Exact search"
         )
@@ -63,18 +70,18 @@ def _escape(scorer: Scorer, local: LocalSearch, best: Subset, quick: bool) -> Su
         proposed = best if guide is scorer else guided.climb()
         members = (proposed if quick else guided.escape(proposed)).members
         found = best if set(members) == set(best.members) else local.climb(members)
-        if len(found.members) == size and found.criterion < best.criterion - scorer.tie:
-            best = found
-        elif turn > 0:
+        before, best = best, scorer.better(best, found)
+        if turn > 0 and best is before:
             break
     return best
 
 
-def _refuse_hopeless(nodes: int, size: int, n_terms: int) -> None:
+def _refuse_hopeless(nodes: int, size: int, terms: Terms) -> None:
+    n_terms, noun = terms.n_terms, "columns" if terms.single else "terms"
     if nodes > EXACT_LIMIT:
         raise TooLargeError(
             f"An exact search of the {approximate(math.comb(n_terms, size))} subsets "
-            f"of {size} from {n_terms:,} columns would visit about "
+            f"of {size} from {n_terms:,} {noun} would visit about "
             f"{approximate(nodes)} nodes, and the limit is "
             f'{approximate(EXACT_LIMIT)}. Use search="auto", which says whether it '
             "proved its answer, or a smaller TMS."

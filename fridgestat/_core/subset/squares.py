@@ -1,6 +1,7 @@
 """Scoring subsets by their residual sum of squares, as a share of the total."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,20 @@ _RESOLUTION = 1e-5
 class SquaresScorer(Scorer):
     tie = NEGLIGIBLE
 
-    def __init__(self, loss: LeastSquares, terms: Terms) -> None:
-        self._loss, self.terms, self.rank_bound = loss, terms, loss.rank_bound
+    def __init__(
+        self,
+        loss: LeastSquares,
+        terms: Terms,
+        charge: float = 0.0,
+        most_columns: int = sys.maxsize,
+    ) -> None:
+        """Each column beyond a term's first multiplies the RSS by exp(charge)."""
+        self._loss, self._charge, self.terms = loss, charge, terms
+        self.rank_bound, self.most_columns = loss.rank_bound, most_columns
+        self._by_columns = terms.single and not len(terms.margin)
 
     def swaps(self, size: int, quick: bool) -> SquaresSwaps:
-        return SquaresSwaps.of(self._loss, self.terms, size)
+        return SquaresSwaps.of(self._loss, self.terms, size, self._charge)
 
     def subset(
         self, swaps: Any, members: Ints, criterion: float, lead: float
@@ -35,12 +45,12 @@ class SquaresScorer(Scorer):
         return Subset(members, coef, criterion, lead)
 
     def levels(self, size: int) -> SquaresLevels:
-        return SquaresLevels.of(self._loss, self.terms, size)
+        return SquaresLevels.of(self._loss, self.terms, size, self._charge)
 
     def exhaustive_nodes(self, size: int) -> int:
         count, width = self.terms.n_terms, len(self.terms.column)
         gram = width * width * self._loss.matrix.product_cost // _PRODUCTS_PER_NODE
-        each = 1 if self.terms.single else 20 * math.ceil(width / count) ** 2
+        each = 1 if self._by_columns else 20 * math.ceil(width / count) ** 2
         return gram + math.comb(count + 2, size) * each
 
     def fewest_nodes(self, size: int) -> int:
@@ -53,11 +63,11 @@ class SquaresScorer(Scorer):
         return self if turn == 0 and not quick else None
 
     def closeness(self) -> Floats:
-        return self.terms.norms(self._loss.xy)
+        return self.terms.norms(self._loss.xy) / np.sqrt(self.terms.widths)
 
     def needs_no_proof(self, size: int) -> bool:
         # Forward selection reaches the rank only where no model does better.
-        return size <= 1 or (self.terms.single and size == self.rank_bound)
+        return size <= 1 or (self._by_columns and size == self.rank_bound)
 
     def resolves(self, subset: Subset) -> bool:
         rounding = NEGLIGIBLE + math.ulp(1.0) * (subset.coef @ subset.coef)

@@ -39,6 +39,8 @@ class SquaresLevels(NamedTuple):
         Each place's squared length and its score, with those projected out too.
     source, factor, part : (C,), (C, C) and (C,) ndarray
         Working space.
+    charge : float
+        The log of what each of a term's columns beyond its first multiplies the RSS by.
     last_choices : int
         Single columns are tried in pairs, in a loop that vectorises.
     """
@@ -54,11 +56,17 @@ class SquaresLevels(NamedTuple):
     source: Ints
     factor: Floats
     part: Floats
+    charge: float
     last_choices: int
 
     @classmethod
-    def of(cls, loss: LeastSquares, terms: Terms, size: int) -> "SquaresLevels":
-        width, last_choices = len(terms.column), 2 if terms.single and size > 1 else 1
+    def of(
+        cls, loss: LeastSquares, terms: Terms, size: int, charge: float
+    ) -> "SquaresLevels":
+        width, last_choices = (
+            len(terms.column),
+            1 + (terms.single and not len(terms.margin) and size > 1),
+        )
         depth = size - last_choices + 1
         require_memory(
             (depth + 2) * width**2,
@@ -77,6 +85,7 @@ class SquaresLevels(NamedTuple):
             source=np.empty(width, np.int64),
             factor=np.empty((width, width)),
             part=np.empty(width),
+            charge=charge,
             last_choices=last_choices,
         )
         levels.first[0, 1:], levels.rss[0] = terms.first, 1.0
@@ -136,17 +145,21 @@ class SquaresLevels(NamedTuple):
                     rank += regress_on_row(factor, part, a)
                     gain += part[a] ** 2
                 tree.state.nodes += 4.0 * width * (width + 4 * self.state.n_along)
-            tree.gain[i] = gain if rank else -math.inf
+                gain -= (self.state.rss - gain) * math.expm1(self.charge * (width - 1))
+            wanted = rank > 0 or tree.terms.is_margin[tree.term[level, i]]
+            tree.gain[i] = gain if wanted else -math.inf
 
     def complete(self, tree: Tree, level: int) -> None:
         if self.last_choices == 2:
             _try_pairs(self, tree, level)
             return
         _score_later(self, tree, level)
+        multiple = math.exp(self.charge * tree.state.extra)
         for i in range(tree.branch[level] + 1, tree.n_candidates[level]):
             tree.state.nodes += 4.0
-            if self.state.rss - tree.gain[i] < tree.state.bar:
-                offer(tree, level, i, NONE, self.state.rss - tree.gain[i])
+            criterion = (self.state.rss - tree.gain[i]) * multiple
+            if criterion < tree.state.bar:
+                offer(tree, level, i, NONE, criterion)
 
     def open_level(self, tree: Tree, level: int) -> None:
         above, first, source, width = (
@@ -187,7 +200,9 @@ class SquaresLevels(NamedTuple):
         if len(tree.best) - level <= self.last_choices:
             return 0
         kept, inverse, part, rank = self.source, self.distance, self.part, 0
+        remaining, narrowest = len(tree.best) - level + 1, len(part)
         for tail in range(count):
+            narrowest = min(narrowest, first[count - tail] - first[count - 1 - tail])
             for j in range(first[count - 1 - tail], first[count - tail]):
                 row = self.factor[rank]
                 for a in range(rank):
@@ -205,7 +220,9 @@ class SquaresLevels(NamedTuple):
                 part[rank] = score * inverse[rank]
                 rss -= part[rank] ** 2
                 rank += 1
-            if rss < tree.state.bar + _BOUND_SLACK:
+            extra = tree.state.extra + remaining * (narrowest - 1)
+            multiple = math.exp(self.charge * extra) if extra else 1.0
+            if (rss - _BOUND_SLACK) * multiple < tree.state.bar:
                 return tail
         return count
 

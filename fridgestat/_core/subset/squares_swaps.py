@@ -15,7 +15,14 @@ from fridgestat._core.subset.local import TIE, Members, may_enter
 from fridgestat._core.subset.scorer import NONE
 from fridgestat._types import Floats, Ints
 
-_new_state = scalars(rss=float, left_rss=float, n_places=np.int64, n_leaving=np.int64)
+_new_state = scalars(
+    rss=float,
+    left_rss=float,
+    multiple=float,
+    own_multiple=float,
+    n_places=np.int64,
+    n_leaving=np.int64,
+)
 
 
 class SquaresSwaps(NamedTuple):
@@ -39,6 +46,9 @@ class SquaresSwaps(NamedTuple):
         basis, and as products with every column and with y.
     block, part : (widest, widest) and (widest,) ndarray
         Working space for one term.
+    growth : (widest,) ndarray
+        What a term of 1, 2, ... columns multiplies the criterion by. The members, less
+        any that is leaving, multiply their ``left_rss`` by ``state.multiple``.
     """
 
     state: Any
@@ -60,9 +70,12 @@ class SquaresSwaps(NamedTuple):
     leaving_along: Floats
     block: Floats
     part: Floats
+    growth: Floats
 
     @classmethod
-    def of(cls, loss: LeastSquares, terms: Terms, size: int) -> "SquaresSwaps":
+    def of(
+        cls, loss: LeastSquares, terms: Terms, size: int, charge: float
+    ) -> "SquaresSwaps":
         width, room, widest = (
             len(terms.column),
             terms.most_columns(size),
@@ -93,6 +106,7 @@ class SquaresSwaps(NamedTuple):
             leaving_along=np.empty(widest),
             block=np.empty((widest, widest)),
             part=np.empty(widest),
+            growth=np.exp(charge * np.arange(widest)),
         )
 
     def fit(self, members: Members, known: int, size: int) -> float:
@@ -116,7 +130,11 @@ class SquaresSwaps(NamedTuple):
             self.coef[b] = total / pivot if pivot > 0.0 else 0.0
         state.n_leaving, state.left_rss, self.leaving_along[0] = 0, state.rss, 0.0
         clear(self.leaving[0], len(self.xy))
-        return state.rss
+        state.own_multiple = 1.0
+        for a in range(size):
+            state.own_multiple *= self.growth[first[a + 1] - first[a] - 1]
+        state.multiple = state.own_multiple
+        return state.rss * state.multiple
 
     def leave_out(self, members: Members, size: int, a: int) -> float:
         """Find the directions that only member a spans, and y's part along them."""
@@ -142,29 +160,33 @@ class SquaresSwaps(NamedTuple):
                 add_multiple(self.leaving[k], unit[b], basis[b], width)
             self.leaving_along[k] = dot(unit, self.along, count)
             rise += self.leaving_along[k] ** 2
-        self.state.n_places, self.state.left_rss = count, self.state.rss + rise
-        return rise
+        state, growth = self.state, self.growth[self.state.n_leaving - 1]
+        state.left_rss, state.multiple = state.rss + rise, state.own_multiple / growth
+        return state.multiple * (rise - state.rss * (growth - 1.0))
 
     def best_entrant(self, members: Members) -> tuple[int, float]:
         first, leaving, along = self.terms.first, self.leaving[0], self.leaving_along[0]
         distances, scores, simple = self.distance, self.score, self.state.n_leaving <= 1
-        best, best_gain, least = NONE, 0.0, 0.0
+        best, best_gain, least = NONE, 0.0, -math.inf
         for t in range(len(first) - 1):
-            c = first[t]
-            if simple and first[t + 1] == c + 1:
+            c, width = first[t], first[t + 1] - first[t]
+            if simple and width == 1:
                 distance = distances[c] + leaving[c] ** 2
                 score = scores[c] + leaving[c] * along
-                if score * score <= least * distance:
+                if distance > 0.0 and score * score <= least * distance:
                     continue
                 useful = distance > COLLINEAR and abs(score) > NEGLIGIBLE
-                gain = score * score / distance if useful else 0.0
+                explained = score * score / distance if useful else 0.0
             elif may_enter(members, t):
-                gain = _explained(self, c, first[t + 1])
+                explained = _explained(self, c, c + width)
             else:
                 continue
-            if gain > least and may_enter(members, t):
-                best, best_gain, least = t, gain, gain * (1.0 + TIE)
-        return best, best_gain
+            growth = self.growth[width - 1]
+            gain = explained * growth - self.state.left_rss * (growth - 1.0)
+            wanted = explained > 0.0 or self.terms.is_margin[t]
+            if gain > least and wanted and may_enter(members, t):
+                best, best_gain, least = t, gain, gain + TIE * abs(gain)
+        return best, best_gain * self.state.multiple
 
 
 @inner
