@@ -71,7 +71,8 @@ def fraction(name: str, value: Any) -> float:
 def family(value: Any) -> str:
     """Return a family's name, also from its statsmodels object."""
     if type(value).__module__.startswith("statsmodels."):
-        name, link = type(value).__name__.lower(), type(value.link).__name__.lower()
+        name = type(value).__name__.lower()
+        link = type(value.link).__name__.lower()
         if name in FAMILIES and link != FAMILIES[name].link:
             raise ValueError(
                 f"The {name} family needs the {FAMILIES[name].link} link, not {link}."

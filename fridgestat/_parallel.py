@@ -101,7 +101,8 @@ class Runner:
         from joblib.parallel import get_active_backend
 
         # The kernels release the GIL, so threads share the data at no cost.
-        backend, shared = get_active_backend(prefer="threads")[0], _shared(function)
+        backend = get_active_backend(prefer="threads")[0]
+        shared = _shared(function)
         if not backend.supports_return_generator:
             # multiprocessing is that old, and cannot pickle a closure either.
             shared = wrap_non_picklable_objects(shared)

@@ -101,10 +101,8 @@ class Fridge:
         standardize: bool = True,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        objective, extras = (
-            _objective(family, penalty, standardize),
-            _extras(weights, offset, groups),
-        )
+        objective = _objective(family, penalty, standardize)
+        extras = _extras(weights, offset, groups)
         intercept = check.flag("intercept", intercept)
         source = sources.from_arrays(endog, exog, intercept, extras)
         vars(self)["_inputs"] = _inputs(
@@ -156,10 +154,8 @@ class Fridge:
         -------
         Fridge
         """
-        objective, extras = (
-            _objective(family, penalty, standardize),
-            _extras(weights, offset, groups),
-        )
+        objective = _objective(family, penalty, standardize)
+        extras = _extras(weights, offset, groups)
         namespace = caller_namespace(eval_env)
         source = sources.from_formula(formula, data, subset, namespace, extras)
         return cls._of(
@@ -393,14 +389,16 @@ class Fridge:
                 raise TypeError(
                     f"candidates must be sizes, as range(9) is, not {candidates!r}."
                 )
-            n_train, name = training_size(self._problem, share), "A TMS in candidates"
+            n_train = training_size(self._problem, share)
+            name = "A TMS in candidates"
             sample, rows = self._sample, "training rows"
             checked = {check.tms(name, m, sample, n_train, rows) for m in candidates}
             if not (sizes := tuple(sorted(checked))):
                 raise ValueError("candidates is empty. Give at least one size.")
         repeats = check.count("repeats", repeats, 1)
         plan = TMSPlan(sizes, repeats, share, rule)
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         with single_threaded_blas():
             curve = choose_tms(self._problem, plan, stream, runner)
             return TMSSelection(self, with_subsets(self._problem, curve, runner))

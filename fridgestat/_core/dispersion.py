@@ -37,11 +37,9 @@ def pearson_dispersion(
     """Measure a fit whose linear predictor on the rows in use is ``eta``."""
     if not has_dispersion(problem.sample) or problem.n_obs <= n_params:
         return None
-    family, rows, df = (
-        problem.sample.family,
-        problem.rows,
-        int(problem.n_obs - n_params),
-    )
+    family = problem.sample.family
+    rows = problem.rows
+    df = int(problem.n_obs - n_params)
     mu = family.mean(eta)
     variance = np.maximum(family.variance(mu), _LEAST_VARIANCE)
     chi2 = problem.weights[rows] @ (

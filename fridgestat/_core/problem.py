@@ -94,16 +94,15 @@ class Problem:
                 np.repeat(self.terms.widths > 1, self.terms.widths)
             ]
             partial = partial_out(matrix, sample.kept, unscaled=wide)
-            self.transform, n_free = (
-                self.transform.after(partial),
-                n_free + len(partial.free),
-            )
+            self.transform = self.transform.after(partial)
+            n_free = n_free + len(partial.free)
         self.loss_unit = self.transform.unit**2
         self.loss = LeastSquares.of(matrix, self._rank_bound(n_free))
 
     def _build_likelihood(self) -> None:
         sample, rows, family = self.sample, self.rows, self.sample.family
-        share, y = self.weights[rows] / self.weights.sum(), sample.table[rows, -1]
+        share = self.weights[rows] / self.weights.sum()
+        y = sample.table[rows, -1]
         columns, scaling = scaled_columns(sample, self.weights, weighted=False)
         columns[-1] = sample.intercept
         matrix = Matrix.of_columns(columns, share)
@@ -147,7 +146,9 @@ class Problem:
 
     def without(self, rows: Ints, counts: Floats | None = None) -> "Problem":
         """Hold out some rows, or ``counts`` of each, and standardise what is left."""
-        sample, whole, left = self.sample, self._moments, self.counts.copy()
+        sample = self.sample
+        whole = self._moments
+        left = self.counts.copy()
         left[rows] = 0.0 if counts is None else left[rows] - counts
         if whole is None:
             return Problem(sample, left)

@@ -192,9 +192,7 @@ class Sample:
         total, own = np.zeros(len(params)), weights[rows]
         for start in range(0, len(rows), _BLOCK_ROWS):
             chunk = slice(start, start + _BLOCK_ROWS)
-            y, eta = (
-                self.table[rows[chunk], -1:],
-                self.linear(rows[chunk], params, columns),
-            )
+            y = self.table[rows[chunk], -1:]
+            eta = self.linear(rows[chunk], params, columns)
             total += own[chunk] @ self.family.deviance(y, eta, held_out=True)
         return total / own.sum()

@@ -42,7 +42,8 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
     """
     from scipy.optimize import linprog  # Slow to import.
 
-    rows, found = np.flatnonzero(sample.counts), separating_alone(sample, columns)
+    rows = np.flatnonzero(sample.counts)
+    found = separating_alone(sample, columns)
     side = _sides(sample, rows)
     while side.any() and len(rest := np.setdiff1d(columns, found)):
         x = sample.table[np.ix_(rows, rest)]

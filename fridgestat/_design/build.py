@@ -90,7 +90,8 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
         )
         start += block.width
     outcome, y = _learn(source, terms.response, response, used, coding=True)
-    numbers[:, -1], index = response_numbers(outcome, y), table.frame.index[rows]
+    numbers[:, -1] = response_numbers(outcome, y)
+    index = table.frame.index[rows]
     _check_sizes(numbers, [*slopes, outcome.name], index)
     check_range(numbers[:, -1], outcome.name, family, index)
     numbers.flags.writeable = False

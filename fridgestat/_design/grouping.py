@@ -70,7 +70,8 @@ def chosen_terms(design: Design, objective: Objective, terms: Any) -> Grouping |
 
 def _joined(design: Design, plain: Grouping, joins: Mapping[Any, Any]) -> Grouping:
     lookup, n_plain = Lookup(design), len(plain.names)
-    names, unit_of = [*plain.names, *map(str, joins)], plain.term_of.copy()
+    names = [*plain.names, *map(str, joins)]
+    unit_of = plain.term_of.copy()
     for unit, (name, members) in enumerate(joins.items(), n_plain):
         several = isinstance(members, Iterable) and not isinstance(members, str)
         listed = list(members) if several else [members]

@@ -108,7 +108,8 @@ def expand(
                 f"`- {code}` removes nothing: it is not among the terms.",
                 FormulaWarning,
             )
-    terms, named = list(total.terms.values()), frozenset(expander.named)
+    terms = list(total.terms.values())
+    named = frozenset(expander.named)
     return Terms(response, terms, total.intercept is not False, named)
 
 
@@ -186,10 +187,8 @@ class _Expander:
         return _Sum(crossed if node.type == ":" else _union(left, right, crossed))
 
     def _power(self, node: Any) -> _Sum:
-        text, exponent = (
-            node.origin.relevant_code(),
-            node.args[1].origin.relevant_code(),
-        )
+        text = node.origin.relevant_code()
+        exponent = node.args[1].origin.relevant_code()
         base = self._operand(node.args[0])
         if not exponent.isdecimal() or int(exponent) < 1:
             raise FormulaError(

@@ -56,7 +56,8 @@ class Conformal:
                 largest = (middle - centre) / self.error_sd
                 below += total[errors.searchsorted(largest, side="right")]
             enough = below >= needed
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         return np.where(np.isnan(low + high), np.nan, high)
 
 
@@ -64,7 +65,8 @@ def conformal(
     sample: Sample, folds: CrossFit, centres: Floats, precision: Floats, seed: int
 ) -> Conformal:
     """Sort each fold's errors. ``precision`` holds the new rows' precision weights."""
-    errors, counts = np.abs(sample.table[folds.rows, -1] - folds.eta), folds.counts
+    errors = np.abs(sample.table[folds.rows, -1] - folds.eta)
+    counts = folds.counts
     if sample.weights is not None and sample.sampling:
         counts = counts * sample.weights[folds.rows]
     elif sample.weights is not None:

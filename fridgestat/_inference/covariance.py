@@ -93,7 +93,8 @@ def covariance_root(cov_type: CovType, influence: Floats, noise: Noise) -> Float
 
     It is triangular, so it is small and holds nothing of any one row of the data.
     """
-    known, classical = ~np.isnan(influence[:, 0]), math.sqrt(noise.scale)
+    known = ~np.isnan(influence[:, 0])
+    classical = math.sqrt(noise.scale)
     errors = np.full(len(noise.counts), classical)
     if cov_type != "nonrobust":
         errors = noise.residual * noise.inflation(cov_type)

@@ -110,7 +110,8 @@ def debias(
         "Name fewer columns.",
     )
     start, nodewise, separating = _starting_point(problem, record, nodewise, columns)
-    chosen, quasi = cov_type or default_cov_type(sample), cov_type is None
+    chosen = cov_type or default_cov_type(sample)
+    quasi = cov_type is None
     if nodewise:
         estimator = penalised(
             problem, record, places, chosen, quasi, nodewise, stream, runner
@@ -156,7 +157,8 @@ def unpenalised(
     influence = model.least_squares(span, np.arange(sample.n_columns), places)
     # This also fits a column that the solver took for collinear, and is not quite.
     residual = model.residual - (basis @ model.residual) @ basis
-    dispersion, scale = pearson_dispersion(problem, model.eta, len(basis)), 1.0
+    dispersion = pearson_dispersion(problem, model.eta, len(basis))
+    scale = 1.0
     if gaussian:
         scale = float(residual @ residual) / df_resid
     elif quasi and cov_type == "nonrobust" and dispersion and dispersion.excessive:
@@ -209,7 +211,9 @@ def _starting_point(
 ) -> tuple[Floats, float, Ints]:
     """Settle the nodewise penalty, and find any columns that separate the outcomes."""
     sample, fit = problem.sample, record.estimate
-    n, p, every = problem.n_trials, sample.n_columns, np.arange(sample.n_columns)
+    n = problem.n_trials
+    p = sample.n_columns
+    every = np.arange(sample.n_columns)
     if nodewise == 0 and p + sample.intercept >= n:
         raise ValueError(
             f"nodewise=0 is the unpenalised fit, which needs more rows ({n:,}) than "

@@ -29,7 +29,8 @@ def held_out_noise(
 ) -> Noise:
     """Take residuals from held-out fits. ``leverage`` is each row's in the fit."""
     problem, sample = model.problem, model.problem.sample
-    groups, counts = clusters(sample, cov_type), problem.counts[problem.rows]
+    groups = clusters(sample, cov_type)
+    counts = problem.counts[problem.rows]
     if sample.trials is not None and cov_type == "nonrobust":
         units = sample.trials[problem.rows]
         residual = _trial_errors(problem, record, stream, runner) / np.sqrt(
@@ -58,7 +59,8 @@ def held_out_errors(
     problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> Floats:
     """Return y - μ for each row in use: the root mean square over its individuals."""
-    folds, sample = cross_fit(problem, record, stream, runner), problem.sample
+    folds = cross_fit(problem, record, stream, runner)
+    sample = problem.sample
     errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
     sizes = np.sqrt(folds.row_means(errors**2, problem))
     return np.copysign(sizes, folds.row_means(errors, problem))
@@ -68,7 +70,8 @@ def _trial_errors(
     problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> Floats:
     """Hold out single trials, by parting each row into its successes and failures."""
-    y, rows = problem.sample.table[problem.rows, -1], np.tile(problem.rows, 2)
+    y = problem.sample.table[problem.rows, -1]
+    rows = np.tile(problem.rows, 2)
     counts = np.ceil(problem.weights[rows] * np.append(y, 1 - y) * (1 - 1e-9))
     single = replace(problem.sample.take(rows), weights=None, frequencies=counts)
     single.table[:, -1] = np.repeat([1.0, 0.0], len(y))

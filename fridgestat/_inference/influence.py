@@ -14,12 +14,10 @@ def nodewise_influence(
     """Return a row for each place, in the data's units. NaN if it is not identified."""
     problem, span = model.problem, model.span()
     (p, n), kept = model.columns.shape, problem.sample.kept
-    wide, columns, ones, basis = (
-        p >= n - problem.sample.intercept,
-        model.columns,
-        model.ones,
-        None,
-    )
+    wide = p >= n - problem.sample.intercept
+    columns = model.columns
+    ones = model.ones
+    basis = None
     known = np.isfinite(model.units[places])
     if not wide:
         known = span.identifies(model.combinations(np.arange(p), places))

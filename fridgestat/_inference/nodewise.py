@@ -78,7 +78,8 @@ class Nodewise:
         self._rank, self._wide, self._tolerance = rank, wide, tolerance
 
     def regress(self, j: int, penalty: float) -> Node:
-        left, length = self._columns, self._columns.any(axis=1).astype(float)
+        left = self._columns
+        length = self._columns.any(axis=1).astype(float)
         controls = new = self._kept[self._kept != j]
         while True:
             if len(new):

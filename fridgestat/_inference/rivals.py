@@ -84,7 +84,8 @@ class Line:
         columns = unit_rows(contest.columns - np.outer(contest.columns @ u, u))
         total = float(y @ y)
         scorer = contest._replace(columns=columns, y=y / math.sqrt(total)).scorer()
-        tree, listed = BranchAndBound(scorer, contest.members, self._rss / total), 0
+        tree = BranchAndBound(scorer, contest.members, self._rss / total)
+        listed = 0
         for rivals in tree.better_subsets(budget):
             self._cut(rivals)
             listed += len(rivals)
@@ -152,6 +153,7 @@ class Line:
         starts = np.concatenate([starts, [-np.inf], self.pieces[:, 1]])
         ends = np.concatenate([ends, self.pieces[:, 0], [np.inf]])
         order = np.argsort(starts)
-        starts, reached = starts[order], np.maximum.accumulate(ends[order])
+        starts = starts[order]
+        reached = np.maximum.accumulate(ends[order])
         gaps = reached[:-1] < starts[1:]
         self.pieces = np.column_stack([reached[:-1][gaps], starts[1:][gaps]])

@@ -63,7 +63,8 @@ def selective(
         f"Selective inference on {sample.n_columns:,} columns",
         "Use fewer columns.",
     )
-    model, used = Linearised(problem, fit.params), np.flatnonzero(fit.params[1:])
+    model = Linearised(problem, fit.params)
+    used = np.flatnonzero(fit.params[1:])
     places = order[(order == 0) | (fit.params[order] != 0)]
     if not len(places):
         raise ValueError("There is nothing to refit: no intercept and no column.")
@@ -76,7 +77,8 @@ def selective(
     if scale is None:
         scale, df_scale = _full_model_scale(model)
         if df_scale is None:
-            scale, seed = _held_out_scale(problem, record, stream, runner), stream.seed
+            scale = _held_out_scale(problem, record, stream, runner)
+            seed = stream.seed
     bse = math.sqrt(scale) * np.linalg.norm(influence, axis=1)
     contest, directions, size = _contest(model, y, fit.target, influence)
     budget = EXACT_LIMIT if record.recipe.search == "exact" else _NODES
@@ -84,7 +86,8 @@ def selective(
     listable = fit.certified or subsets <= _NODES // 10
 
     def truncate(k: int) -> tuple[Floats, bool]:
-        estimate, length = fit.params[places[k]], np.linalg.norm(directions[k])
+        estimate = fit.params[places[k]]
+        length = np.linalg.norm(directions[k])
         if length**2 <= COLLINEAR or len(fit.target) in (0, contest.rank):
             return np.array([[-np.inf, np.inf]]), True
         line = Line(contest, directions[k] / length)

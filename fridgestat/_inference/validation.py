@@ -50,7 +50,8 @@ def score_replicates(
 
     def score(k: int) -> ReplicateScores:
         stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
-        counts, params = scheme.draw(stream.generator())[1], draws.params[k]
+        counts = scheme.draw(stream.generator())[1]
+        params = draws.params[k]
         return ReplicateScores(
             own_resample=score_rows(sample, params, counts),
             problem=score_rows(sample, params, sample.counts),

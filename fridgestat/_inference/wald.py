@@ -40,7 +40,9 @@ def term_tests(
         terms.append(term)
         statistics.append(chi2)
         counts.append(len(own))
-    statistic, count, df = np.array(statistics), np.array(counts), debiased.df_inference
+    statistic = np.array(statistics)
+    count = np.array(counts)
+    df = debiased.df_inference
     if math.isfinite(df):
         statistic /= np.maximum(count, 1)
     pvalue = (

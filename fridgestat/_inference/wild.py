@@ -130,7 +130,9 @@ class _Replicates:
             cov_type = "HC2" if cov_type.startswith("HC") else cov_type
         if len(basis) >= len(rows):
             raise DataError("The fit is saturated, so has no residuals to bootstrap.")
-        root, self._cov_type, self._pooled = np.sqrt(noise.counts), cov_type, pooled
+        root = np.sqrt(noise.counts)
+        self._cov_type = cov_type
+        self._pooled = pooled
         # |t| has no units, and rows of A in the data's could overflow when squared.
         influence = influence / np.abs(influence).max(axis=1, keepdims=True)
         self._influence = (influence / root)[:, rows]

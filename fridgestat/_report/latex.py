@@ -36,7 +36,8 @@ def as_latex(report: Report) -> str:
         r"\footnotesize\raggedright\setlength{\parskip}{0.3ex}",
         *(rf"{remark}\par" for remark in remarks if remark),
     ]
-    parts, caption = _blocks(body), rf"\caption{{{escape(report.title)}}}"
+    parts = _blocks(body)
+    caption = rf"\caption{{{escape(report.title)}}}"
     prose = [
         body.footer,
         *report.notes,

@@ -120,7 +120,8 @@ def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list
             + " An interaction brings its margins with it."
             * bool(objective.grouping.has_margins.any())
         ]
-    grouping, free = formula_terms(design), np.zeros(len(slopes), bool)
+    grouping = formula_terms(design)
+    free = np.zeros(len(slopes), bool)
     free[objective.kept] = True
     taken = grouping.term_of[(slopes != 0) & ~free]
     left = grouping.term_of[(slopes == 0) & (record.measures.sd > 0) & ~free]
@@ -233,7 +234,8 @@ def path_trouble(path: PathEstimate) -> Trouble | None:
 
 
 def failure_note(draws: Draws) -> Trouble:
-    failed, parted = draws.reps - len(draws.numbers), draws.n_separated
+    failed = draws.reps - len(draws.numbers)
+    parted = draws.n_separated
     causes = [f"{parted:,} met perfect separation"] * (parted > 0)
     if failed > parted:
         causes.append(f"{failed - parted:,} did not converge or had too few rows")

@@ -165,7 +165,8 @@ def _name_place(
 
 def spread(wanted: Floats, gap: float, low: float, high: float) -> Floats:
     """Move points as little as keeps their order, a gap apart and within bounds."""
-    order, steps = np.argsort(wanted, kind="stable"), gap * np.arange(len(wanted))
+    order = np.argsort(wanted, kind="stable")
+    steps = gap * np.arange(len(wanted))
     # Without the gaps this is isotonic regression: pool adjacent violators.
     pools: list[tuple[float, int]] = []
     for value in wanted[order] - steps:

@@ -55,7 +55,8 @@ def intervals(
 ) -> Any:
     """Draw a forest plot, in which a row of NaN is marked as not identified."""
     ax = axes.axes(ax, rows=len(estimates))
-    values, places = estimates.to_numpy(float), np.arange(len(estimates))
+    values = estimates.to_numpy(float)
+    places = np.arange(len(estimates))
     lower, upper = limits.loc[estimates.index, [0, 1]].to_numpy(float).T
     bounded = np.isfinite(lower) & np.isfinite(upper)
     ax.axvline(0, color=FAINT, linewidth=0.8, zorder=0)

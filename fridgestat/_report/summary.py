@@ -27,7 +27,8 @@ class Summary:
         notes: Sequence[str],
         frame: pd.DataFrame,
     ) -> None:
-        self._report, self._frame = Report(title, facts, body, notes), frame
+        self._report = Report(title, facts, body, notes)
+        self._frame = frame
 
     def as_text(self) -> str:
         """Return the report as plain text, at most 78 columns wide."""

@@ -67,10 +67,8 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
 def _pack(file: IO[bytes], contents: Contents) -> None:
     context: Any = {k: describe(v) for k, v in contents.design.context.items()}
     contents = contents._replace(design=replace(contents.design, context=context))
-    encoder, results = (
-        Encoder(),
-        zip(KINDS[contents.kind], contents.values, strict=True),
-    )
+    encoder = Encoder()
+    results = zip(KINDS[contents.kind], contents.values, strict=True)
     manifest = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,

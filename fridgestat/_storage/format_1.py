@@ -56,7 +56,8 @@ _NEW_FIELDS: dict[str, dict[str, Any]] = {
 
 def migrate(manifest: dict[str, Any]) -> dict[str, Any]:
     migrated = {name: _migrated(value) for name, value in manifest.items()}
-    values, fields = migrated.pop("values"), KINDS.get(manifest["kind"], ())
+    values = migrated.pop("values")
+    fields = KINDS.get(manifest["kind"], ())
     results = dict.fromkeys(field.name for field in fields)
     results.update(zip(results, values, strict=False))
     return migrated | {"results": results}

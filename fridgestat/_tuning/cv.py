@@ -86,11 +86,9 @@ class CrossValidation:
     ) -> None:
         self._folds = [_Fold(part) for partition in partitions for part in partition]
         self._problem, self._walk_for, self._automatic = problem, walk_for, automatic
-        self._n_folds, self._repeats, self._n_scored = (
-            len(partitions[0]),
-            len(partitions),
-            0,
-        )
+        self._n_folds = len(partitions[0])
+        self._repeats = len(partitions)
+        self._n_scored = 0
 
     @property
     def errors(self) -> Floats:
@@ -137,7 +135,8 @@ def _score(
     log_lams: Floats,
     fold: _Fold,
 ) -> _Fold:
-    rows, training = fold.part.rows, problem.without(fold.part.rows, fold.part.counts)
+    rows = fold.part.rows
+    training = problem.without(fold.part.rows, fold.part.counts)
     walk = walk_for(training, fold.extreme)
     fits = walk.along(log_lams, fold.last) if automatic else walk.at(log_lams)
     held_out = problem.weights[rows] - training.weights[rows]
@@ -145,19 +144,15 @@ def _score(
     if problem.n_obs < _ROWS_PER_FOLD * n_folds:
         copies = problem.counts[rows] - training.counts[rows]
         each = np.minimum(copies, problem.sample.counts[rows]).astype(np.int64)
-        units, weights = (
-            list(np.repeat(rows, each)[:, None]),
-            np.repeat(held_out / each, each),
-        )
+        units = list(np.repeat(rows, each)[:, None])
+        weights = np.repeat(held_out / each, each)
     errors = np.array(
         [problem.held_out_deviance(training, unit, fits.coef) for unit in units]
     )
     status = fits.status
     if fold.errors is not None and fold.status is not None:
-        errors, status = (
-            np.hstack([fold.errors, errors]),
-            np.append(fold.status, status),
-        )
+        errors = np.hstack([fold.errors, errors])
+        status = np.append(fold.status, status)
     return _Fold(fold.part, errors, weights, status, walk.extreme, fits.coef.get(-1))
 
 

@@ -64,7 +64,8 @@ class _ExtendedBIC:
 
 def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
     """Try sizes in growing steps, and then in halving ones around the best."""
-    p, most = problem.terms.n_terms, problem.sample.largest_tms(problem.n_obs)
+    p = problem.terms.n_terms
+    most = problem.sample.largest_tms(problem.n_obs)
     largest = min(most, problem.spare_rows // _ROWS_PER_COLUMN)
     if largest < 1 or not problem.null_deviance:
         return 0
@@ -91,7 +92,9 @@ def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
 
 def _misfit(problem: Problem, coef: Floats) -> float:
     """Return a fit's -2 log-likelihood, less a constant."""
-    sample, rows, params = problem.sample, problem.rows, problem.to_params(coef)[None]
+    sample = problem.sample
+    rows = problem.rows
+    params = problem.to_params(coef)[None]
     mean = float(sample.held_out_deviance(problem.weights, rows, params)[0])
     if sample.family.least_squares:
         return problem.n_obs * math.log(max(mean / problem.null_deviance, _EXACT))

@@ -59,7 +59,9 @@ def has_turned(problem: Problem, curve: CVCurve, fold_errors: Floats) -> bool:
         return False
     # The fit to every column measures the noise, to which a fit of s columns adds
     # about s / n. Columns that matter only together would show as a gap above that.
-    n, p, least = problem.spare_rows, problem.n_penalised, problem.least_deviance()
+    n = problem.spare_rows
+    p = problem.n_penalised
+    least = problem.least_deviance()
     gaussian = problem.sample.family.least_squares
     dispersion = (least if gaussian else 1.0) * n / (n - p)
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))

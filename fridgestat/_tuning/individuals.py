@@ -18,7 +18,8 @@ def deal_individuals(
     """
     sample = problem.sample
     rows = np.flatnonzero(sample.counts)
-    individuals, copies = sample.counts[rows].astype(np.int64), problem.counts[rows]
+    individuals = sample.counts[rows].astype(np.int64)
+    copies = problem.counts[rows]
     success = (sample.table[rows, -1] > 0.5) & (sample.family.successes)
     sizes = _sizes(individuals.sum(), shares)
     successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)

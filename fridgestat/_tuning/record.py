@@ -54,7 +54,8 @@ def _with_own_subset(curve: TMSCurve, fit: Estimate) -> TMSCurve:
     """Show the fit's own subset for its size, with any proof from an exact search."""
     subsets, certified = list(curve.subsets), list(curve.certified)
     place = curve.candidates.index(fit.tms)
-    subsets[place], certified[place] = tuple(fit.target.tolist()), fit.certified
+    subsets[place] = tuple(fit.target.tolist())
+    certified[place] = fit.certified
     return replace(curve, subsets=tuple(subsets), certified=tuple(certified))
 
 

@@ -84,10 +84,8 @@ def refit(
     chosen = cov_type or default_cov_type(sample)
     if sample.family.least_squares:
         results = _least_squares(sample, rows, endog, columns)
-        root_weights, residual = (
-            results.model.whiten(np.ones(len(rows))),
-            results.wresid,
-        )
+        root_weights = results.model.whiten(np.ones(len(rows)))
+        residual = results.wresid
         wrapper = lm.RegressionResultsWrapper
     else:
         quasi = cov_type is None and chosen == "nonrobust" and has_dispersion(sample)
@@ -110,11 +108,13 @@ def _columns(
     exog = pd.DataFrame(sample.table[np.ix_(rows, selected)], index, names)
     centre = exog.mean().to_numpy() * sample.intercept
     size = np.abs(exog.to_numpy() - centre).max(axis=0, initial=0.0)
-    back, scaled = np.diag(1 / size), (exog.to_numpy() - centre) / size
+    back = np.diag(1 / size)
+    scaled = (exog.to_numpy() - centre) / size
     if sample.intercept:
         place = int(np.sum(selected < design.intercept_place))
         exog.insert(place, design.intercept, 1.0)
-        scaled, back = np.insert(scaled, place, 1.0, 1), np.insert(back, place, 0.0, 1)
+        scaled = np.insert(scaled, place, 1.0, 1)
+        back = np.insert(back, place, 0.0, 1)
         back = np.insert(back, place, np.insert(-centre / size, place, 1.0), 0)
     elif not len(selected):
         raise ValueError("There is nothing to refit: no intercept and no column.")
@@ -193,7 +193,8 @@ def _use_sandwich(
     if results.df_resid < 1:
         raise DataError(f"The refit has no residuals to give {cov_type} errors.")
     whitened, counts = columns.scaled * root_weights[:, None], sample.counts
-    inverse, counts = np.asarray(np.linalg.pinv(whitened), float), counts[counts > 0]
+    inverse = np.asarray(np.linalg.pinv(whitened), float)
+    counts = counts[counts > 0]
     noise = Noise(
         residual=np.asarray(residual),
         leverage=np.einsum("ij,ji->i", whitened, inverse) / counts,

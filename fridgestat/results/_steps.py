@@ -59,7 +59,8 @@ def debiased(
     places = (
         design.order if columns is None else Lookup(design).params(columns, "columns")
     )
-    cov_type, nodewise = check.cov_type(cov_type, design), check.nodewise(nodewise)
+    cov_type = check.cov_type(cov_type, design)
+    nodewise = check.nodewise(nodewise)
     with single_threaded_blas():
         result = debias(
             inputs.problem,
@@ -79,7 +80,8 @@ def debiased(
 def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
     from fridgestat.results._refit import refit  # statsmodels is slow to import.
 
-    sample, selected = inputs.sample, np.flatnonzero(record.estimate.params[1:])
+    sample = inputs.sample
+    selected = np.flatnonzero(record.estimate.params[1:])
     cov_type = check.cov_type(cov_type, inputs.design)
     results = refit(inputs.design, sample, inputs.index, selected, cov_type)
     if sample.family.variance(np.asarray(results.fittedvalues)).min() < _CERTAIN:

@@ -36,10 +36,8 @@ class BootstrapResults(FridgeResults):
     @property
     def draws(self) -> pd.DataFrame:
         """The coefficients of each replicate that succeeded, under its number."""
-        design, index = (
-            self._inputs.design,
-            pd.Index(self._draws.numbers, name="replicate"),
-        )
+        design = self._inputs.design
+        index = pd.Index(self._draws.numbers, name="replicate")
         return pd.DataFrame(self._draws.params[:, design.order], index, design.names)
 
     @property
@@ -302,7 +300,8 @@ class BootstrapResults(FridgeResults):
                 self.selection_frequency, "selected most often"
             )
         places = lookup.params(columns, "columns")
-        (params, draws), names = self._scaled(standardized), design.labels(places)
+        (params, draws) = self._scaled(standardized)
+        names = design.labels(places)
         shown = pd.DataFrame(draws[:, places], columns=names)
         label = value_label("Coefficient", bool(standardized))
         return plots.draws(shown, pd.Series(params[places], names), label, title, ax)

@@ -60,11 +60,13 @@ class DebiasedResults(Coefficients):
         """
         from scipy import special  # Slow to import.
 
-        below, df = -self.tvalues.abs().to_numpy(), self._debiased.df_inference
+        below = -self.tvalues.abs().to_numpy()
+        df = self._debiased.df_inference
         tail = special.stdtr(df, below) if self.use_t else special.ndtr(below)
         if self._pivots is None:
             return self._labelled(2 * tail)
-        own, least = self._pivots.pvalues(-below), 1 / (len(self._pivots.values) + 1)
+        own = self._pivots.pvalues(-below)
+        least = 1 / (len(self._pivots.values) + 1)
         return self._labelled(np.where(own > least, own, np.minimum(own, 2 * tail)))
 
     @property
@@ -141,7 +143,8 @@ class DebiasedResults(Coefficients):
         """
         from scipy import special
 
-        alpha, df = check.fraction("alpha", alpha), self._debiased.df_inference
+        alpha = check.fraction("alpha", alpha)
+        df = self._debiased.df_inference
         if check.flag("simultaneous", simultaneous) or self._pivots is not None:
             pivots = self._bootstrapped("simultaneous=True")
             critical = pivots.critical(alpha, bool(simultaneous))
@@ -179,7 +182,8 @@ class DebiasedResults(Coefficients):
             and ``pvalues_adjusted("westfall-young")``.
         """
         reps = check.count("reps", reps, 19)
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         data, record, debiased = self._inputs.problem, self._record, self._debiased
         with single_threaded_blas():
             pivots = wild_bootstrap(data, record, debiased, reps, stream, runner)
@@ -237,7 +241,8 @@ class DebiasedResults(Coefficients):
 
         check.choice("use_f", use_f, (None, True, False))
         effect, null, root = self._contrast(r_matrix)
-        count, (chi2, rank) = len(effect), wald_statistic(effect - null, root)
+        count = len(effect)
+        (chi2, rank) = wald_statistic(effect - null, root)
         if rank < count:
             raise ValueError(
                 f"The covariance of these {count:,} hypotheses has rank {rank:,}: some "

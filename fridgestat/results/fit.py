@@ -235,7 +235,8 @@ class FridgeResults(Results):
         -------
         PredictionResults
         """
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         mean = self.predict(data, offset=offset, unseen=unseen)
         intervals = _steps.prediction_intervals(
             self, self._record, data, weights, offset, unseen, stream, runner
@@ -336,7 +337,8 @@ class FridgeResults(Results):
         """
         check.choice("method", method, ("pairs", "residual", "wild"))
         check.choice("retune", retune, (None, True, False, "all"))
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         reps, record = check.count("reps", reps, 2), self._record
         draws = _steps.draws(self._inputs, record, method, reps, retune, stream, runner)
         return self._new("bootstrap", record, draws)
@@ -375,7 +377,8 @@ class FridgeResults(Results):
         -------
         DebiasedResults
         """
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         debiased = _steps.debiased(
             self._inputs, self._record, columns, cov_type, nodewise, stream, runner
         )
@@ -409,7 +412,8 @@ class FridgeResults(Results):
         ValueError
             For any other fit, or a model with ``groups`` or sampling weights.
         """
-        stream, runner = check.stream(seed), check.runner(n_jobs, progress)
+        stream = check.stream(seed)
+        runner = check.runner(n_jobs, progress)
         record, scale = self._record, check.scale(scale)
         truncations = _steps.truncations(self._inputs, record, scale, stream, runner)
         return self._new("selective", record, truncations)

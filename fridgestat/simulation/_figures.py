@@ -32,7 +32,8 @@ def panels(rows: int, columns: int, size: tuple[float, float], **shared: Any) ->
 
 def geometry() -> Any:
     """Draw the Lasso's and the 1-Fridge's regions, and the fits that they allow."""
-    gram, ols = np.array([[1.0, 0.3], [0.3, 1.0]]), np.array([1.0, 2.0])
+    gram = np.array([[1.0, 0.3], [0.3, 1.0]])
+    ols = np.array([1.0, 2.0])
     x = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) @ np.linalg.cholesky(gram).T
     model, grid = Fridge(x @ ols, x), np.linspace(-3.5, 3.5, 701)
     plane = np.stack(np.meshgrid(grid, grid), axis=-1)
@@ -45,7 +46,8 @@ def geometry() -> Any:
     for ax, (tms, lam) in zip(axes, cases, strict=True):
         beta = model.fit(tms, lam).params.to_numpy()[1:]
         penalty = np.prod if tms else np.sum
-        bound, values = penalty(np.abs(beta)), penalty(np.abs(plane), axis=-1)
+        bound = penalty(np.abs(beta))
+        values = penalty(np.abs(plane), axis=-1)
         ax.contourf(grid, grid, values, [-1, bound], colors=[FILL])
         ax.contour(grid, grid, values, [bound], colors=INK, linewidths=0.8)
         levels = loss(beta) * np.array([0.3, 1.0])
@@ -86,7 +88,8 @@ def paths(data: SimulatedData) -> Any:
     real = data.coef.index[data.coef != 0]
     for ax, tms in zip(axes, _PATH_SIZES, strict=True):
         path = model.fit_path(tms)
-        x, slopes = path.log_lams / np.log(10), path.params[data.coef.index]
+        x = path.log_lams / np.log(10)
+        slopes = path.params[data.coef.index]
         ax.plot(x, slopes.drop(columns=real).to_numpy(), color=FAINT, linewidth=0.6)
         ax.plot(x, slopes[real].to_numpy(), linewidth=2.2, label=list(real))
         ax.set(title=f"TMS {tms}" + " (the Lasso)" * (tms == 0), xlabel="log₁₀ λ")

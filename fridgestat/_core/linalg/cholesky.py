@@ -37,12 +37,10 @@ def cholesky(matrix: Floats, size: int) -> bool:
         for i in range(j + 1, size, 4):
             a, b, c, d = four = four_rows(matrix, i, size - 1)
             sums = four_dots(four, row, j)
-            a[j], b[j], c[j], d[j] = (
-                (a[j] - sums[0]) * inverse,
-                (b[j] - sums[1]) * inverse,
-                (c[j] - sums[2]) * inverse,
-                (d[j] - sums[3]) * inverse,
-            )
+            a[j] = (a[j] - sums[0]) * inverse
+            b[j] = (b[j] - sums[1]) * inverse
+            c[j] = (c[j] - sums[2]) * inverse
+            d[j] = (d[j] - sums[3]) * inverse
     return True
 
 

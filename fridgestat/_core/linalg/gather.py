@@ -76,7 +76,9 @@ def centred_columns(
 ) -> tuple[Floats, Floats, Floats]:
     """Return each column, centred and times ``root``, with its mean and variance."""
     width = table.shape[1]
-    out, mean, variance = np.empty((width, len(rows))), np.empty(width), np.empty(width)
+    out = np.empty((width, len(rows)))
+    mean = np.empty(width)
+    variance = np.empty(width)
     _centre(
         _read_only(table), rows, share, root, out, mean, variance, np.empty(len(rows))
     )

@@ -61,7 +61,8 @@ class Likelihood(NamedTuple):
         rank_bound: int,
         n_obs: int,
     ) -> "Likelihood":
-        intercept, total = free[free == matrix.width - 1], float(response.weight.sum())
+        intercept = free[free == matrix.width - 1]
+        total = float(response.weight.sum())
         coef, share = np.zeros(matrix.width), response.weight / total
         coef[intercept] = response.family.link_of(share @ response.y) - share @ offset
         loss = cls(
@@ -106,7 +107,8 @@ class Likelihood(NamedTuple):
 
     def quadratic_model(self, coef: Floats) -> tuple[LeastSquares, Floats]:
         """Return the sum of squares of an IRLS step, and its columns' lengths."""
-        fit, weight = self._fit(_NO_COLUMNS, coef)[1], self.response.weight
+        fit = self._fit(_NO_COLUMNS, coef)[1]
+        weight = self.response.weight
         curvature = np.maximum(fit.curvature, LEAST_CURVATURE * weight / weight.sum())
         return self.regression(fit.eta + fit.residual / curvature, curvature)
 
@@ -124,7 +126,8 @@ class Likelihood(NamedTuple):
         return loss if status == CONVERGED else 0.0
 
     def _fit(self, columns: Ints, start: Floats) -> tuple[Floats, Fit, int]:
-        fit, coef = Fit.empty(len(columns), self.matrix.length), start.copy()
+        fit = Fit.empty(len(columns), self.matrix.length)
+        coef = start.copy()
         fit.column[:], fit.coef[:], coef[columns] = columns, start[columns], 0.0
         held, fit.state["n_columns"] = self, len(columns)
         if coef.any():

@@ -183,10 +183,8 @@ def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
             return RULED_OUT
         largest = _largest_move(fit.move)
         # Where only some rows run off, the loss levels out while eta moves on.
-        running, levelled = (
-            largest > _RUNNING or _has_lost_a_column(fit),
-            decrement < _LEVELLED,
-        )
+        running = largest > _RUNNING or _has_lost_a_column(fit)
+        levelled = decrement < _LEVELLED
         if running and levelled and before < _LEVELLED:
             return SEPARATED
         at_rounding = levelled and decrement > 0.5 * before

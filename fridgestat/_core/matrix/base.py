@@ -155,7 +155,8 @@ class Matrix(NamedTuple):
             gram[np.diag_indices(len(columns))] += ridge
             return np.asarray(np.linalg.solve(gram, scores), float)
         # (X'X + D)⁻¹ = D⁻¹ - D⁻¹X'(I + XD⁻¹X')⁻¹XD⁻¹, which is n × n.
-        root, rows = np.maximum(ridge, _LEAST_RIDGE) ** -0.5, self.values[columns]
+        root = np.maximum(ridge, _LEAST_RIDGE) ** -0.5
+        rows = self.values[columns]
         rows *= root[:, None]
         scaled, small = root * scores, rows.T @ rows + np.eye(self.length)
         return root * (scaled - rows @ np.linalg.solve(small, scaled @ rows))

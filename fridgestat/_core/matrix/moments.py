@@ -58,7 +58,8 @@ def gather_moments(
     own, columns = weights[rows], np.arange(len(origin))
     step = max(_BLOCK_ROWS, len(origin))
     for start in range(0, len(rows), step):
-        chunk, root = rows[start : start + step], np.sqrt(own[start : start + step])
+        chunk = rows[start : start + step]
+        root = np.sqrt(own[start : start + step])
         block = gather(sample.table, chunk, columns, origin, root)
         if sample.shifted:
             block[:, -1] = (sample.response(chunk) - origin[-1]) * root

@@ -135,10 +135,8 @@ def _neutral(
         :, None
     ]
     # A constant column has no scale of its own.
-    scale, size = (
-        scaling.scale[columns],
-        np.linalg.norm(rows, axis=0) / np.linalg.norm(root),
-    )
+    scale = scaling.scale[columns]
+    size = np.linalg.norm(rows, axis=0) / np.linalg.norm(root)
     scale = np.where(np.isinf(scale), np.where(size > 0, size, 1.0), scale)
     values, vectors = np.linalg.eigh(gram)
     open_directions = vectors[:, values <= NULL] / scale[:, None]

@@ -56,7 +56,8 @@ class Transform(NamedTuple):
 
     def rotated(self, rotation: Rotation) -> "Transform":
         """Follow the making of terms orthonormal."""
-        scale, penalty_scale = self.scale.copy(), self.penalty_scale.copy()
+        scale = self.scale.copy()
+        penalty_scale = self.penalty_scale.copy()
         scale[rotation.columns] = penalty_scale[rotation.columns] = 1.0
         return self._replace(
             scale=scale,

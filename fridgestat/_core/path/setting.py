@@ -38,7 +38,9 @@ def _scaled(
     knot: float | None,
 ) -> ScaledPenalty:
     """``knot`` is in the units of β, or None if it is λ."""
-    terms, unit, degree = problem.terms, problem.transform.unit, choice.degree(tms)
+    terms = problem.terms
+    unit = problem.transform.unit
+    degree = choice.degree(tms)
     scale = problem.transform.penalty_scale[terms.leading]
     log_g_unit = (degree - choice.pilot_power()) * math.log(unit)
     log_lam_offset = (tms + 1) * log_g_unit - math.log(problem.loss_unit)
@@ -67,7 +69,8 @@ def ridge_fit(problem: Problem, lam: float) -> Floats:
 
 def _universal(problem: Problem, coef: Floats) -> float:
     """Return σ̂ · √(2 log p / n), with σ̂ the root mean square of y - ŷ."""
-    weights, n = problem.weights[problem.rows], problem.counts[problem.rows].sum()
+    weights = problem.weights[problem.rows]
+    n = problem.counts[problem.rows].sum()
     variance = np.average(problem.squared_errors(coef)[0], weights=weights)
     if problem.sample.trials is not None:
         n = max(n, weights.sum())

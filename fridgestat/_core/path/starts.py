@@ -52,7 +52,8 @@ class Ascending(Walk):
     def _grid(self) -> Floats:
         """Bound each score by |x_j|'|y - ȳ| / n, and set each |β_j| to 0.001."""
         problem, penalty = self.problem, self.penalty
-        block, scaling = problem.sample.block(problem.rows), problem.transform.scaling
+        block = problem.sample.block(problem.rows)
+        scaling = problem.transform.scaling
         block = np.abs(block - scaling.centre, out=block)
         weighted = block[:, -1] * problem.weights[problem.rows] / problem.weights.sum()
         bound = (weighted @ block[:, :-1] / scaling.scale[:-1]).max()

@@ -106,7 +106,8 @@ class Walk(ABC):
         ):
             return True
         # Uncentred columns far from zero are nearly collinear, and their scores huge.
-        point, ones = problem.loss.at(path.coef.get(k)), np.ones(terms.n_terms)
+        point = problem.loss.at(path.coef.get(k))
+        ones = np.ones(terms.n_terms)
         here = Coordinates.at(
             point, self.penalty, path.log_lams[k] + self.penalty.log_lam_offset, ones
         )
@@ -198,11 +199,9 @@ class Descending(Walk):
         return points.part(slice(self._solver.fill(points, 1, limits)))
 
     def _log_targets(self, count: int) -> Floats:
-        penalty, objective, p = (
-            self.penalty,
-            self.problem.sample.objective,
-            self.problem.n_penalised,
-        )
+        penalty = self.penalty
+        objective = self.problem.sample.objective
+        p = self.problem.n_penalised
         fall = math.log(
             _LAST_TARGET_WIDE if p > self.problem.n_trials else _LAST_TARGET_TALL
         )

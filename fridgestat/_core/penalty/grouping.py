@@ -54,7 +54,8 @@ class Grouping:
 
     def check(self, n_columns: int) -> None:
         """Refuse what no model could have made, as from a damaged file."""
-        count, margins = len(self.names), [m for own in self.margins for m in own]
+        count = len(self.names)
+        margins = [m for own in self.margins for m in own]
         sizes = len(self.term_of), len(self.widths), len(self.margins)
         known = all(m in range(count) for m in margins)
         if not (sizes == (n_columns, count, count) and known and self.widths.all()):

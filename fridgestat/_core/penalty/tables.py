@@ -77,7 +77,8 @@ class Tables(NamedTuple):
 @inner
 def set_lam(tables: Tables, log_lam: float) -> None:
     state = tables.state
-    state.log_lam, state.knot = log_lam, knot_at(tables.penalty, log_lam)
+    state.log_lam = log_lam
+    state.knot = knot_at(tables.penalty, log_lam)
     log_strength = log_lam + tables.penalty.tms * state.log_unit
     state.unit = math.exp(state.log_unit)
     state.strength = math.exp(min(log_strength, MAX_LOG_STRENGTH))

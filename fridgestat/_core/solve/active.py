@@ -147,12 +147,10 @@ def update(active: Active, k: int, weight: float) -> None:
 def violation(active: Active) -> float:
     """Bring the penalty's tables up to date, and return the largest imbalance."""
     tables, largest, total = active.tables, 0.0, 0.0
-    first, coef, slope, imbalance = (
-        active.first,
-        active.coef,
-        active.slope,
-        active.imbalance,
-    )
+    first = active.first
+    coef = active.coef
+    slope = active.slope
+    imbalance = active.imbalance
     update_weights(tables)
     for k in range(tables.state.n_terms):
         weight = tables.state.strength * tables.weight[k]

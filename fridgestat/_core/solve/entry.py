@@ -101,7 +101,8 @@ def _rescore(model: Any, active: Active, screen: Screen) -> None:
     count = 0
     for k in range(n_watched):
         last = count + first[watched[k] + 1] - first[watched[k]]
-        screen.score[k], count = norm(screen.column_score, count, last), last
+        screen.score[k] = norm(screen.column_score, count, last)
+        count = last
 
 
 @inner

@@ -172,12 +172,10 @@ def _first_to_vanish(active: Active, step: Floats) -> tuple[int, float]:
 @inner
 def newton_step(active: Active, newton: Newton) -> bool:
     """Step with the present factor, as far as a kink. False if a sweep is needed."""
-    tables, first, size, step = (
-        active.tables,
-        active.first,
-        active.state.n_columns,
-        newton.step,
-    )
+    tables = active.tables
+    first = active.first
+    size = active.state.n_columns
+    step = newton.step
     assign(step, active.imbalance, size)
     solve_forward(active.cholesky, step, size)
     solve_backward(active.cholesky, step, size)

@@ -102,7 +102,8 @@ class ProximalModel(NamedTuple):
             self.free.coef[f] = coef[self.free.column[f]]
         for k in range(len(terms)):
             self.anchor_tables.term[k] = terms[k]
-        self.anchor_tables.state.n_terms, self.state.damping = len(terms), 1.0
+        self.anchor_tables.state.n_terms = len(terms)
+        self.state.damping = 1.0
         _return_to_anchor(self)
         _expand(self, active)
         _list_anchor(self, active)
@@ -205,7 +206,10 @@ def _aim_free_columns(model: ProximalModel, active: Active) -> float:
 
     That counts as infinite if a column has left, since the model has then lost it.
     """
-    free, k, squares, n_stayed = model.free, len(model.free_coef), 0.0, 0
+    free = model.free
+    k = len(model.free_coef)
+    squares = 0.0
+    n_stayed = 0
     assign(free.step, model.part_at_zero, k)
     for a in range(active.state.n_columns):
         j = active.column[a]
@@ -223,11 +227,9 @@ def _aim_free_columns(model: ProximalModel, active: Active) -> float:
 @inner
 def _step(model: ProximalModel, active: Active) -> bool:
     """Make the active set the anchor, unless that would raise the true objective."""
-    free, size, log_lam = (
-        model.free,
-        active.state.n_columns,
-        active.tables.state.log_lam,
-    )
+    free = model.free
+    size = active.state.n_columns
+    log_lam = active.tables.state.log_lam
     assign(free.eta, model.loss.offset, len(free.eta))
     add_columns(model.matrix, free.eta, active.column, active.coef, size, 1.0)
     loss = _finish_eta(model, model.free_coef)
@@ -260,11 +262,9 @@ def _list_anchor(model: ProximalModel, active: Active) -> None:
 
 @inner
 def _return_to_anchor(model: ProximalModel) -> None:
-    free, tables, terms = (
-        model.free,
-        model.anchor_tables,
-        model.anchor_tables.penalty.terms,
-    )
+    free = model.free
+    tables = model.anchor_tables
+    terms = model.anchor_tables.penalty.terms
     assign(free.eta, model.loss.offset, len(free.eta))
     for t in tables.term[: tables.state.n_terms]:
         for j in terms.column[terms.first[t] : terms.first[t + 1]]:

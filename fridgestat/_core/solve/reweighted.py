@@ -161,25 +161,19 @@ class _Reweighted(Solver):
 
     def _try(self, coef: Floats) -> tuple[Point, float]:
         """Return a new point, and the rise in the objective from the present one."""
-        old, new, terms = (
-            self._point,
-            self.loss.at(coef, refit_free=True),
-            self.penalty.terms,
-        )
-        step, sizes = (
-            new.coef - old.coef,
-            (terms.norms(old.coef), terms.norms(new.coef)),
-        )
+        old = self._point
+        new = self.loss.at(coef, refit_free=True)
+        terms = self.penalty.terms
+        step = new.coef - old.coef
+        sizes = (terms.norms(old.coef), terms.norms(new.coef))
         penalty_change = change_between(self.penalty, sizes[0], sizes[1], self._log_lam)
         return new, self.loss.change(old, new) + 0.5 * JITTER * float(
             step @ step
         ) + penalty_change
 
     def _with_target(self, here: Coordinates, term: int) -> Point:
-        coef, columns = (
-            here.point.coef.copy(),
-            self.penalty.terms.columns_of(np.array([term])),
-        )
+        coef = here.point.coef.copy()
+        columns = self.penalty.terms.columns_of(np.array([term]))
         coef[columns] = here.target[columns]
         return self.loss.at(coef, refit_free=True)
 
@@ -218,10 +212,12 @@ class ReweightedRidge(_Reweighted):
         if self.penalty.shape.smooth:
             sizes, ridge = terms.norms(here.target), here.curvature
         else:
-            sizes, ridge = here.size, here.slope / np.maximum(here.size, 1e-300)
+            sizes = here.size
+            ridge = here.slope / np.maximum(here.size, 1e-300)
         in_use = terms.to_columns(sizes, len(coef)) * self._lengths[: len(coef)]
         used = in_use.nonzero()[0]
-        length, ridge = self._lengths[used], terms.to_columns(ridge, len(coef))[used]
+        length = self._lengths[used]
+        ridge = terms.to_columns(ridge, len(coef))[used]
         step = self._model.matrix.solve_ridge(
             used, ridge / length**2 + JITTER, here.imbalance[used] / length
         )

@@ -189,11 +189,9 @@ class BranchAndBound:
             most_columns=scorer.most_columns,
             tie=scorer.tie,
         )
-        tree.term[0], tree.n_candidates[0], tree.n_branches[0] = (
-            np.arange(NONE, width - 1),
-            width,
-            1,
-        )
+        tree.term[0] = np.arange(NONE, width - 1)
+        tree.n_candidates[0] = width
+        tree.n_branches[0] = 1
         tree.state["bar"], tree.state["sound"] = criterion - scorer.tie, True
         self.finished = False
 

@@ -38,7 +38,8 @@ def extreme_fit(
     coef, rotated = best.coef, problem.transform.rotation is not None
     # QR recovers the last digits, which only a reported fit needs.
     if isinstance(problem.loss, LeastSquares) and search != "quick":
-        columns, mendable = problem.support(coef), min(size, problem.loss.rank_bound)
+        columns = problem.support(coef)
+        mendable = min(size, problem.loss.rank_bound)
         coef = _by_qr(problem, columns, size=0 if rotated else mendable)
         proved &= rotated or np.array_equal(problem.support(coef), columns)
     if not problem.terms.single:
@@ -108,11 +109,9 @@ def unpenalised_fit(problem: Problem) -> tuple[Floats, int]:
 
 
 def _by_qr(problem: Problem, columns: Ints, size: int = 0) -> Floats:
-    sample, transform, scaling = (
-        problem.sample,
-        problem.transform,
-        problem.transform.scaling,
-    )
+    sample = problem.sample
+    transform = problem.transform
+    scaling = problem.transform.scaling
     if size and transform.partial is not None:
         size += len(transform.partial.free)
     coef = least_squares(

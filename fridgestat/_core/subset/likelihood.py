@@ -46,7 +46,8 @@ class LikelihoodScorer(Scorer):
     def subset(
         self, swaps: Any, members: Ints, criterion: float, lead: float
     ) -> Subset:
-        status, final = int(swaps.state["status"]), bool(swaps.state["final"])
+        status = int(swaps.state["status"])
+        final = bool(swaps.state["final"])
         return Subset(members, swaps.coef.copy(), criterion, lead, status, final)
 
     def levels(self, size: int) -> LikelihoodFits:

@@ -230,7 +230,9 @@ class LikelihoodFits(NamedTuple):
     def hopeless_tail(self, tree: Tree, level: int) -> int:
         """Bisect, since a longer tail can only fit better."""
         fit, first, count = self.work, self.terms.first, tree.n_candidates[level]
-        remaining, subsets, width = len(tree.best) - level + 1, 1.0, self.state.n_base
+        remaining = len(tree.best) - level + 1
+        subsets = 1.0
+        width = self.state.n_base
         for k in range(remaining):
             subsets *= (count - k) / (k + 1.0)
         for t in tree.term[level, :count]:
@@ -271,10 +273,8 @@ def _start_free(fits: LikelihoodFits) -> None:
 def _append(fits: LikelihoodFits, t: int) -> None:
     fit, terms = fits.work, fits.terms
     for c in range(terms.first[t], terms.first[t + 1]):
-        fit.column[fit.state.n_columns], fit.coef[fit.state.n_columns] = (
-            terms.column[c],
-            0.0,
-        )
+        fit.column[fit.state.n_columns] = terms.column[c]
+        fit.coef[fit.state.n_columns] = 0.0
         fit.state.n_columns += 1
 
 

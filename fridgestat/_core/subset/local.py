@@ -65,10 +65,8 @@ def _open_place(members: Members, size: int, leaving: int) -> bool:
     """Get ready for an entrant. False if another member needs the one that leaves."""
     terms, state = members.terms, members.state
     # Each place that stays open after this one needs a column.
-    state.leaving, state.room = (
-        leaving,
-        members.most_columns - max(len(members.term) - size - 1, 0),
-    )
+    state.leaving = leaving
+    state.room = members.most_columns - max(len(members.term) - size - 1, 0)
     for t in members.term[:size]:
         state.room -= width_of(terms, t) * (t != leaving)
         for k in range(terms.first_margin[t], terms.first_margin[t + 1]):
@@ -159,11 +157,9 @@ class LocalSearch:
 
     def climb_from_closest(self) -> Subset:
         """Start from the terms that are closest to y, each with its margins."""
-        frozen, terms, size = (
-            self._members.frozen,
-            self._scorer.terms,
-            len(self._members.term),
-        )
+        frozen = self._members.frozen
+        terms = self._scorer.terms
+        size = len(self._members.term)
         chosen: set[int] = set()
         for t in np.argsort(-self._scorer.closeness(), kind="stable").tolist():
             if len(grown := chosen | {t, *terms.margins_of(t).tolist()}) <= size:

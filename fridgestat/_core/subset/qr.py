@@ -25,7 +25,8 @@ def least_squares(
     pivots = triangle.diagonal()[: len(columns)] ** 2
     if len(columns) > len(pivots) or (pivots <= COLLINEAR).any():
         kept = independent(triangle[:, :-1])
-        columns, triangle = columns[kept], _triangle(triangle[:, [*kept, -1]])
+        columns = columns[kept]
+        triangle = _triangle(triangle[:, [*kept, -1]])
     values, coef = _solve(triangle), np.zeros(sample.n_columns)
     if size and (len(columns) < size or np.abs(values).max() > _LARGEST):
         every = _scaled(sample, weights, scaling, np.arange(sample.n_columns))
@@ -48,8 +49,10 @@ def _mended(block: Floats, columns: Ints, size: int, kept: Ints) -> tuple[Ints, 
 
 def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) -> Floats:
     """Return some columns and then the response, each of length 1."""
-    rows, wanted = weights.nonzero()[0], np.append(columns, sample.n_columns)
-    root, order = np.sqrt(weights[rows] / weights.sum()), np.argsort(wanted)
+    rows = weights.nonzero()[0]
+    wanted = np.append(columns, sample.n_columns)
+    root = np.sqrt(weights[rows] / weights.sum())
+    order = np.argsort(wanted)
     block = gather(
         sample.table, rows, wanted[order], scaling.centre[wanted[order]], root
     )

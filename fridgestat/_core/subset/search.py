@@ -25,7 +25,8 @@ def best_subset(
     """Return the best subset that the search finds, and whether it is proved so."""
     n_terms, size = scorer.terms.n_terms, min(size, scorer.rank_bound)
     budget, quick = _NODES[search], search == "quick"
-    obvious, exhaustive = scorer.needs_no_proof(size), scorer.exhaustive_nodes(size)
+    obvious = scorer.needs_no_proof(size)
+    exhaustive = scorer.exhaustive_nodes(size)
     if search == "exact" and not obvious:
         _refuse_hopeless(scorer.fewest_nodes(size), size, scorer.terms)
     local = LocalSearch(scorer, size, quick)

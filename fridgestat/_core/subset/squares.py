@@ -40,7 +40,8 @@ class SquaresScorer(Scorer):
     def subset(
         self, swaps: Any, members: Ints, criterion: float, lead: float
     ) -> Subset:
-        coef, count = np.zeros(self._loss.matrix.width), swaps.first[len(members)]
+        coef = np.zeros(self._loss.matrix.width)
+        count = swaps.first[len(members)]
         coef[self.terms.column[swaps.place[:count]]] = swaps.coef[:count]
         return Subset(members, coef, criterion, lead)
 

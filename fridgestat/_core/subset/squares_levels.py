@@ -63,10 +63,8 @@ class SquaresLevels(NamedTuple):
     def of(
         cls, loss: LeastSquares, terms: Terms, size: int, charge: float
     ) -> "SquaresLevels":
-        width, last_choices = (
-            len(terms.column),
-            1 + (terms.single and not len(terms.margin) and size > 1),
-        )
+        width = len(terms.column)
+        last_choices = 1 + (terms.single and not len(terms.margin) and size > 1)
         depth = size - last_choices + 1
         require_memory(
             (depth + 2) * width**2,
@@ -94,17 +92,13 @@ class SquaresLevels(NamedTuple):
         return levels
 
     def choose(self, tree: Tree, level: int) -> None:
-        state, gram, first, i = (
-            self.state,
-            self.gram[level],
-            self.first[level],
-            tree.branch[level],
-        )
-        distance, score, end = (
-            self.distance,
-            self.left_score,
-            first[tree.n_candidates[level]],
-        )
+        state = self.state
+        gram = self.gram[level]
+        first = self.first[level]
+        i = tree.branch[level]
+        distance = self.distance
+        score = self.left_score
+        end = first[tree.n_candidates[level]]
         for j in range(first[i], end):
             distance[j], score[j] = gram[j, j], self.score[level, j]
         state.rss, state.n_along = self.rss[level], 0
@@ -112,7 +106,8 @@ class SquaresLevels(NamedTuple):
         for c in range(first[i], first[i + 1]):
             if distance[c] <= COLLINEAR:
                 continue
-            row, inverse = self.along[state.n_along], 1.0 / math.sqrt(distance[c])
+            row = self.along[state.n_along]
+            inverse = 1.0 / math.sqrt(distance[c])
             assign(row[c:], gram[c, c:], end - c)
             for k in range(state.n_along):
                 earlier = self.along[k]
@@ -125,12 +120,10 @@ class SquaresLevels(NamedTuple):
             state.rss, state.n_along = state.rss - part * part, state.n_along + 1
 
     def score_later(self, tree: Tree, level: int) -> None:
-        first, gram, factor, part = (
-            self.first[level],
-            self.gram[level],
-            self.factor,
-            self.part,
-        )
+        first = self.first[level]
+        gram = self.gram[level]
+        factor = self.factor
+        part = self.part
         for i in range(tree.branch[level] + 1, tree.n_candidates[level]):
             start, width, gain, rank = first[i], first[i + 1] - first[i], 0.0, 0
             if width == 1 and self.distance[start] > COLLINEAR:
@@ -162,12 +155,10 @@ class SquaresLevels(NamedTuple):
                 offer(tree, level, i, NONE, criterion)
 
     def open_level(self, tree: Tree, level: int) -> None:
-        above, first, source, width = (
-            self.first[level - 1],
-            self.first[level],
-            self.source,
-            0,
-        )
+        above = self.first[level - 1]
+        first = self.first[level]
+        source = self.source
+        width = 0
         for a in range(tree.n_candidates[level]):
             for c in range(above[tree.order[a]], above[tree.order[a] + 1]):
                 source[width], self.score[level, width] = c, self.left_score[c]
@@ -190,12 +181,10 @@ class SquaresLevels(NamedTuple):
         tree.state.nodes += float(width) ** 2 * (0.75 + 0.25 * self.state.n_along)
 
     def hopeless_tail(self, tree: Tree, level: int) -> int:
-        count, gram, first, rss = (
-            tree.n_candidates[level],
-            self.gram[level],
-            self.first[level],
-            self.rss[level],
-        )
+        count = tree.n_candidates[level]
+        gram = self.gram[level]
+        first = self.first[level]
+        rss = self.rss[level]
         # So near the leaves, the bound would cost as much as it could save.
         if len(tree.best) - level <= self.last_choices:
             return 0

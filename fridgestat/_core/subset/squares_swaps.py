@@ -76,11 +76,9 @@ class SquaresSwaps(NamedTuple):
     def of(
         cls, loss: LeastSquares, terms: Terms, size: int, charge: float
     ) -> "SquaresSwaps":
-        width, room, widest = (
-            len(terms.column),
-            terms.most_columns(size),
-            max(terms.most_columns(1), 1),
-        )
+        width = len(terms.column)
+        room = terms.most_columns(size)
+        widest = max(terms.most_columns(1), 1)
         within = np.ones((width, widest))
         if not terms.single:
             for first, last in zip(terms.first[:-1], terms.first[1:], strict=True):
@@ -138,7 +136,10 @@ class SquaresSwaps(NamedTuple):
 
     def leave_out(self, members: Members, size: int, a: int) -> float:
         """Find the directions that only member a spans, and y's part along them."""
-        basis, count, width, rise = self.basis, self.first[size], len(self.xy), 0.0
+        basis = self.basis
+        count = self.first[size]
+        width = len(self.xy)
+        rise = 0.0
         self.state.n_leaving = self.first[a + 1] - self.first[a]
         for k in range(self.state.n_leaving):
             own, unit = self.first[a] + k, self.direction[k]
@@ -192,7 +193,9 @@ class SquaresSwaps(NamedTuple):
 @inner
 def _include(work: SquaresSwaps, b: int, c: int) -> None:
     """Orthogonalise column c, in place b, against the earlier ones; project it out."""
-    width, row, columns = len(work.xy), work.basis[b], work.terms.column
+    width = len(work.xy)
+    row = work.basis[b]
+    columns = work.terms.column
     work.place[b], work.along[b], work.state.n_places = c, 0.0, b + 1
     clear(row, width)
     if not work.distance[c] > 0.5 * COLLINEAR:
