@@ -11,6 +11,8 @@ import pandas as pd
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.wording import listing
+from fridgestat._inference.debias import Debiased
+from fridgestat._inference.selective import Selective
 from fridgestat._report import plots
 from fridgestat._report.inference import most_notable, value_label
 from fridgestat._tuning.record import FitRecord
@@ -47,7 +49,7 @@ class Coefficients(Results, ABC):
     @property
     def params(self) -> pd.Series:
         """The coefficients, in the data's own units."""
-        return self._labelled(self._values[1].params)
+        return self._labelled(self._inference.params)
 
     @property
     @abstractmethod
@@ -78,7 +80,7 @@ class Coefficients(Results, ABC):
     @property
     def scale(self) -> float:
         """The error variance, or a GLM's dispersion, behind classical errors."""
-        return float(self._values[1].scale)
+        return float(self._inference.scale)
 
     def plot(
         self,
@@ -123,13 +125,17 @@ class Coefficients(Results, ABC):
 
     @property
     def _record(self) -> FitRecord:
-        record: FitRecord = self._values[0]
+        record, *_ = self._values
         return record
 
     @property
+    def _inference(self) -> Debiased | Selective:
+        _, made, *_ = self._values
+        return made
+
+    @property
     def _places(self) -> Ints:
-        places: Ints = self._values[1].places
-        return places
+        return self._inference.places
 
     @property
     def _names(self) -> list[str]:

@@ -308,7 +308,7 @@ class BootstrapResults(FridgeResults):
 
     @property
     def _draws(self) -> Draws:
-        draws: Draws = self._values[1]
+        _, draws = self._values
         return draws
 
     @property

@@ -312,12 +312,12 @@ class DebiasedResults(Coefficients):
 
     @property
     def _debiased(self) -> Debiased:
-        debiased: Debiased = self._values[1]
+        _, debiased, _ = self._values
         return debiased
 
     @property
     def _pivots(self) -> Pivots | None:
-        pivots: Pivots | None = self._values[2]
+        _, _, pivots = self._values
         return pivots
 
     @property

@@ -494,7 +494,7 @@ class FridgeResults(Results):
 
     @property
     def _record(self) -> FitRecord:
-        record: FitRecord = self._values[0]
+        record, *_ = self._values
         return record
 
     def _summary(

@@ -94,7 +94,7 @@ class FridgePath(Results):
 
     @property
     def _path(self) -> PathEstimate:
-        path: PathEstimate = self._values[0]
+        (path,) = self._values
         return path
 
     def __repr__(self) -> str:

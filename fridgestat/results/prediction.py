@@ -60,9 +60,9 @@ class PredictionResults(Results):
 
     @property
     def _conformal(self) -> Conformal | None:
-        conformal: Conformal | None = self._values[2]
+        _, _, conformal = self._values
         return conformal
 
     def __repr__(self) -> str:
-        rows = f"{len(self._values[0]):,} rows"
+        rows = f"{len(self.predicted_mean):,} rows"
         return f"<PredictionResults: {self._inputs.design.response.name}, {rows}>"

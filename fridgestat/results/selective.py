@@ -78,7 +78,7 @@ class SelectiveResults(Coefficients):
 
     @property
     def _selective(self) -> Selective:
-        selective: Selective = self._values[1]
+        _, selective = self._values
         return selective
 
     def _z_scale(self) -> list[tuple[float, Floats]]:

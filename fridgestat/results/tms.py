@@ -68,7 +68,7 @@ class TMSSelection(Results):
 
     @property
     def _curve(self) -> TMSCurve:
-        curve: TMSCurve = self._values[0]
+        (curve,) = self._values
         return curve
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """Compiling sooner: each kernel is optimised once, whole, and counts no references."""
 
 import contextlib
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,14 @@ class _Pipeline(Compiler):  # type: ignore[misc]
             else:
                 library._optimize_final_module = lambda: _finish(library, optimise)
             self.state.library = library
-        return super().compile_extra(function)
+        # Compiling makes millions of objects, which the collector would keep scanning.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _lay_out(module: Any, codegen: Any) -> None:

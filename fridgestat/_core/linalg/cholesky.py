@@ -37,10 +37,10 @@ def cholesky(matrix: Floats, size: int) -> bool:
         for i in range(j + 1, size, 4):
             a, b, c, d = four = four_rows(matrix, i, size - 1)
             sums = four_dots(four, row, j)
-            a[j] = (a[j] - sums[0]) * inverse
-            b[j] = (b[j] - sums[1]) * inverse
-            c[j] = (c[j] - sums[2]) * inverse
-            d[j] = (d[j] - sums[3]) * inverse
+            # The last row may stand in for others, so read all four before writing.
+            left = a[j] - sums[0], b[j] - sums[1], c[j] - sums[2], d[j] - sums[3]
+            for k in range(4):
+                four[k][j] = left[k] * inverse
     return True
 
 

@@ -31,7 +31,7 @@ _choose = method("choose")
 # Try every way to add the last `levels.last_choices` terms, and `offer` the good ones.
 _complete = method("complete")
 # Fill in the later candidates' gains, with -inf for those that add nothing.
-_score_later = method("score_later")
+score_later = method("score_later")
 # Set a new level up, whose candidates had the places `tree.order` in the one above.
 _open_level = method("open_level")
 # Count the level's last candidates that cannot beat the bar even together.
@@ -157,7 +157,7 @@ def _explore(arrays: Any, given: Tree, level: int, budget: float) -> int:
         if remaining == levels.last_choices:
             _complete(levels, tree, level)
             continue
-        _score_later(levels, tree, level)
+        score_later(levels, tree, level)
         count = _sort_candidates(tree, level)
         level += 1
         _open_level(levels, tree, level)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.compile.jit import inner, method, scalars
+from fridgestat._core.compile.jit import inner, scalars
 from fridgestat._core.linalg.cholesky import COLLINEAR, NEGLIGIBLE, regress_on_row
 from fridgestat._core.linalg.products import add_multiple, assign, clear, dot
 from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.penalty.terms import Terms
-from fridgestat._core.subset.branch_bound import Tree, offer
+from fridgestat._core.subset.branch_bound import Tree, offer, score_later
 from fridgestat._core.subset.scorer import NONE
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
@@ -146,7 +146,7 @@ class SquaresLevels(NamedTuple):
         if self.last_choices == 2:
             _try_pairs(self, tree, level)
             return
-        _score_later(self, tree, level)
+        score_later(self, tree, level)
         multiple = math.exp(self.charge * tree.state.extra)
         for i in range(tree.branch[level] + 1, tree.n_candidates[level]):
             tree.state.nodes += 4.0
@@ -195,9 +195,8 @@ class SquaresLevels(NamedTuple):
             for j in range(first[count - 1 - tail], first[count - tail]):
                 row = self.factor[rank]
                 for a in range(rank):
-                    row[a] = (gram[j, kept[a]] - dot(row, self.factor[a], a)) * inverse[
-                        a
-                    ]
+                    left = gram[j, kept[a]] - dot(row, self.factor[a], a)
+                    row[a] = left * inverse[a]
                 tree.state.nodes += rank * rank / (2 * _PRODUCTS_PER_NODE)
                 pivot = gram[j, j] - dot(row, row, rank)
                 score = self.score[level, j] - dot(row, part, rank)
@@ -214,9 +213,6 @@ class SquaresLevels(NamedTuple):
             if (rss - _BOUND_SLACK) * multiple < tree.state.bar:
                 return tail
         return count
-
-
-_score_later = method("score_later")
 
 
 @inner
