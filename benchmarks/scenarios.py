@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from designs import autoregressive
+from scipy.special import expit
 
 from fridgestat import Fridge, simulation
 
@@ -64,6 +65,16 @@ def respond(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarra
     return eta + rng.normal(size=len(eta))
 
 
+def test_error(eta: np.ndarray, target: np.ndarray, family: str) -> float:
+    """Return the mean squared error, or the deviance above that of the truth."""
+    if family == "gaussian":
+        return np.mean((eta - target) ** 2)
+    if family == "poisson":
+        return 2 * np.mean(np.exp(eta) - np.exp(target) * (1 + eta - target))
+    cumulants = np.logaddexp(0, eta) - np.logaddexp(0, target)
+    return 2 * np.mean(cumulants - expit(target) * (eta - target))
+
+
 def paper(design: Callable, p: int, rng: np.random.Generator) -> Split:
     data = design(p=p, seed=rng)
     x, new_x = (rows[data.coef.index].to_numpy() for rows in (data.train, data.test))
@@ -112,11 +123,46 @@ _EFFECTS = {
     "12 graded": tuple(range(1, 13)),
     "40 equal": (1,) * 40,
 }
-HELD_BACK = {
+DEVELOPMENT |= {
     f"{name}, SNR {snr}, ρ {rho}": Simulated(120, 240, rho, effects, snr)
     for name, effects in _EFFECTS.items()
     for snr, rho in itertools.product((0.7, 4), (0.2, 0.8))
 } | {
     "25 equal, 500 × 100": Simulated(500, 100, 0.6, (1,) * 25, 6),
     "6 equal, 60 × 1,000": Simulated(60, 1000, 0.4, (1,) * 6, 8),
+}
+DEVELOPMENT |= {
+    f"{family}, {name}": replace(DEVELOPMENT[name], family=family, n=n, p=p)
+    for family in ("binomial", "poisson")
+    for name, n, p in [
+        ("3 strong", 200, 100),
+        ("10", 300, 60),
+        ("50 weak", 200, 100),
+        ("small", 150, 10),
+    ]
+}
+
+_DECAYING = tuple(0.75 ** np.arange(15))
+HELD_BACK = {
+    "2 equal, 80 × 30": Simulated(80, 30, 0.3, (1,) * 2, 1.5),
+    "7 equal, 150 × 80": Simulated(150, 80, 0.6, (1,) * 7, 5),
+    "7 equal, noisy, 150 × 80": Simulated(150, 80, 0.6, (1,) * 7, 0.8),
+    "5 equal, 90 × 500": Simulated(90, 500, 0.3, (1,) * 5, 3),
+    "15 equal, 400 × 60": Simulated(400, 60, 0.7, (1,) * 15, 2),
+    "30 equal, 140 × 120": Simulated(140, 120, 0.4, (1,) * 30, 2),
+    "15 decaying, 200 × 100": Simulated(200, 100, 0.5, _DECAYING, 4),
+    "2 strong, 10 weak, 250 × 50": Simulated(250, 50, 0.2, (1, 1) + (0.2,) * 10, 2),
+    "8 neighbours, 120 × 150": Simulated(120, 150, 0.6, (1,) * 8, 3, adjacent=True),
+    "6 on one factor, 130 × 90": Simulated(130, 90, 0.0, (1,) * 6, 3, shared=0.7),
+    "6 graded, 1,000 × 25": Simulated(1000, 25, 0.5, (1, 2, 3, 4, 5, 6), 0.3),
+}
+HELD_BACK |= {
+    f"{family}, {name}": replace(design, family=family)
+    for family in ("binomial", "poisson")
+    for name, design in {
+        "4 equal, 400 × 40": Simulated(400, 40, 0.4, (1,) * 4, 3),
+        "15 decaying, 250 × 80": Simulated(250, 80, 0.5, _DECAYING, 3),
+        "20 equal, 300 × 50": Simulated(300, 50, 0.3, (1,) * 20, 2),
+        "3 equal, 120 × 200": Simulated(120, 200, 0.3, (1,) * 3, 4),
+    }.items()
 }

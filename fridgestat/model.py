@@ -248,7 +248,7 @@ class Fridge:
         -----
         With no ``tms``, an extended BIC counts the clear effects, M. The paths of TMS
         0, M // 2 and M are cross-validated twice over, and the fit with the least
-        error times 1 + s / 2n wins, where s of its slopes are not zero.
+        error wins, after a small charge for each column beyond its extreme fit's.
         """
         check.choice("rule", rule, ("min", "1se"))
         size = None if tms is None else self._tms(tms)

@@ -35,7 +35,15 @@ def test_the_winner_has_the_least_charged_error(seed, rule):
     folds = np.arange(100) % 5
     fit = model.fit(folds=folds, rule=rule)
     curves = {m: model.fit(m, folds=folds).cv for m in sizes(fit)}
-    charged = {m: cv["mean"] * (1 + cv["n_selected"] / 200) for m, cv in curves.items()}
+    clear = sizes(fit)[-1]
+    rss = [model.fit_extreme(clear + k).ssr for k in (-1, 0, 1)]
+    charges = {m: 0.3 + 0.1 * m for m in curves}
+    if np.log(rss[0] / rss[1]) > 4 * np.log(rss[1] / rss[2]):
+        charges[clear] = 10
+    charged = {
+        m: cv["mean"] * (1 + charges[m] * (cv["n_selected"] - m).clip(0) / 100)
+        for m, cv in curves.items()
+    }
     least = {m: errors.min() for m, errors in charged.items()}
     assert fit.tms == fit.tms_selection.tms == min(least, key=least.get)
     assert_allclose(fit.tms_selection.table["error"], list(least.values()))
@@ -69,6 +77,17 @@ def test_strong_effects_are_counted(n, p, count):
     assert set(fit.selected) >= {f"x{j + 1}" for j in range(count)}
 
 
+def test_effects_that_stand_apart_are_not_joined_by_noise():
+    fits = [Fridge(*strong_effects(100, 60, 4, seed)).fit() for seed in range(8)]
+    counted = [fit for fit in fits if sizes(fit)[-1] == 4]
+    assert len(counted) >= 6
+    assert any(fit.model.fit(4).df_model > 4 for fit in counted)
+    for fit in counted:
+        assert fit.selected == ["x1", "x2", "x3", "x4"]
+        assert "had to cut that error by 10%" in " ".join(str(fit.summary()).split())
+    assert counted[0].bootstrap(2)._draws.recipe.log_lam.charge == 10
+
+
 def test_noise_gives_the_lasso_and_an_exact_fit_its_own_size():
     y, x = strong_effects(80, 200, 0)
     noise = Fridge(y, x).fit()
@@ -86,7 +105,7 @@ def test_it_is_reported_saved_and_bootstrapped(prostate, tmp_path):
     fit = prostate.fit()
     words = " ".join(str(fit.summary()).split())
     assert f"TMS {fit.tms} did best of 0, 1 and 2" in words
-    assert "added 0.75% to the error" in words
+    assert f"had to cut that error by {(30 + 10 * fit.tms) / 67:.2g}%" in words
     fit.save(tmp_path / "fit")
     loaded = fridgestat.load(tmp_path / "fit")
     assert str(loaded.tms_selection.summary()) == str(fit.tms_selection.summary())

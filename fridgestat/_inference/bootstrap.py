@@ -46,6 +46,8 @@ def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Re
             'replicate searches for its own subset anyway; retune="all" also chooses '
             "the TMS again."
         )
+    if (curve := fit.tms_curve) is not None and curve.charges:
+        recipe = recipe.at_tms(fit.tms, curve.charges[curve.candidates.index(fit.tms)])
     plan = recipe.log_lam if isinstance(recipe.log_lam, LamPlan) else LamPlan()
     return replace(recipe, tms=fit.tms, log_lam=plan if retune else fit.log_lam)
 

@@ -315,13 +315,12 @@ def selective_refusal(
 
 
 def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
-    rule = (
-        "has the least error"
-        if plan.rule == "min"
-        else ("is the largest within one standard error of the least error")
-    )
+    rule = "has the least error"
+    if plan.rule == "1se":
+        rule = "is the largest within one standard error of the least error"
     folds = f"seed {record.seed}" if isinstance(plan.folds, int) else "folds as given"
-    folds = f"{cv.repeats} repeats, " * (cv.repeats > 1) + folds
+    if cv.repeats > 1:
+        folds = f"{cv.repeats} repeats, {folds}"
     note = (
         f"Lambda {rule} in {cv.n_folds}-fold cross-validation ({folds}), of "
         f"{counted(len(cv.log_lams), 'value')} from {from_log(cv.log_lams[0])} to "
@@ -329,9 +328,13 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
     )
     if len(cv.log_lams) > 1 and record.estimate.log_lam == cv.log_lams[-1]:
         note += " It is the smallest of them."
-    note += " The error had clearly risen by there." * cv.ended_early
+    if cv.ended_early:
+        note += " The error had clearly risen by there."
     if cv.charge:
-        note += f" Each selected column added {100 * cv.charge:.2g}% to the error."
+        note += (
+            " The rule favours simpler fits: to be let in, a further column had to "
+            f"cut that error by {100 * cv.charge:.2g}%."
+        )
     return note
 
 

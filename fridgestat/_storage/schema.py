@@ -185,6 +185,7 @@ RECORDS = {
         "rule: text",
         "repeats: whole",
         "charge: number",
+        "spares_target: flag?",
     ),
     "estimate": _record(
         Estimate,
@@ -222,6 +223,7 @@ RECORDS = {
         "n_folds: whole",
         "repeats: whole",
         "charge: number",
+        "n_spared: whole?",
         "n_unconverged: whole",
         "n_separated: integers",
         "ended_early: flag",
@@ -238,6 +240,7 @@ RECORDS = {
         "subsets: sequence",
         "certified: sequence",
         "separated: sequence",
+        "charges: sequence?",
     ),
     "path": _record(
         PathEstimate,

@@ -37,11 +37,13 @@ class CVCurve:
     n_separated: Ints  # Of the folds, at each λ.
     ended_early: bool = False
     repeats: int = 1
-    charge: float = 0.0  # The share of the error that each selected column adds.
+    charge: float = 0.0  # The share of the error that each selected column adds,
+    n_spared: int = 0  # beyond this many.
 
     @property
     def charged(self) -> Floats:
-        return self.mean * (1 + self.charge * self.n_selected)
+        extra = np.maximum(self.n_selected - self.n_spared, 0)
+        return self.mean * (1 + self.charge * extra)
 
     @property
     def still_falling(self) -> bool:

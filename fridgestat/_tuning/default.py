@@ -1,6 +1,7 @@
-"""The sizes that a fit with no TMS tries: none, half and all of the clear effects."""
+"""The sizes that a fit with no TMS tries, and what each pays for further columns."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,28 @@ _MOST_COLUMNS = 0.5
 _GROWTH = 1.25
 # A fit that leaves this share of the deviance is exact, and a larger one no better.
 _EXACT = 1e-12
+# These were settled on the benchmarks' development designs. At TMS m, each column
+# beyond the extreme fit's adds c / n of the error, where c grows with m.
+_CHARGE, _CHARGE_PER_EFFECT, _MOST_EFFECTS = 0.3, 0.1, 10
+# If the last clear effect gains this many times as much as the next, c is far higher.
+_GAP, _CHARGE_PAST_GAP = 4.0, 10.0
 
 
-def default_sizes(problem: Problem) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Return the sizes, and any subset that would have won had it not separated."""
+class Candidates(NamedTuple):
+    sizes: tuple[int, ...]
+    charges: tuple[float, ...]  # The c of each.
+    separated: tuple[int, ...]  # Any subset that would have won had it not separated.
+
+
+def default_candidates(problem: Problem) -> Candidates:
+    """Return the sizes to try: none, half and all of the clear effects."""
     bic = _ExtendedBIC(problem)
     clear = _clear_effects(problem, bic)
-    return tuple(sorted({0, clear // 2, clear})), bic.separated_winner()
+    sizes = tuple(sorted({0, clear // 2, clear}))
+    charges = [_CHARGE + _CHARGE_PER_EFFECT * min(m, _MOST_EFFECTS) for m in sizes]
+    if bic.has_gap_after(clear):
+        charges[-1] = _CHARGE_PAST_GAP
+    return Candidates(sizes, tuple(charges), bic.separated_winner())
 
 
 class _ExtendedBIC:
@@ -53,6 +69,13 @@ class _ExtendedBIC:
 
     def best(self) -> int:
         return min(sorted(self.misfits), key=self._criterion)
+
+    def has_gap_after(self, size: int) -> bool:
+        """Say whether the effects up to a size stand far apart from the rest."""
+        before, here, after = (self.misfits.get(size + k, math.inf) for k in (-1, 0, 1))
+        if math.isinf(before) or math.isinf(after):
+            return False
+        return before - here > _GAP * (here - after)
 
     def separated_winner(self) -> tuple[int, ...]:
         criterion, subset = min(self._separated, default=(math.inf, ()))

@@ -17,15 +17,13 @@ from fridgestat._core.subset.extreme import Extreme, extreme_fit
 from fridgestat._core.subset.search import Search
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import CrossValidation, CVCurve, LamRule
-from fridgestat._tuning.default import default_sizes
+from fridgestat._tuning.default import default_candidates
 from fridgestat._tuning.horizon import has_turned, horizons, reaches
 from fridgestat._tuning.splits import Stream, fold_parts
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
 
-# The default rule's constants were settled on the benchmarks' development designs.
 _DEFAULT_REPEATS = 2
-_DEFAULT_CHARGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,11 +35,13 @@ class LamPlan:
     rule: LamRule = "min"
     repeats: int = 1
     charge: float = 0.0  # s columns multiply the error by 1 + charge · s / n.
+    # Whether s leaves out the extreme fit's columns, which version 0.1 counted.
+    spares_target: bool = False
 
 
 @dataclass(frozen=True)
 class JointPlan:
-    """Choose among the `default_sizes` by the same cross-validation as λ."""
+    """Choose among the `default_candidates` by the same cross-validation as λ."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,13 @@ class Recipe:
         plan = self.log_lam if isinstance(self.log_lam, LamPlan) else LamPlan()
         repeats = _DEFAULT_REPEATS if isinstance(plan.folds, int) else 1
         # A grid that was given for one TMS is in the wrong units for another.
-        plan = replace(plan, log_lams=None, repeats=repeats, charge=_DEFAULT_CHARGE)
+        plan = replace(plan, log_lams=None, repeats=repeats, spares_target=True)
         return replace(self, tms=JointPlan(), log_lam=plan)
+
+    def at_tms(self, tms: int, charge: float) -> "Recipe":
+        """Return one of the default rule's candidates."""
+        plan = replace(cast(LamPlan, self.log_lam), charge=charge)
+        return replace(self, tms=tms, log_lam=plan)
 
     def on_rows(self, rows: Ints) -> "Recipe":
         """Carry any fold labels over to a sample that is made of some rows."""
@@ -175,8 +180,11 @@ def estimate_path(
 def _best_of_sizes(
     problem: Problem, recipe: Recipe, stream: Stream, runner: Runner
 ) -> tuple[Estimate, Callable[[], Measures]]:
-    sizes, separated = default_sizes(problem)
-    tried = [estimate(problem, replace(recipe, tms=m), stream, runner) for m in sizes]
+    sizes, charges, separated = default_candidates(problem)
+    tried = [
+        estimate(problem, recipe.at_tms(size, charge), stream, runner)
+        for size, charge in zip(sizes, charges, strict=True)
+    ]
     fits = [fit for fit, _ in tried]
     curves = [cast(CVCurve, fit.cv) for fit in fits]
     places = [(cv, cv.choose("min")) for cv in curves]
@@ -199,6 +207,7 @@ def _best_of_sizes(
             for m, fit in zip(sizes, fits, strict=True)
         ),
         separated=separated,
+        charges=charges,
     )
     return replace(fits[best], tms_curve=curve), tried[best][1]
 
@@ -214,6 +223,9 @@ def _tune(
     tms, smooth = walk.penalty.tms, walk.penalty.shape.smooth
     # A ridge uses every column however hard it shrinks, so their count says nothing.
     charge = 0.0 if smooth else plan.charge / problem.n_trials
+    n_spared = 0
+    if plan.spares_target:
+        n_spared = int(np.count_nonzero(problem.to_params(walk.extreme.coef)[1:]))
 
     def walk_for(training: Problem, extreme: Extreme | None) -> Walk:
         extreme = extreme or extreme_fit(training, tms, "quick")
@@ -225,7 +237,7 @@ def _tune(
     )
 
     def validate(path: Path) -> CVCurve:
-        return replace(validation.curve(path, runner), charge=charge)
+        return replace(validation.curve(path, runner), charge=charge, n_spared=n_spared)
 
     if plan.log_lams is not None:
         path = walk.at(plan.log_lams)

@@ -45,6 +45,7 @@ class TMSCurve:
     subsets: tuple[tuple[int, ...], ...] = ()
     certified: tuple[bool, ...] = ()
     separated: tuple[int, ...] = ()  # A larger subset, which has no finite fit.
+    charges: tuple[float, ...] = ()  # Each candidate's, under the default rule.
 
 
 def choose_tms(
