@@ -31,7 +31,7 @@ default-rule: .venv/benchmark/ready
 	.venv/benchmark/bin/python benchmarks/default_rule.py
 
 benchmark: .venv/benchmark/ready
-	for name in speed glm_speed subsets resources shortcuts rough_folds terms wide_formula; do \
+	for name in speed glm_speed family_speed subsets resources shortcuts rough_folds terms wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
 coverage: .venv/benchmark/ready

@@ -52,14 +52,15 @@ def debiased(
     design: Design, rng: np.random.Generator, cautions: bool = False
 ) -> Scores:
     result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
-    real, limits = design.truth != 0, result.conf_int()[1:]
+    real, slopes = design.truth != 0, slice(-design.p, None)
+    limits = result.conf_int()[slopes]
     covered = holds(limits, design.truth)
-    discovered = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
+    discovered = result.pvalues_adjusted().to_numpy()[slopes] < ALPHA
     scores = {
         "effects covered": covered[real].mean(),
         "zeros covered": covered[~real].mean(),
         "Holm error": discovered[~real].any(),
-        "power": np.mean(result.pvalues[1:][real] < ALPHA),
+        "power": np.mean(result.pvalues[slopes][real] < ALPHA),
         "Holm power": discovered[real].mean(),
         "width": (limits[1] - limits[0])[real].mean(),
     }
@@ -72,11 +73,12 @@ def debiased(
 def simultaneous(design: Design, rng: np.random.Generator) -> Scores:
     result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
     boot, real = result.bootstrap(seed=rng), design.truth != 0
-    holm = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
-    stepped = boot.pvalues_adjusted("westfall-young").to_numpy()[1:] < ALPHA
-    everything = np.append(design.level, design.truth)
+    slopes = slice(-design.p, None)
+    holm = result.pvalues_adjusted().to_numpy()[slopes] < ALPHA
+    stepped = boot.pvalues_adjusted("westfall-young").to_numpy()[slopes] < ALPHA
+    everything = np.append(design.level, design.truth)[-len(boot.params) :]
     return {
-        "effects covered": holds(boot.conf_int()[1:], design.truth)[real].mean(),
+        "effects covered": holds(boot.conf_int()[slopes], design.truth)[real].mean(),
         "all covered at once": holds(
             boot.conf_int(simultaneous=True), everything
         ).all(),
@@ -138,7 +140,7 @@ STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
     "hostile": (partial(debiased, cautions=True), HOSTILE),
     "simultaneous": (
         simultaneous,
-        pick("correlated")
+        pick("correlated", "cox")
         | {
             "unequal variances, HC3": Design(
                 100, 20, twist="heteroscedastic", cov_type="HC3"

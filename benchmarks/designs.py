@@ -28,8 +28,7 @@ def ten_effects(n: int, p: int, seed: int = 0, binary: bool = False) -> Problem:
 def counts(n: int, p: int) -> Problem:
     """Return y and X: Poisson counts, whose log mean has the ten even effects."""
     x = ten_effects(n, p)[1]
-    signal = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)].sum(axis=1)
-    mean = np.exp(0.5 + 0.7 * signal / signal.std())
+    mean = np.exp(0.5 + 0.7 * _signal(x))
     return np.random.default_rng(1).poisson(mean).astype(float), x
 
 
@@ -40,3 +39,24 @@ def spectra(n: int, p: int) -> Problem:
     amounts = rng.normal(size=(n, 12))
     x = amounts @ np.exp(-0.5 * (offsets / 0.25) ** 2) + 1e-3 * rng.normal(size=(n, p))
     return amounts[:, 3] - amounts[:, 6] + 0.1 * rng.normal(size=n), x
+
+
+def overdispersed(n: int, p: int) -> Problem:
+    """Return y and X: as `counts`, but negative binomial with α = 0.5."""
+    x = ten_effects(n, p)[1]
+    mean = np.exp(1 + 0.7 * _signal(x))
+    return np.random.default_rng(1).negative_binomial(2, 2 / (2 + mean)) * 1.0, x
+
+
+def survival(n: int, p: int, ties: bool = False) -> Problem:
+    """Return times with events, of which about 30% are censored, and X."""
+    x, rng = ten_effects(n, p)[1], np.random.default_rng(1)
+    death, leaving = rng.exponential(size=n) / np.exp(_signal(x)), rng.exponential(3, n)
+    time = np.minimum(death, leaving)
+    return np.column_stack([np.ceil(10 * time) if ties else time, death < leaving]), x
+
+
+def _signal(x: np.ndarray) -> np.ndarray:
+    p = x.shape[1]
+    signal = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)].sum(axis=1)
+    return signal / signal.std()

@@ -113,8 +113,17 @@ class Design:
         eta = self.level + x @ self.truth
         if self.family == "binomial":
             return rng.logistic(size=n) < eta, x, options
-        if self.family == "poisson":
-            frailty = rng.gamma(2, 0.5, n) if self.twist == "overdispersed" else 1.0
+        if self.family == "cox":  # The level sets how many rows are censored.
+            death, leaving = rng.exponential(size=(2, n))
+            death /= np.exp(eta)
+            return (
+                np.column_stack([np.minimum(death, leaving), death < leaving]),
+                x,
+                options,
+            )
+        if self.family in ("poisson", "negative_binomial"):
+            mixed = self.twist == "overdispersed" or self.family == "negative_binomial"
+            frailty = rng.gamma(2, 0.5, n) if mixed else 1.0
             return rng.poisson(frailty * np.exp(eta)), x, options
         if self.twist == "heavy tails":
             return eta + rng.standard_t(3, size=n) / np.sqrt(3), x, options
@@ -134,6 +143,7 @@ def scaled(effects: tuple[float, ...], factor: float) -> tuple[float, ...]:
 
 ONE_FACTOR = partial(factors, share=0.9)
 TECATOR = partial(rows_of, "tecator")
+HALF_FOUR = scaled(FOUR, 1 / 2)
 SMALL_FOUR, SMALL_THREE = scaled(FOUR, 1 / 3), scaled(THREE, 0.1)
 
 DESIGNS = {
@@ -162,6 +172,17 @@ DESIGNS = {
     "poisson, smooth curves": Design(
         100, 40, smooth, SMALL_THREE, "poisson", spacing=15, level=1.0
     ),
+    "negative binomial": Design(
+        150, 40, ar1(0.5), SMALL_FOUR, "negative_binomial", level=1.0
+    ),
+    "negative binomial, tall": Design(
+        500, 20, ar1(0.5), SMALL_FOUR, "negative_binomial", level=1.0
+    ),
+    "cox, tall": Design(500, 20, ar1(0.5), HALF_FOUR, "cox", level=1.0),
+    "cox": Design(150, 40, ar1(0.5), HALF_FOUR, "cox", level=1.0),
+    "cox, wide": Design(100, 150, ar1(0.5), HALF_FOUR, "cox", level=1.0),
+    "cox, 85% censored": Design(300, 40, ar1(0.5), HALF_FOUR, "cox", level=-2.0),
+    "cox, strong": Design(150, 40, ar1(0.5), FOUR, "cox", level=1.0),
 }
 
 # Meant to break the method. Any that does must say so in its summary.

@@ -70,10 +70,10 @@ class R:
         return line
 
     def load(self, y: np.ndarray, x: np.ndarray) -> None:
-        """Define y and x."""
-        n, p = x.shape
+        """Define y, of one column or several, and x."""
+        (n, p), width = x.shape, x.shape[1] + y.size // len(y)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "table").as_posix()
             np.column_stack([x, y]).T.tofile(path)
-            self.run(f'x <- matrix(readBin("{path}", "double", {n * (p + 1)}), {n})')
-        self.run(f"y <- x[, {p + 1}]; x <- x[, 1:{p}]")
+            self.run(f'x <- matrix(readBin("{path}", "double", {n * width}), {n})')
+        self.run(f"y <- x[, {p + 1}:{width}]; x <- x[, 1:{p}]")

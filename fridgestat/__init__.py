@@ -1,7 +1,8 @@
 """Fractional Ridge (Fridge) regression, in the style of statsmodels."""
 
 from fridgestat import datasets, simulation
-from fridgestat._core.penalty.choices import MCP, SCAD, Adaptive
+from fridgestat._core.family.cox import Cox
+from fridgestat._core.penalty.choices import MCP, SCAD, Adaptive, ElasticNet
 from fridgestat._report.summary import Summary
 from fridgestat._version import __version__
 from fridgestat.comparison import compare
@@ -38,9 +39,11 @@ __all__ = [
     "Adaptive",
     "BootstrapResults",
     "ConvergenceWarning",
+    "Cox",
     "DataError",
     "DataWarning",
     "DebiasedResults",
+    "ElasticNet",
     "FormulaError",
     "FormulaWarning",
     "Fridge",

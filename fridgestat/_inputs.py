@@ -40,7 +40,7 @@ class Inputs:
     @cached_property
     def sample(self) -> Sample:
         (rows, numbers), design = self.training(), self.design
-        intercept = design.intercept is not None
+        intercept = design.intercept is not None or self.objective.family.survival
         return weighted_sample(
             numbers, intercept, self.objective, rows, design.weighting
         )

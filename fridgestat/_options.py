@@ -2,16 +2,18 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import FAMILIES
+from fridgestat._core.family import FAMILIES, Family
+from fridgestat._core.family.cox import Cox, ProportionalHazards
 from fridgestat._core.path.starts import Start
 from fridgestat._core.penalty.choices import PENALTIES, Penalty
-from fridgestat._core.penalty.shape import slope
+from fridgestat._core.penalty.custom import tabulate
 from fridgestat._core.sample import Sample
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
@@ -68,35 +70,45 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
-def family(value: Any) -> str:
-    """Return a family's name, also from its statsmodels object."""
-    if type(value).__module__.startswith("statsmodels."):
-        name = type(value).__name__.lower()
+def family(value: Any) -> tuple[str, dict[str, Any]]:
+    """Return a family's name and options, also from its statsmodels object."""
+    if isinstance(value, Cox):
+        return ProportionalHazards.name, {"ties": value.ties}
+    options = {}
+    if type(value).__module__.startswith("statsmodels.") and hasattr(value, "link"):
+        name = re.sub("(?<=.)(?=[A-Z])", "_", type(value).__name__).lower()
         link = type(value.link).__name__.lower()
         if name in FAMILIES and link != FAMILIES[name].link:
             raise ValueError(
                 f"The {name} family needs the {FAMILIES[name].link} link, not {link}."
             )
+        options = {"alpha": value.alpha} if hasattr(value, "alpha") else {}
         value = name
     choice("family", value, tuple(FAMILIES))
-    return str(value)
+    return str(value), FAMILIES[value].with_options(**options).options
 
 
-def penalty(value: Any) -> Penalty:
+def penalty(value: Any, sample: Sample) -> Penalty:
     if isinstance(value, Penalty):
         return value
+    if isinstance(value, type) and issubclass(value, Penalty):
+        raise TypeError(f"penalty is a class. Call it: penalty={value.__name__}().")
+    if callable(value):
+        y, size = sample.response(np.flatnonzero(sample.counts)), 1.0
+        if sample.family.least_squares:
+            size = float(y.std() or abs(y[0]) or 1.0)
+        return tabulate(value, size)
     choice("penalty", value, tuple(PENALTIES))
     return PENALTIES[value]()
 
 
 def solver(name: Any, own: Penalty, tms: int | None) -> None:
     choice("solver", name, ("cd", "irl", "irr"))
-    shape = own.shape(1 if tms is None else tms)
-    if name != "cd" and math.isinf(slope(shape, 0.0, 1.0)):
+    if name != "cd" and own.steep_at_zero(1 if tms is None else tms):
+        unless = "" if own.steep_at_zero(0) else " unless the TMS is 0"
         raise ValueError(
             f"solver={name!r} weights each column by the slope of g, and the "
-            f"{own.name} penalty's is infinite at zero unless the TMS is 0. Use "
-            'solver="cd".'
+            f'{own.name} penalty\'s is infinite at zero{unless}. Use solver="cd".'
         )
 
 
@@ -135,7 +147,8 @@ def tms(name: str, value: Any, sample: Sample, n_rows: int, rows: str = "rows") 
         noun = "columns" if sample.objective.grouping is None else "terms"
         reason = f"the number of {noun}" + " that are not kept" * (kept > 0)
     else:
-        reason = f"the most that {n_rows:,} {rows} can carry"
+        whose = "the events of " if sample.family.survival else ""
+        reason = f"the most that {whose}{n_rows:,} {rows} can carry"
     return whole(name, value, 0, largest, f" ({reason})")
 
 
@@ -201,12 +214,25 @@ def weight_type(value: Any, weighted: bool) -> None:
         raise ValueError("weight_type says what the weights are, so it needs weights.")
 
 
-def cov_type(value: Any, design: Design) -> CovType | None:
+def trial_weights(weight_type: Any) -> None:
+    if weight_type == "sampling":
+        raise ValueError(
+            "Weights multiply the trials of a response of successes and failures, so "
+            "they cannot be sampling weights. Give the data a row for each trial."
+        )
+
+
+def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
     if value is None:
         return None
     choice("cov_type", value, get_args(CovType))
     if value == "cluster" and "groups" not in design.extras:
         raise ValueError('cov_type="cluster" needs a model that was built with groups.')
+    if value in ("HC2", "HC3") and family.survival:
+        raise ValueError(
+            f'cov_type="{value}" needs the rows\' leverages, which a Cox model '
+            'does not have. "HC0" gives the robust errors of R\'s coxph.'
+        )
     weighting = design.weighting
     sampling = weighting and weighting.stated and weighting.weight_type == "sampling"
     if value == "nonrobust" and sampling:
@@ -221,6 +247,15 @@ def scale(value: Any) -> float | None:
     if value is not None and not (_is_number(value) and 0 < value < math.inf):
         raise ValueError(f"scale must be a variance above 0, but is {value!r}.")
     return None if value is None else float(value)
+
+
+def times(value: Any) -> Floats:
+    given = np.atleast_1d(value)
+    if given.dtype.kind not in "fiu" or given.ndim > 1 or not given.size:
+        raise TypeError(f"times must be one number or several, but is {value!r}.")
+    if not (given >= 0).all():
+        raise ValueError(f"times must be 0 or more, but has {given[~(given >= 0)][0]}.")
+    return given.astype(float)
 
 
 def nodewise(value: Any) -> float | None:

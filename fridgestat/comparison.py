@@ -142,7 +142,8 @@ def _score(
     first, *others = made.values()
     rows = complete_rows([first, *others])
     alike = all(
-        other.family is first.family
+        other.family.name == first.family.name
+        and other.family.options == first.family.options
         and np.array_equal(other.y[rows], first.y[rows])
         and np.array_equal(other.weights[rows], first.weights[rows])
         for other in others

@@ -7,7 +7,13 @@ import pandas as pd
 
 from fridgestat import _options as check
 
-__all__ = ["load_diabetes", "load_doctor_visits", "load_election", "load_prostate"]
+__all__ = [
+    "load_diabetes",
+    "load_doctor_visits",
+    "load_election",
+    "load_prostate",
+    "load_veteran",
+]
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -109,3 +115,25 @@ def load_doctor_visits() -> pd.DataFrame:
     Terms: public domain, as statsmodels states.
     """
     return _read("doctor_visits")
+
+
+def load_veteran() -> pd.DataFrame:
+    """Load the Veterans Administration's trial of two treatments for lung cancer.
+
+    Returns
+    -------
+    DataFrame
+        For 137 men: ``trt`` (standard or test), ``celltype``, ``karno`` (Karnofsky's
+        performance score, with 100 the best), ``diagtime`` (months from diagnosis),
+        ``age``, ``prior`` (whether there was earlier therapy), the survival ``time`` in
+        days, and ``status`` (1 for a death, 0 if censored).
+
+    Notes
+    -----
+    Source: Kalbfleisch and Prentice (1980), *The Statistical Analysis of Failure Time
+    Data*, by way of the R package survival.
+
+    Terms: survival is distributed under the LGPL, version 2 or later, and states no
+    separate terms for these published records.
+    """
+    return _read("veteran")

@@ -1,7 +1,7 @@
 """The `Fridge` model: check the options, call the steps, wrap the answer."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
@@ -43,15 +43,21 @@ class Fridge:
     Parameters
     ----------
     endog : array_like
-        The response. A Series is matched to a DataFrame ``exog`` by its index.
+        The response. A Series is matched to a DataFrame ``exog`` by its index. A Cox
+        model's has the columns time and event, or start, stop and event. A binomial
+        one may have two, for the successes and the failures.
     exog : array_like or DataFrame
         The numeric predictors. A column of ones is taken as the intercept.
     intercept : bool, default True
         Whether to add an unpenalised intercept if ``exog`` has no column of ones.
-    family : {"gaussian", "binomial", "poisson"} or a statsmodels family
-        The distribution of the response, with its canonical link.
-    penalty : {"lasso", "ridge", "adaptive", "scad", "mcp", "geometric"} or Penalty
-        The function g. `Adaptive`, `SCAD` and `MCP` objects set its constants.
+    family : str, Cox or a statsmodels family, default "gaussian"
+        Also ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or ``"cox"``. The
+        negative binomial's α is estimated, unless statsmodels' family gives it.
+    penalty : str, Penalty or callable, default "lasso"
+        The function g. Also ``"ridge"``, ``"elastic_net"``, ``"adaptive"``, ``"scad"``,
+        ``"mcp"`` or ``"geometric"``; `ElasticNet`, `Adaptive`, `SCAD` and `MCP` objects
+        set their constants. A numpy function of ``abs(b)``, for the coefficient ``b``
+        of a standardised column, must be 0 at 0 and never fall.
     weights : array_like or str, optional
         A weight for each row, or the name of their column.
     weight_type : {"precision", "frequency", "sampling"}, optional
@@ -61,6 +67,10 @@ class Fridge:
         whole numbers.
     offset : array_like or str, optional
         A known term of the linear predictor. A named one is used in ``predict``.
+    exposure : array_like or str, optional
+        What a count is proportional to, such as the time at risk. Its log is an offset.
+    strata : array_like or str, optional
+        For a Cox model, labels of the rows that share a baseline hazard.
     groups : array_like or str, optional
         Labels of the rows that stay together in folds, splits and resamples.
     keep : str or sequence of str, optional
@@ -90,10 +100,12 @@ class Fridge:
         *,
         intercept: bool = True,
         family: Any = "gaussian",
-        penalty: str | Penalty = "lasso",
+        penalty: str | Penalty | Callable[[Floats], Floats] = "lasso",
         weights: ArrayLike | None = None,
         weight_type: WeightType | None = None,
         offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
@@ -101,12 +113,25 @@ class Fridge:
         standardize: bool = True,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        objective = _objective(family, penalty, standardize)
-        extras = _extras(weights, offset, groups)
+        objective = _objective(family, standardize)
+        extras = _given(
+            weights=weights,
+            offset=offset,
+            exposure=exposure,
+            strata=strata,
+            groups=groups,
+        )
         intercept = check.flag("intercept", intercept)
-        source = sources.from_arrays(endog, exog, intercept, extras)
+        source = sources.from_arrays(endog, exog, intercept, extras, objective.family)
         vars(self)["_inputs"] = _inputs(
-            source, objective, weight_type, keep, penalty_factor, terms, missing
+            source,
+            objective,
+            penalty,
+            weight_type,
+            keep,
+            penalty_factor,
+            terms,
+            missing,
         )
 
     @classmethod
@@ -118,10 +143,12 @@ class Fridge:
         subset: ArrayLike | None = None,
         eval_env: Any = 0,
         family: Any = "gaussian",
-        penalty: str | Penalty = "lasso",
+        penalty: str | Penalty | Callable[[Floats], Floats] = "lasso",
         weights: ArrayLike | None = None,
         weight_type: WeightType | None = None,
         offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         keep: str | Sequence[str] | None = None,
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
@@ -135,7 +162,9 @@ class Fridge:
         ----------
         formula : str
             A patsy formula, in which ``.`` means every column that is not used
-            for the response, weights, offset or groups.
+            for the response or named in another option. The response may be
+            ``Surv(time, event)``, ``Surv(start, stop, event)`` or ``cbind(s, f)``, and
+            a term may be ``offset(...)`` or ``strata(...)``.
         data : DataFrame or dict
             A pandas or Polars frame, or a mapping from name to column.
         subset : array_like, optional
@@ -143,7 +172,7 @@ class Fridge:
         eval_env : int, dict or patsy.EvalEnvironment, default 0
             Where the formula's own functions and constants are found: 0 is the
             caller, 1 the caller's caller, and -1 nowhere.
-        family, penalty, weights, weight_type, offset, groups
+        family, penalty, weights, weight_type, offset, exposure, strata, groups
             As for `Fridge`.
         keep, penalty_factor, terms, standardize
             As for `Fridge`.
@@ -154,13 +183,28 @@ class Fridge:
         -------
         Fridge
         """
-        objective = _objective(family, penalty, standardize)
-        extras = _extras(weights, offset, groups)
+        objective = _objective(family, standardize)
+        extras = _given(
+            weights=weights,
+            offset=offset,
+            exposure=exposure,
+            strata=strata,
+            groups=groups,
+        )
         namespace = caller_namespace(eval_env)
-        source = sources.from_formula(formula, data, subset, namespace, extras)
+        source = sources.from_formula(
+            formula, data, subset, namespace, extras, objective.family
+        )
         return cls._of(
             _inputs(
-                source, objective, weight_type, keep, penalty_factor, terms, missing
+                source,
+                objective,
+                penalty,
+                weight_type,
+                keep,
+                penalty_factor,
+                terms,
+                missing,
             )
         )
 
@@ -186,8 +230,12 @@ class Fridge:
 
     @property
     def endog(self) -> Floats:
-        """A copy of the response on the rows in use."""
-        return self._inputs.training()[1][:, -1].copy()
+        """A copy of the response on the rows in use, after any times of follow-up."""
+        rows, numbers = self._inputs.training()
+        if rows.stop is None:
+            return numbers[:, -1].copy()
+        times = [rows.stop] if rows.start is None else [rows.start, rows.stop]
+        return np.column_stack([*times, numbers[:, -1]])
 
     @property
     def exog(self) -> Floats:
@@ -442,19 +490,20 @@ class Fridge:
         return f"<Fridge: {self.endog_names}, {shape}>"
 
 
-def _objective(family: Any, penalty: Any, standardize: bool) -> Objective:
+def _objective(family: Any, standardize: bool) -> Objective:
+    name, options = check.family(family)
     scaled = check.flag("standardize", standardize)
-    return Objective(check.family(family), check.penalty(penalty), None, scaled)
+    return Objective(name, standardize=scaled, family_options=options)
 
 
-def _extras(weights: Any, offset: Any, groups: Any) -> dict[str, Any]:
-    given = {"weights": weights, "offset": offset, "groups": groups}
-    return {role: value for role, value in given.items() if value is not None}
+def _given(**roles: Any) -> dict[str, Any]:
+    return {role: value for role, value in roles.items() if value is not None}
 
 
 def _inputs(
     source: Source,
     objective: Objective,
+    penalty: Any,
     weight_type: Any,
     keep: Any,
     factors: Any,
@@ -464,8 +513,13 @@ def _inputs(
     check.choice("missing", missing, ("drop", "raise"))
     check.weight_type(weight_type, weighted="weights" in source.given)
     design, rows, numbers = build(source, objective.family, missing)
+    if design.counts_trials:
+        check.trial_weights(weight_type)
+        weight_type = "precision"
     meaning = weighting(weight_type, rows, numbers[:, -1], objective.family)
     design = replace(design, weighting=meaning)
+    sample = Inputs(design, rows, numbers, objective).sample
+    objective = replace(objective, penalty=check.penalty(penalty, sample))
     objective = replace(objective, factors=penalty_factors(design, keep, factors))
     objective = replace(objective, grouping=chosen_terms(design, objective, terms))
     return Inputs(design, rows, numbers, objective)

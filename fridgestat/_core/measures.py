@@ -1,13 +1,17 @@
 """What is reported about a finished fit: its sums of squares and its penalty."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fridgestat._core.dispersion import Dispersion, pearson_dispersion
+from fridgestat._core.family import Family
 from fridgestat._core.path.walk import Walk
 from fridgestat._core.penalty.tables import evaluate
+from fridgestat._core.problem import Problem
+from fridgestat._core.survival import Survival
 from fridgestat._types import Floats
 
 
@@ -25,6 +29,9 @@ class Measures:
     mean: Floats
     sd: Floats  # With divisor n - 1.
     dispersion: Dispersion | None = None
+    log_likelihood: float | None = None  # None if version 0.1 made the fit.
+    family_options: dict[str, Any] = field(default_factory=dict)  # With estimates.
+    survival: Survival | None = None
 
     @property
     def rsquared(self) -> float:
@@ -35,17 +42,20 @@ class Measures:
 def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
     """Measure a fit to all the rows of a walk's problem."""
     problem, penalty = walk.problem, walk.penalty
-    sample, rows = problem.sample, problem.rows
-    weights, y, family = problem.weights[rows], sample.table[rows, -1], sample.family
-    params = problem.to_params(coef)
-    eta = sample.linear(rows, params[None])[:, 0]
-    n_params = sample.intercept + int(np.count_nonzero(params[1:]))
-    deviance = max(float(weights @ family.deviance(y, eta)), 0.0)
-    loss = (deviance / 2 + weights @ family.least_loss(y)) / weights.sum()
+    sample, outcomes, weights = (
+        problem.sample,
+        problem.outcomes,
+        problem.outcomes.weight,
+    )
+    eta = problem.linear(coef)
+    family = sample.family.settled(outcomes, eta)
+    n_params = sample.intercept + int(np.count_nonzero(problem.to_params(coef)[1:]))
+    deviance = max(family.total_deviance(outcomes, eta), 0.0)
+    loss = deviance / 2 + family.total_least_loss(outcomes)
     value = evaluate(
         penalty, penalty.terms.norms(coef), log_lam + penalty.log_lam_offset
     )
-    has_knot = penalty.bounded and not penalty.knot_per_lam
+    has_knot = sample.objective.penalty.has_knot and not penalty.knot_per_lam
 
     def times_lam(log_value: float, degree: int) -> float:
         log_value += degree * penalty.log_g_unit
@@ -53,14 +63,43 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
             return float(np.exp(log_lam + log_value)) if log_value > -math.inf else 0.0
 
     return Measures(
-        ssr=float(weights @ (y - family.mean(eta)) ** 2),
+        ssr=float(weights @ family.errors(outcomes, eta) ** 2),
         deviance=deviance,
-        null_deviance=problem.null_deviance * float(weights.sum()),
-        objective=float(loss) + times_lam(value.log_penalty, penalty.tms + 1),
+        null_deviance=_null_deviance(problem, family) * float(weights.sum()),
+        objective=float(loss / weights.sum())
+        + times_lam(value.log_penalty, penalty.tms + 1),
         entry_threshold=times_lam(value.log_weight, penalty.tms),
         knot=penalty.knot * problem.transform.unit if has_knot else None,
         shares=sample.terms.to_columns(value.shares(), sample.n_columns),
         mean=problem.transform.scaling.mean[:-1],
         sd=problem.sample_sd,
         dispersion=pearson_dispersion(problem, eta, n_params),
+        log_likelihood=log_likelihood(problem, family, deviance),
+        family_options=family.options,
+        survival=Survival.of(family, outcomes, eta) if family.survival else None,
     )
+
+
+def log_likelihood(problem: Problem, family: Family, deviance: float) -> float:
+    """Return it as statsmodels does, for a Gaussian fit at the estimated variance."""
+    outcomes = problem.outcomes
+    if family.least_squares:
+        n, precisions = outcomes.counts.sum(), outcomes.weight / outcomes.counts
+        log_variance = math.log(2 * math.pi * deviance / n) if deviance else -math.inf
+        return float(outcomes.counts @ np.log(precisions) - n * (log_variance + 1)) / 2
+    total = -deviance / 2 - family.total_least_loss(outcomes)
+    if problem.sample.trials is not None:
+        from scipy.special import gammaln  # Slow to import.
+
+        trials, successes = outcomes.weight, outcomes.weight * outcomes.y
+        orders = gammaln([trials + 1, successes + 1, trials - successes + 1])
+        total += float(np.sum(orders[0] - orders[1] - orders[2]))
+    return total
+
+
+def _null_deviance(problem: Problem, family: Family) -> float:
+    """Deviances compare only at one value of any estimated parameter."""
+    if family is problem.sample.family:
+        return problem.null_deviance
+    settled = problem.sample.on_columns(np.arange(1), family)
+    return Problem(settled, problem.counts).null_deviance

@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fridgestat._core.family.outcomes import Outcomes
 from fridgestat._core.fits import Fits
+from fridgestat._core.linalg.gather import gather
 from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.matrix.base import Matrix
@@ -23,6 +25,8 @@ Loss = LeastSquares | Likelihood
 
 # With this many held-out rows for each column, their moments give the error sooner.
 _ROWS_PER_COLUMN = 4
+# Linear predictors on every row are made for so many fits at a time.
+_FITS_AT_ONCE = 20
 
 
 class Problem:
@@ -35,7 +39,7 @@ class Problem:
     rows : ndarray
         The rows that have a weight.
     n_obs, n_trials : int
-        The distinct individuals, and their binomial trials.
+        The distinct individuals, and their binomial trials or their events.
     loss : LeastSquares or Likelihood
         In the kernels' units: the mean loss, over ``loss_unit``.
     terms : Terms
@@ -69,6 +73,9 @@ class Problem:
         self.n_obs = self.n_trials = int(np.minimum(counts, sample.counts).sum())
         if sample.trials is not None:
             self.n_trials = max(round(sample.trials[self.rows].sum()), self.n_obs)
+        elif sample.family.survival:
+            events = np.minimum(counts, sample.counts) @ sample.table[:, -1]
+            self.n_trials = max(int(events), 1)
         self._moments, self._held_out = moments, held_out
         if sample.family.least_squares:
             self._build_least_squares()
@@ -102,28 +109,36 @@ class Problem:
     def _build_likelihood(self) -> None:
         sample, rows, family = self.sample, self.rows, self.sample.family
         share = self.weights[rows] / self.weights.sum()
-        y = sample.table[rows, -1]
         columns, scaling = scaled_columns(sample, self.weights, weighted=False)
-        columns[-1] = sample.intercept
+        columns[-1] = self._fits_level
         matrix = Matrix.of_columns(columns, share)
         self._standardise(matrix, scaling, with_response=False)
         # So that the curvature is near 1, whatever the size of the counts.
-        self.loss_unit = float(family.variance(family.mean(family.link_of(share @ y))))
-        free = (
-            np.append(sample.n_columns, sample.kept)
-            if sample.intercept
-            else sample.kept
-        )
+        self.loss_unit = family.typical_curvature(self.outcomes)
+        level, free = 0.0, sample.kept
+        if self._fits_level:
+            level = family.link_of(self.outcomes.mean)
+            free = np.append(sample.n_columns, free)
+        offset = np.zeros(len(rows)) if sample.offset is None else sample.offset[rows]
         self.loss = Likelihood.of(
             matrix,
-            family.response(y, share / self.loss_unit),
-            offset=np.zeros(len(rows))
-            if sample.offset is None
-            else sample.offset[rows],
+            family.response(self.outcomes._replace(weight=share / self.loss_unit)),
+            level=level,
+            offset=offset,
             free=free,
             rank_bound=self._rank_bound(int(sample.intercept)),
             n_obs=self.n_trials,
         )
+
+    @property
+    def _fits_level(self) -> bool:
+        """Whether the intercept is one of a likelihood's free coefficients."""
+        family = self.sample.family
+        return self.sample.intercept and not (family.least_squares or family.survival)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return self.sample.outcomes(self.counts)
 
     def _standardise(
         self, matrix: Matrix, scaling: Scaling, with_response: bool
@@ -159,6 +174,8 @@ class Problem:
     def held_out_deviance(self, training: "Problem", rows: Ints, fits: Fits) -> Floats:
         """Score fits to ``self.without(rows)`` on those rows."""
         params, columns = training.sparse_params(fits)
+        if self.sample.family.pooled:
+            return self._pooled_deviance(training, rows, params, columns)
         part, many = training._held_out, _ROWS_PER_COLUMN * self.sample.n_columns
         errors = (
             part.mean_square(columns, params) if part and len(rows) > many else None
@@ -167,6 +184,34 @@ class Problem:
             return errors
         held_out = self.weights - training.weights
         return self.sample.held_out_deviance(held_out, rows, params, columns)
+
+    def _pooled_deviance(
+        self, training: "Problem", rows: Ints, params: Floats, columns: Ints
+    ) -> Floats:
+        sample, counts = self.sample, np.zeros(len(self.counts))
+        counts[rows] = self.counts[rows] - training.counts[rows]
+        held_out = sample.outcomes(counts)
+        score = sample.family.held_out_scorer(
+            self.outcomes, training.outcomes, held_out
+        )
+        table = gather(sample.table, np.arange(sample.n_rows), columns)
+        totals = []
+        for some in np.split(params, range(_FITS_AT_ONCE, len(params), _FITS_AT_ONCE)):
+            etas = some[:, 1:] @ table.T
+            etas += some[:, :1]
+            totals.append(
+                score(etas if sample.offset is None else etas + sample.offset)
+            )
+        return np.concatenate(totals) / held_out.weight.sum()
+
+    def noise_level(self, least_error: float) -> float:
+        """Return n times what fitting a column of noise adds to a mean deviance.
+
+        That is about the deviance itself, unless it holds some large constant.
+        """
+        if not self.sample.family.pooled:
+            return least_error
+        return self.n_trials / self.n_obs
 
     @property
     def n_penalised(self) -> int:
@@ -188,7 +233,7 @@ class Problem:
         sample, scaling = self.sample, self.transform.scaling
         if sample.family.least_squares:
             return 0.0 if math.isinf(scaling.scale[-1]) else scaling.unit**2
-        if scaling.sd[-1] == 0 and sample.offset is None and sample.intercept:
+        if scaling.sd[-1] == 0 and sample.offset is None and self._fits_level:
             return 0.0
         return 2 * self.loss.null_loss * self.loss_unit
 
@@ -196,14 +241,21 @@ class Problem:
         """Return the mean deviance of the fit to every column, to a few digits."""
         return 2 * self.loss.least_loss(self.terms.column) * self.loss_unit
 
-    def squared_errors(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Return each row's (y - μ)², or the mean of that over its trials; and μ."""
-        sample, y = self.sample, self.sample.table[self.rows, -1]
-        mu = sample.family.mean(
-            sample.linear(self.rows, self.to_params(coef)[None])[:, 0]
-        )
-        within = 0.0 if sample.trials is None else y * (1 - y)
-        return (y - mu) ** 2 + within, mu
+    def squared_scores(self, coef: Floats) -> Floats:
+        """Return each row's (y - μ)², or the mean of that over its trials.
+
+        If the link is not canonical, y - μ is the log-likelihood's slope in eta.
+        """
+        sample, y = self.sample, self.outcomes.y
+        if isinstance(self.loss, Likelihood):
+            scores = self.loss.derivatives(coef).residual / self.loss.response.weight
+        else:
+            scores = y - self.linear(coef)
+        return scores**2 + (0.0 if sample.trials is None else y * (1 - y))
+
+    def linear(self, coef: Floats) -> Floats:
+        """Return the linear predictor on the rows in use."""
+        return self.sample.linear(self.rows, self.to_params(coef)[None])[:, 0]
 
     def to_params(self, coef: Floats) -> Floats:
         return self.transform.to_params(coef, np.arange(self.sample.n_columns))
@@ -222,7 +274,7 @@ class Problem:
     def from_params(self, params: Floats) -> Floats:
         """Convert ``params``, in which an intercept of NaN is left to the data."""
         coef = self.transform.to_coef(params)
-        if not (isinstance(self.loss, Likelihood) and self.sample.intercept):
+        if not self._fits_level:
             coef[-1] = 0.0
         elif np.isnan(coef[-1]):
             coef[-1] = self.loss.free_fit[-1]

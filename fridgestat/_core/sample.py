@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from fridgestat._core.family import FAMILIES, Family
+from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._core.linalg.gather import gather
 from fridgestat._core.penalty.choices import Lasso, Penalty
 from fridgestat._core.penalty.grouping import Grouping
@@ -29,10 +30,11 @@ class Objective:
     factors: Floats | None = None
     standardize: bool = True
     grouping: Grouping | None = None  # None to select by columns.
+    family_options: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def family(self) -> Family:
-        return FAMILIES[self.family_name]
+        return FAMILIES[self.family_name].with_options(**self.family_options)
 
     @property
     def kept(self) -> Ints:
@@ -58,6 +60,8 @@ class Sample:
     """The predictors with the response as a last column, and what else a row has.
 
     Frequency weights are not ``weights``, but the number of individuals in each row.
+    A survival model has ``intercept`` too: its columns are centred, so that its linear
+    predictor is 0 at their means.
     """
 
     table: Floats
@@ -68,6 +72,7 @@ class Sample:
     groups: Ints | None = None
     frequencies: Floats | None = None
     sampling: bool = False  # Whether the weights are inverse probabilities.
+    follow_up: FollowUp | None = None
 
     @cached_property
     def counts(self) -> Floats:
@@ -163,11 +168,26 @@ class Sample:
             offset=taken(self.offset),
             groups=taken(self.groups),
             frequencies=None,
+            follow_up=self.follow_up and self.follow_up.take(rows),
         )
+
+    def on_columns(self, columns: Ints, family: Family | None = None) -> "Sample":
+        """Copy some columns, with none kept and none joined into a term."""
+        family = family or self.family
+        objective = Objective(family.name, family_options=family.options)
+        table = self.table.take(np.append(columns, -1).astype(np.int64), axis=1)
+        return replace(self, table=table, objective=objective)
+
+    def outcomes(self, counts: Floats) -> Outcomes:
+        weights = counts if self.weights is None else counts * self.weights
+        return Outcomes.of(self.table[:, -1], weights, counts, self.follow_up)
 
     def largest_tms(self, n_rows: int) -> int:
         """Return the largest size that leaves a residual degree of freedom."""
         spare = n_rows - self.intercept - 1 - len(self.kept)
+        if self.family.survival:  # What counts is the events, and there is no level.
+            events = n_rows * float(self.counts @ self.table[:, -1]) / self.counts.sum()
+            spare = round(events) - 1 - len(self.kept)
         return int(np.count_nonzero(np.cumsum(np.sort(self.terms.widths)) <= spare))
 
     def linear(self, rows: Ints, params: Floats, columns: Ints | None = None) -> Floats:

@@ -1,7 +1,11 @@
 """Naming the columns along which a likelihood rises for ever."""
 
+from typing import cast
+
 import numpy as np
 
+from fridgestat._core.loss.likelihood import Likelihood
+from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Sample
 from fridgestat._types import Floats, Ints
 
@@ -14,8 +18,16 @@ def _sides(sample: Sample, rows: Ints) -> Floats:
     return 1.0 * family.runs_off(y, 1.0) - family.runs_off(y, -1.0)
 
 
+def _likelihood(sample: Sample, columns: Ints) -> Likelihood:
+    return cast(Likelihood, Problem(sample.on_columns(columns), sample.counts).loss)
+
+
 def separating_alone(sample: Sample, columns: Ints) -> Ints:
     """Return those of some columns that each predict some outcomes perfectly."""
+    if sample.family.survival:  # No row has a side of its own, so fit each and see.
+        loss = _likelihood(sample, columns)
+        alone = np.arange(len(columns))[:, None]
+        return columns[np.array([len(loss.running_off(j)) > 0 for j in alone], bool)]
     rows = np.flatnonzero(sample.counts)
     side = _sides(sample, rows)
     if not side.any() or (sample.intercept and abs(side.sum()) == len(side)):
@@ -44,6 +56,10 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
 
     rows = np.flatnonzero(sample.counts)
     found = separating_alone(sample, columns)
+    if sample.family.survival:
+        rest = np.setdiff1d(columns, found)
+        running = _likelihood(sample, rest).running_off(np.arange(len(rest)))
+        return np.union1d(found, rest[running])
     side = _sides(sample, rows)
     while side.any() and len(rest := np.setdiff1d(columns, found)):
         x = sample.table[np.ix_(rows, rest)]
@@ -74,6 +90,8 @@ def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
 
     It cannot if the rows in which they are all 0 hold it back.
     """
+    if sample.family.survival:
+        return False
     rows = np.flatnonzero(sample.counts)
     rest = rows[~sample.table[np.ix_(rows, separating)].any(axis=1)]
     one_outcome = abs(_sides(sample, rest).sum()) == len(rest)

@@ -13,7 +13,15 @@ from fridgestat._design import kinds
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context
 from fridgestat._design.design import Design, refuse_infinite
-from fridgestat._design.extras import checked_numbers, group_codes, named_columns
+from fridgestat._design.extras import (
+    LABELS,
+    as_column,
+    check_roles,
+    checked_numbers,
+    find_strata,
+    group_codes,
+    named_columns,
+)
 from fridgestat._design.factors import (
     Factor,
     Reading,
@@ -23,7 +31,7 @@ from fridgestat._design.factors import (
     read,
 )
 from fridgestat._design.probes import examine
-from fridgestat._design.response import as_response, check_range, response_numbers
+from fridgestat._design.response import Response, as_response, read_response
 from fridgestat._design.rows import Rows, complete_rows
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Terms, Variable
@@ -48,7 +56,7 @@ class Source:
     given: Mapping[str, Any]  # Weights, offset and groups, as the user gave them.
     extras: Mapping[str, pd.Series]  # The same, for the table's rows.
     formula: str | None = None
-    endog: pd.Series | None = None  # The response, if it is not in the table.
+    endog: pd.Series | Floats | None = None  # The response, if it is not in the table.
     named: bool = True
 
 
@@ -57,6 +65,7 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
     table, terms = source.table, source.terms
     if not terms.terms:
         raise FormulaError("The model has no predictors. It needs at least one.")
+    check_roles([*source.given, *terms.specials], family)
     if len(terms.terms) > len(table.names):
         _require_room(len(table), len(terms.terms))
     variables = dict.fromkeys(itertools.chain.from_iterable(terms.terms))
@@ -64,6 +73,7 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
     bulk = table.numeric - crossed
     names = [v for v in variables if isinstance(v, str) and v in bulk]
     others = [v for v in variables if v not in bulk]
+    others += [v for own in terms.specials.values() for v in own if v not in others]
     response, readings, complete = _read_all(source, names, others, family, missing)
     used = np.flatnonzero(complete)
     if len(used) < 2:
@@ -75,9 +85,14 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
         learnt = _learn(source, variable, reading, used, source.formula is not None)
         factors[variable], values[variable] = learnt
     contrasts = {v: r.coded.contrast for v, r in readings.items() if r.coded}
-    blocks = make_blocks(terms.terms, terms.intercept, factors, contrasts)
+    # A baseline hazard stands in for the intercept, so factors are coded as beside one.
+    predictors = {v: f for v, f in factors.items() if v in variables and v not in bulk}
+    level = terms.intercept or family.survival
+    blocks = make_blocks(terms.terms, level, predictors, contrasts)
     rows = used if len(used) < len(table) else slice(None)
-    blocks, intercept, place = _find_intercept(source, blocks, rows)
+    intercept, place = None, 0
+    if not family.survival:
+        blocks, intercept, place = _find_intercept(source, blocks, rows)
     _require_room(len(used), sum(block.width for block in blocks))
     slopes = unique_labels(blocks, intercept == INTERCEPT)
     numbers = np.empty((len(used), len(slopes) + 1))
@@ -89,11 +104,18 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
             else block.multiply(values)
         )
         start += block.width
-    outcome, y = _learn(source, terms.response, response, used, coding=True)
-    numbers[:, -1] = response_numbers(outcome, y)
+    outcome, encoded = _learn(source, terms.response, response, used, coding=True)
     index = table.frame.index[rows]
+    observed = read_response(outcome, encoded, family, index)
+    numbers[:, -1] = observed.y
     _check_sizes(numbers, [*slopes, outcome.name], index)
-    check_range(numbers[:, -1], outcome.name, family, index)
+    extras = {role: [column.iloc[used]] for role, column in source.extras.items()}
+    for role, own in terms.specials.items():
+        columns = [as_column(role, factors[v], values[v]) for v in own]
+        extras[role] = extras.get(role, []) + columns
+    strata, stratum_labels = (
+        find_strata(extras["strata"]) if "strata" in extras else (None, ())
+    )
     numbers.flags.writeable = False
     design = Design(
         formula=source.formula,
@@ -108,15 +130,40 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
         nobs=len(used),
         n_dropped=len(table) - len(used),
         extras=dict.fromkeys(source.given) | named_columns(source.given),
+        specials={
+            role: tuple(factors[v] for v in own) for role, own in terms.specials.items()
+        },
+        strata=stratum_labels,
+        event_code=observed.event_code,
+        counts_trials=observed.trials is not None,
     )
-    extras: dict[str, Any] = {
-        role: group_codes(column.iloc[used])
-        if role == "groups"
-        else checked_numbers(role, column.iloc[used], index)
-        for role, column in source.extras.items()
-    }
-    labels = source.labels.copy(deep=True)
-    return design, Rows(labels, source.chosen[used], **extras), numbers
+    weights, offset = _weights_and_offset(extras, observed, index)
+    in_use = Rows(
+        labels=source.labels.copy(deep=True),
+        used=source.chosen[used],
+        weights=weights,
+        offset=offset,
+        groups=group_codes(extras["groups"][0]) if "groups" in extras else None,
+        start=observed.start,
+        stop=observed.stop,
+        strata=strata,
+    )
+    return design, in_use, numbers
+
+
+def _weights_and_offset(
+    extras: dict[str, list[pd.Series]], observed: Response, index: pd.Index
+) -> tuple[Floats | None, Floats | None]:
+    """Trials multiply any weights, and all offsets and exposures add up."""
+    weights, offset = observed.trials, None
+    for role, columns in extras.items():
+        for column in () if role in LABELS else columns:
+            values = checked_numbers(role, column, index)
+            if role == "weights":
+                weights = values if weights is None else weights * values
+            else:
+                offset = values if offset is None else offset + values
+    return weights, offset
 
 
 def _require_room(n_rows: int, n_columns: int) -> None:
@@ -147,11 +194,14 @@ def _read_all(
     if source.endog is None:
         response = read(outcome, table, source.context, usable)
     else:
-        response = Reading(source.endog, source.endog.isna().to_numpy())
+        response = Reading(
+            source.endog, pd.DataFrame(source.endog).isna().any(axis=1).to_numpy()
+        )
     response = as_response(response, name_of(outcome), family)
     readings = {v: read(v, table, source.context, usable) for v in others}
     for variable, reading in readings.items():
-        _check_kind(source, variable, reading)
+        if variable not in source.terms.specials.get("strata", ()):
+            _check_kind(source, variable, reading)
     if source.formula:
         _check_dot(source, names)
     for variable, reading in [(outcome, response), *readings.items()]:

@@ -12,9 +12,11 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from fridgestat._design import composite
+
 # What every formula may use. The caller's own names come first.
 STANDARD: Mapping[str, Any] = ChainMap(
-    {"np": np},
+    {"np": np, **composite.FUNCTIONS},
     {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     vars(builtins),
 )

@@ -1,7 +1,7 @@
 """A model's columns: their names, and how to build them from any table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context
+from fridgestat._design.extras import Stratum
 from fridgestat._design.factors import Factor, values_on
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable
@@ -36,9 +37,14 @@ class Design:
     named: bool  # Whether the user named the columns.
     nobs: int
     n_dropped: int
-    # For the weights, offset and groups in use: a column's name, or None for an array.
+    # For each of the weights, offset and so on: a column's name, or None for an array.
     extras: dict[str, str | None]
     weighting: Weighting | None = None
+    # The arguments of a formula's offset() and strata(), under those names.
+    specials: dict[str, tuple[Factor, ...]] = field(default_factory=dict)
+    strata: tuple[Stratum, ...] = ()  # The labels of each.
+    event_code: int = 1  # What stands for an event.
+    counts_trials: bool = False  # Whether the response is successes and failures.
 
     @property
     def n_counted(self) -> int:
@@ -65,7 +71,7 @@ class Design:
 
     @property
     def factors(self) -> list[Factor]:
-        every = [self.response]
+        every = [self.response, *(f for own in self.specials.values() for f in own)]
         every += [f for b in self.blocks if isinstance(b, Block) for f in b.factors]
         return list({factor.variable: factor for factor in every}.values())
 

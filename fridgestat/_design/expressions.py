@@ -21,7 +21,7 @@ from fridgestat._design.names import refuse_function, refuse_name
 from fridgestat._design.table import Table
 from fridgestat._design.transforms import State
 from fridgestat._types import Bools
-from fridgestat.exceptions import FormulaError, TooLargeError
+from fridgestat.exceptions import DataError, FormulaError, TooLargeError
 
 # An expression that calls one of these has to see the rows with missing values.
 _GAP_AWARE = {
@@ -57,6 +57,20 @@ class Expression:
     def sees_gaps(self) -> bool:
         calls = [n.func for n in ast.walk(_parse(self.code)) if isinstance(n, ast.Call)]
         return any(ast.unparse(f).rpartition(".")[2] in _GAP_AWARE for f in calls)
+
+
+def call_parts(code: str) -> tuple[str, list[str]]:
+    """Return the function that some code calls and its arguments' code, if it does."""
+    with contextlib.suppress(SyntaxError, ValueError):
+        match _parse(code).body:
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
+                # In the order that Surv takes them.
+                named = sorted(keywords, key=lambda one: (one.arg == "event", one.arg))
+                nodes = [*args, *(one.value for one in named)]
+                return name, [
+                    ast.get_source_segment(code, node) or "" for node in nodes
+                ]
+    return "", []
 
 
 def quoted_name(node: ast.AST) -> str | None:
@@ -220,7 +234,7 @@ def evaluate(
     try:
         with np.errstate(all="ignore"):
             value = eval(code, scope | {"_columns": columns, "_call": call})
-    except TooLargeError:
+    except (TooLargeError, DataError):
         raise
     except Exception as error:
         blame_text(list(columns.values()))

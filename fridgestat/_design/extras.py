@@ -1,21 +1,45 @@
-"""Weights, offsets and groups: a value for each row, by a column's name or as given."""
+"""What else a row has: a weight, an offset or exposure, a stratum and a group."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.family import Family
 from fridgestat._design import kinds
+from fridgestat._design.factors import Factor
 from fridgestat._design.names import refuse_name
 from fridgestat._design.rows import align
 from fridgestat._design.table import Table
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
+LABELS = ("groups", "strata")  # The other roles are numbers.
+_RULES = {
+    "weights": "finite and not negative",
+    "offset": "finite",
+    "exposure": "finite and above 0",
+}
+
+Stratum = tuple[kinds.Level, ...]
+
 
 def named_columns(given: Mapping[str, Any]) -> dict[str, str]:
     return {role: value for role, value in given.items() if isinstance(value, str)}
+
+
+def check_roles(roles: Sequence[str], family: Family) -> None:
+    if "strata" in roles and not family.survival:
+        raise ValueError(
+            "strata give each stratum its own baseline hazard, so they need "
+            'family="cox". For an intercept in each, name the factor in keep.'
+        )
+    if "exposure" in roles and family.link != "log":
+        raise ValueError(
+            f"exposure needs a log link, and the {family.name} family has the "
+            f"{family.link}. Use offset for a known part of the linear predictor."
+        )
 
 
 def read_extra(role: str, value: Any, table: Table, labelled: bool) -> pd.Series:
@@ -27,25 +51,48 @@ def read_extra(role: str, value: Any, table: Table, labelled: bool) -> pd.Series
     else:
         labels = table.frame.index if labelled else len(table)
         column = kinds.plain(align(value, labels, role), role)
-    if role == "groups":
+    if role in LABELS:
         return column
     return pd.Series(kinds.to_numbers(column, f"The {role}"), name=column.name)
 
 
 def checked_numbers(role: str, column: pd.Series, index: pd.Index) -> Floats:
+    """Return a role's numbers. Those of an exposure are its logs, and so an offset."""
     values = column.to_numpy(dtype=float, copy=True)
-    bad = (np.abs(values) > 1e100) | ((values < 0) & (role == "weights"))
+    bad = (np.abs(values) > 1e100) | ((values < 0) & (role != "offset"))
+    bad |= (values == 0) & (role == "exposure")
     if bad.any():
         row = int(bad.argmax())
-        rule = "finite and not negative" if role == "weights" else "finite"
         raise DataError(
-            f"The {role} must be {rule}, but {column.name!r} is {values[row]:g} in row "
-            f"{index[row : row + 1].tolist()[0]!r}."
+            f"The {role} must be {_RULES[role]}, but {column.name!r} is "
+            f"{values[row]:g} in row {index[row : row + 1].tolist()[0]!r}."
         )
     if role == "weights" and not values.any():
         raise DataError("The weights are all zero.")
-    return values
+    return np.log(values) if role == "exposure" else values
+
+
+def as_column(role: str, factor: Factor, values: Floats | Ints) -> pd.Series:
+    """Turn the encoded argument of an offset() or strata() back into one column."""
+    if factor.width > 1 or (factor.levels is not None and role == "offset"):
+        raise DataError(f"The {role} `{factor.name}` must be one numeric column.")
+    if factor.levels is None:
+        return pd.Series(values[:, 0], name=factor.name)
+    return pd.Series(
+        np.array([*factor.levels, np.nan], object)[values.astype(int)], name=factor.name
+    )
 
 
 def group_codes(column: pd.Series) -> Ints:
     return pd.factorize(column.to_numpy())[0].astype(np.int64)
+
+
+def find_strata(columns: Sequence[pd.Series]) -> tuple[Ints, tuple[Stratum, ...]]:
+    """Give each combination of some labels a number, and a row with a gap -1."""
+    frame = pd.DataFrame(dict(enumerate(c.to_numpy(dtype=object) for c in columns)))
+    complete = frame.notna().all(axis=1).to_numpy()
+    codes = np.full(len(frame), -1)
+    if not complete.any():
+        return codes, ()
+    codes[complete], found = pd.MultiIndex.from_frame(frame[complete]).factorize()
+    return codes, tuple(tuple(map(kinds.as_level, labels)) for labels in found)

@@ -61,7 +61,8 @@ def chosen_terms(design: Design, objective: Objective, terms: Any) -> Grouping |
     if not (isinstance(terms, Mapping) or terms):
         return None
     grouping = formula_terms(design)
-    _warn_of_absent_margins(design, grouping)
+    centred = design.intercept is not None or objective.family.survival
+    _warn_of_absent_margins(design, grouping, centred)
     if isinstance(terms, Mapping):
         grouping = _joined(design, grouping, terms)
     _check_options(grouping, objective)
@@ -145,7 +146,7 @@ def _check_options(grouping: Grouping, objective: Objective) -> None:
         )
 
 
-def _warn_of_absent_margins(design: Design, grouping: Grouping) -> None:
+def _warn_of_absent_margins(design: Design, grouping: Grouping, centred: bool) -> None:
     """Warn where a factor has lost a level to some term that is not its margin."""
     blocks = [block for block in design.blocks if isinstance(block, Block)]
     of_term: dict[str, list[Block]] = {}
@@ -157,7 +158,7 @@ def _warn_of_absent_margins(design: Design, grouping: Grouping) -> None:
         near = [
             _variables(b) for name in terms for b in of_term[name] if b is not block
         ]
-        near += [frozenset()] * (design.intercept is not None)
+        near += [frozenset()] * centred
         for factor, coding in zip(block.factors, block.codings, strict=True):
             rest = _variables(block) - {factor.variable}
             reduced = coding is not None and len(coding.suffixes) < len(coding.matrix)

@@ -1,20 +1,52 @@
 """What each family accepts as a response."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from fridgestat._core.family import Family
 from fridgestat._design import kinds
+from fridgestat._design.composite import EVENT_CODES
+from fridgestat._design.expressions import call_parts
 from fridgestat._design.factors import ABSENT, Factor, Reading
 from fridgestat._design.wording import listing
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
+
+# Times that are this close, relatively, differ by rounding and so are tied.
+_SAME_TIME = 1e-10
+
+
+class Response(NamedTuple):
+    """The number that the core fits, and what else the response says of each row."""
+
+    y: Floats
+    trials: Floats | None = None
+    start: Floats | None = None
+    stop: Floats | None = None
+    event_code: int = 1  # The value that stood for an event.
 
 
 def as_response(reading: Reading, name: str, family: Family) -> Reading:
     """Convert to numbers, except for the labels of a binomial response."""
     values, binomial = reading.values, family.successes
-    if (reading.coded and not binomial) or values.shape[1:] not in ((), (1,)):
+    width = 1 if values.ndim == 1 else values.shape[1]
+    if family.survival and width not in (2, 3):
+        raise DataError(
+            f"A Cox model's response has a time and an event, but `{name}` has {width} "
+            f"column{'s' * (width > 1)}. Write Surv(time, event) or Surv(start, stop, "
+            "event) in a formula, or give endog those columns."
+        )
+    timed = call_parts(name)[0] == "Surv"
+    if not family.survival and (timed or width > 1 + binomial):
+        raise DataError(
+            f"The response `{name}` must be one numeric column for the {family.name} "
+            'family. A survival time needs family="cox", and successes and failures '
+            'need family="binomial".'
+        )
+    if reading.coded and not binomial:
         raise DataError(f"The response `{name}` must be one numeric column.")
     if not isinstance(values, pd.Series) or binomial:
         return reading
@@ -23,23 +55,98 @@ def as_response(reading: Reading, name: str, family: Family) -> Reading:
     return Reading(pd.Series(numbers), reading.gaps, reading.states)
 
 
-def response_numbers(factor: Factor, values: Floats | Ints) -> Floats:
-    """Return an encoded response as a vector, in which the later level is 1."""
-    if factor.levels is None:
-        return values[:, 0].astype(float)
-    if len(factor.levels) != 2:
+def read_response(
+    factor: Factor,
+    values: Floats | Ints,
+    family: Family,
+    index: pd.Index,
+    event_code: int | None = None,
+) -> Response:
+    """Check an encoded response. New rows have the ``event_code`` of the training."""
+    if factor.levels is not None:
+        return Response(_two_levels(factor, values))
+    parts = _Parts(values.astype(float), _part_names(factor), index)
+    for k in range(factor.width):
+        if np.isinf(values[:, k]).any():
+            parts.refuse(
+                k, np.isinf(values[:, k]), "The response has an infinite value"
+            )
+    if family.survival:
+        return _survival(parts, event_code)
+    if factor.width == 2:
+        return _successes_and_failures(parts)
+    (low, high), y = family.response_range, parts.values[:, 0]
+    rule = f"A {family.name} response must be {family.response_rule}"
+    parts.refuse(0, (y < low) | (y > high), rule)
+    return Response(y)
+
+
+def _two_levels(factor: Factor, codes: Floats | Ints) -> Floats:
+    """Return a vector in which the later level is 1."""
+    if factor.levels is not None and len(factor.levels) != 2:
         raise DataError(
             f"A binomial response needs two levels, but {factor.name!r} has "
             f"{len(factor.levels):,}: {listing(factor.levels)}. Recode it as two."
         )
-    return np.where(values == ABSENT, np.nan, values)
+    return np.where(codes == ABSENT, np.nan, codes)
 
 
-def check_range(y: Floats, name: str, family: Family, index: pd.Index) -> None:
-    (low, high), rule = family.response_range, family.response_rule
-    if (outside := (y < low) | (y > high)).any():
-        row = int(outside.argmax())
+def _part_names(factor: Factor) -> Sequence[str]:
+    if factor.width == 1:
+        return [factor.name]
+    if len(arguments := call_parts(factor.name)[1]) == factor.width:
+        return arguments
+    if len(listed := factor.name.split(", ")) == factor.width:
+        return listed
+    return [f"{factor.name}[{k}]" for k in range(factor.width)]
+
+
+class _Parts(NamedTuple):
+    values: Floats
+    names: Sequence[str]
+    labels: pd.Index
+
+    def refuse(self, k: int, bad: Bools, rule: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            raise DataError(
+                f"{rule}, but {self.names[k]!r} is {self.values[row, k]:g} in row "
+                f"{self.labels[row : row + 1].tolist()[0]!r}."
+            )
+
+
+def _successes_and_failures(parts: _Parts) -> Response:
+    for k, counts in enumerate(parts.values.T):
+        parts.refuse(k, counts < 0, "Successes and failures cannot be negative")
+    trials = parts.values.sum(axis=1)
+    if not trials.any():
+        raise DataError(f"There are no trials: {listing(parts.names)} are always 0.")
+    return Response(parts.values[:, 0] / np.where(trials == 0, 1.0, trials), trials)
+
+
+def _survival(parts: _Parts, event_code: int | None) -> Response:
+    times, status = _tied(parts.values[:, :-1]), parts.values[:, -1]
+    for k, column in enumerate(times.T):
+        parts.refuse(k, column < 0, "A survival time cannot be negative")
+    start, stop = None, times[:, -1].copy()
+    if times.shape[1] == 2:
+        start = times[:, 0].copy()
+        rule = f"Each stop must come after its start, {parts.names[0]!r}"
+        parts.refuse(1, stop <= start, rule)
+    code = event_code or (2 if np.isin(status, (1, 2)).all() and 2 in status else 1)
+    rule = f"Events must be coded as {EVENT_CODES}"
+    if event_code is not None:
+        rule = f"Events were coded as {code - 1} and {code} when the model was built"
+    parts.refuse(-1, ~(np.isin(status, (code - 1, code)) | np.isnan(status)), rule)
+    if event_code is None and code not in status:
         raise DataError(
-            f"A {family.name} response must be {rule}, but {name!r} is {y[row]:g} "
-            f"in row {index[row : row + 1].tolist()[0]!r}."
+            f"There are no events: {parts.names[-1]!r} is 0 in every row, so each is "
+            "censored. A Cox model needs at least one."
         )
+    return Response(status - (code - 1), start=start, stop=stop, event_code=code)
+
+
+def _tied(times: Floats) -> Floats:
+    distinct, places = np.unique(times.ravel(), return_inverse=True)
+    new = ~(np.diff(distinct, prepend=-np.inf) <= _SAME_TIME * np.abs(distinct))
+    return distinct[new][np.cumsum(new) - 1][places].reshape(times.shape)

@@ -25,6 +25,9 @@ class Rows:
     weights: Floats | None = None
     offset: Floats | None = None
     groups: Ints | None = None
+    start: Floats | None = None
+    stop: Floats | None = None
+    strata: Ints | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -91,6 +94,18 @@ def align(values: Any, labels: pd.Index | int, role: str) -> pd.Series:
             f". Pass {role}.to_numpy() to match by position."
         )
     return series.iloc[places]
+
+
+def align_columns(values: Any, labels: pd.Index | int, role: str) -> list[pd.Series]:
+    """Order each column of a table as `align` does one."""
+    if isinstance(values, pd.DataFrame):
+        columns = [column for _, column in values.items()]
+    elif is_polars(values):
+        columns = values.get_columns()
+    else:
+        array = as_array(values)
+        columns = list(array.T) if array.ndim == 2 else [array]
+    return [align(column, labels, role) for column in columns]
 
 
 def subset_rows(labels: pd.Index, subset: Any) -> Ints:

@@ -6,14 +6,14 @@ recurses once for each term.
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from typing import Any
 
 import patsy
 from patsy.parse_formula import parse_formula
 
-from fridgestat._design.expressions import Expression
+from fridgestat._design.expressions import Expression, call_parts
 from fridgestat._limits import approximate
 from fridgestat.exceptions import FormulaError, FormulaWarning, TooLargeError, _warn
 
@@ -35,6 +35,8 @@ class Terms:
     terms: list[Term]
     intercept: bool
     named: frozenset[Variable]
+    # The arguments of its offset() and strata(), under those names.
+    specials: dict[str, tuple[Variable, ...]] = field(default_factory=dict)
 
 
 @dataclass
@@ -43,6 +45,7 @@ class _Sum:
 
     terms: dict[Any, Term] = field(default_factory=dict)
     intercept: bool | None = None  # None until a 0 or a 1 says.
+    special: str | None = None  # Any offset() or strata() that is among them.
 
 
 def _key(term: Term) -> Any:
@@ -62,9 +65,15 @@ def refuse_width(count: int, what: str) -> None:
 
 
 def expand(
-    formula: str, columns: list[str], resolve: Callable[[str, str], Variable]
+    formula: str,
+    columns: list[str],
+    resolve: Callable[[str, str], Variable],
+    roles: Container[str],
 ) -> Terms:
-    """Expand a formula. ``resolve`` takes a leaf's text, as typed and as tidied."""
+    """Expand a formula. ``resolve`` takes a leaf's text, as typed and as tidied.
+
+    ``roles`` has the functions whose arguments are not predictors.
+    """
     if not isinstance(formula, str):
         raise TypeError(
             'formula must be text such as "y ~ .", but is of type '
@@ -88,14 +97,20 @@ def expand(
     left, right = tree.args
     leaf = left.type == "PYTHON_EXPR" and left.token.extra != "."
     text = _typed(left) if leaf else left.origin.relevant_code()
-    if not leaf and text not in columns:
+    tidied = left.token.extra if leaf else text
+    pair = left.type == "+" and [a.type for a in left.args] == ["PYTHON_EXPR"] * 2
+    if pair and text not in columns and "+" in roles:  # As statsmodels writes it.
+        tidied = f"cbind({', '.join(a.token.extra for a in left.args)})"
+    elif not leaf and text not in columns:
         raise FormulaError(
             f"The response must be one column or expression, but is `{text}`. Put "
             "arithmetic inside I(...)."
         )
-    response = resolve(text, text if text in columns else left.token.extra)
+    response = resolve(text, text if text in columns else tidied)
     taken = set(inputs_of(response))
-    expander = _Expander([name for name in columns if name not in taken], resolve)
+    expander = _Expander(
+        [name for name in columns if name not in taken], resolve, roles
+    )
     try:
         total = expander.visit(right)
     except RecursionError:
@@ -108,9 +123,11 @@ def expand(
                 f"`- {code}` removes nothing: it is not among the terms.",
                 FormulaWarning,
             )
-    terms = list(total.terms.values())
-    named = frozenset(expander.named)
-    return Terms(response, terms, total.intercept is not False, named)
+    named, specials = frozenset(expander.named), expander.specials
+    # The dot leaves out the columns behind these, as it does one that an option names.
+    spent = {c for own in specials.values() for v in own for c in inputs_of(v)} - named
+    terms = [term for term in total.terms.values() if spent.isdisjoint(term)]
+    return Terms(response, terms, total.intercept is not False, named, specials)
 
 
 def _typed(leaf: Any) -> str:
@@ -119,8 +136,14 @@ def _typed(leaf: Any) -> str:
 
 
 class _Expander:
-    def __init__(self, dot: list[str], resolve: Callable[[str, str], Variable]) -> None:
-        self._dot, self._resolve = dot, resolve
+    def __init__(
+        self,
+        dot: list[str],
+        resolve: Callable[[str, str], Variable],
+        roles: Container[str],
+    ) -> None:
+        self._dot, self._resolve, self._roles = dot, resolve, roles
+        self.specials: dict[str, tuple[Variable, ...]] = {}
         self.named: set[Variable] = set()
         self.idle: list[str] = []  # What a minus sign failed to remove.
 
@@ -144,7 +167,17 @@ class _Expander:
     def _leaf(self, node: Any) -> _Sum:
         if node.token.extra == ".":
             return _Sum({name: (name,) for name in self._dot})
-        variable = self._resolve(_typed(node), node.token.extra)
+        code = node.token.extra
+        role, arguments = call_parts(code)
+        if role in self._roles:
+            if not arguments or (role == "offset" and len(arguments) > 1):
+                raise FormulaError(f"`{code}` needs one argument, as in {role}(x).")
+            own = tuple(self._resolve(one, one) for one in arguments)
+            self.specials[role] = tuple(
+                dict.fromkeys(self.specials.get(role, ()) + own)
+            )
+            return _Sum(special=code)
+        variable = self._resolve(_typed(node), code)
         self.named.add(variable)
         return _Sum({variable: (variable,)})
 
@@ -156,6 +189,9 @@ class _Expander:
         total = _Sum() if node is None else self.visit(node)
         for sign, operand in reversed(signed):
             part = self.visit(operand)
+            total.special = total.special or part.special
+            if sign == "-" and part.special:
+                raise FormulaError(f"`{part.special}` can only be added to a formula.")
             if part.intercept is not None:
                 total.intercept = part.intercept == (sign == "+")
             if sign == "-" and part.terms and total.terms.keys().isdisjoint(part.terms):
@@ -169,6 +205,11 @@ class _Expander:
 
     def _operand(self, node: Any) -> dict[Any, Term]:
         part = self.visit(node)
+        if part.special:
+            raise FormulaError(
+                f"`{part.special}` cannot be part of an interaction. Add it as a term "
+                "of its own; for a slope in each stratum, also write x:C(g)."
+            )
         if part.intercept:
             raise FormulaError(
                 f"The intercept in `{node.origin.relevant_code()}` cannot be part of "

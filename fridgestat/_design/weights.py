@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fridgestat._core.family import Family
+from fridgestat._core.family.outcomes import FollowUp
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._design.rows import Rows
 from fridgestat._design.wording import shown
@@ -29,6 +30,8 @@ def weighting(
     """Settle the type of any weights, and check that they can be of it."""
     if (weights := rows.weights) is None:
         return None
+    if family.survival and not y[weights > 0].any():
+        raise DataError("There are no events: each row that has one has the weight 0.")
     whole, y = not (weights % 1).any(), y[weights > 0]
     if given == "frequency":
         _check_frequencies(weights, rows)
@@ -36,8 +39,8 @@ def weighting(
     if given is not None:
         return Weighting(given, len(y), stated=True, doubtful=False)
     counted = not family.least_squares and not (y % 1).any()
-    # A 0 or a 1 cannot be the mean of 2.7 trials.
-    sampling = counted and family.successes and not whole
+    # A 0 or a 1 cannot be the mean of 2.7 trials, nor an event that of 2.7 people.
+    sampling = counted and family.two_classes and not whole
     doubtful = bool(counted and whole and weights.max() > 1)
     weight_type: WeightType = "sampling" if sampling else "precision"
     return Weighting(weight_type, len(y), stated=False, doubtful=doubtful)
@@ -72,6 +75,9 @@ def weighted_sample(
         weights, frequencies = None, rows.weights
     elif weight_type == "sampling" and weights is not None:
         weights = weights / weights[weights > 0].mean()
+    follow_up = None
+    if rows.stop is not None:
+        follow_up = FollowUp(rows.stop, rows.start, rows.strata)
     return Sample(
         table=numbers,
         intercept=intercept,
@@ -81,4 +87,5 @@ def weighted_sample(
         groups=rows.groups,
         frequencies=frequencies,
         sampling=weight_type == "sampling",
+        follow_up=follow_up,
     )

@@ -31,6 +31,8 @@ class Noise:
         The individuals, less the parameters that were fitted to these residuals.
     groups : (n,) ndarray or None
         Numbered from 0, if the errors are clustered.
+    corrects_clusters : bool
+        Whether cluster errors have statsmodels' factor for small samples.
     """
 
     residual: Floats
@@ -39,6 +41,7 @@ class Noise:
     scale: float
     df_resid: int
     groups: Ints | None
+    corrects_clusters: bool = True
 
     @property
     def n_groups(self) -> int | None:
@@ -57,7 +60,7 @@ class Noise:
             return left ** -_POWER_OF_LEVERAGE[cov_type]
         if cov_type == "HC1":
             factor = n / self.df_resid
-        elif count := self.n_groups:
+        elif self.corrects_clusters and (count := self.n_groups):
             factor = count / (count - 1) * (n - 1) / self.df_resid
         return np.full(len(self.counts), math.sqrt(factor))
 
@@ -95,7 +98,7 @@ def covariance_root(cov_type: CovType, influence: Floats, noise: Noise) -> Float
     """
     known = ~np.isnan(influence[:, 0])
     classical = math.sqrt(noise.scale)
-    errors = np.full(len(noise.counts), classical)
+    errors = np.full(influence.shape[1], classical)
     if cov_type != "nonrobust":
         errors = noise.residual * noise.inflation(cov_type)
         if noise.groups is None:  # A row's individuals are independent of each other.

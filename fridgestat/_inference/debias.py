@@ -29,7 +29,7 @@ from fridgestat._inference.covariance import (
 from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
-from fridgestat._inference.linearised import Linearised
+from fridgestat._inference.linearised import Linearised, LinearisedRisks, linearise
 from fridgestat._inference.relaxed import relaxed
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
@@ -45,6 +45,7 @@ _NODEWISE = 0.25
 _ROWS_FOR_OLS = 2
 _ROWS_FOR_LIKELIHOOD = 20
 _EVENTS_FOR_LIKELIHOOD = 4
+_EVENTS_FOR_COX = 15
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,26 @@ class Estimator(NamedTuple):
     noise: Noise
     dispersion: Dispersion | None
 
+    def by_rows(self) -> "Estimator":
+        """Give ``influence`` a place for each row, which a sandwich needs.
+
+        A Cox model's errors are then all 1, and its influence the score residuals.
+        """
+        if not isinstance(self.model, LinearisedRisks):
+            return self
+        n = len(self.noise.counts)
+        return self._replace(
+            influence=self.model.score_residuals(self.influence),
+            basis=np.empty((0, n)),
+            noise=replace(self.noise, residual=np.ones(n), corrects_clusters=False),
+        )
+
+    def covariance_root(self, cov_type: CovType) -> Floats:
+        own = self if cov_type == "nonrobust" else self.by_rows()
+        root = covariance_root(cov_type, own.influence, own.noise)
+        # Score residuals are the fit's own, so they do not show what it has missed.
+        return root if own is self else root * math.sqrt(self.noise.scale)
+
 
 def debias(
     problem: Problem,
@@ -119,11 +140,12 @@ def debias(
     else:
         estimator = unpenalised(problem, start, places, chosen, quasi)
     noise, gaussian = estimator.noise, sample.family.least_squares
+    rowwise = estimator.by_rows()
     df_inference = noise.df_resid if gaussian else math.inf
     return Debiased(
         places=places,
         params=estimator.params,
-        root=covariance_root(chosen, estimator.influence, noise),
+        root=estimator.covariance_root(chosen),
         cov_type=chosen,
         nodewise=nodewise,
         df_resid=noise.df_resid,
@@ -136,7 +158,8 @@ def debias(
             estimator.model,
             estimator.basis,
             estimator.influence,
-            noise,
+            rowwise.influence,
+            rowwise.noise,
             places,
             chosen,
             separating,
@@ -148,7 +171,7 @@ def unpenalised(
     problem: Problem, params: Floats, places: Ints, cov_type: CovType, quasi: bool
 ) -> Estimator:
     """Fit every column. If ``quasi``, clear overdispersion scales the errors."""
-    sample, model = problem.sample, Linearised(problem, params)
+    sample, model = problem.sample, linearise(problem, params)
     span, counts = model.span(), problem.counts[problem.rows]
     basis, gaussian = model.basis(span), sample.family.least_squares
     df_resid = problem.n_obs - len(basis)
@@ -165,7 +188,7 @@ def unpenalised(
         scale = dispersion.value
     noise = Noise(
         residual=residual,
-        leverage=np.einsum("ki,ki->i", basis, basis) / counts,
+        leverage=model.leverage(basis) / counts,
         counts=counts,
         scale=scale,
         df_resid=df_resid,
@@ -187,20 +210,18 @@ def penalised(
 ) -> Estimator:
     """Correct the fit, with the noise measured on held-out rows."""
     fit = record.estimate
-    model = relaxed(Linearised(problem, fit.params))
+    model = relaxed(linearise(problem, fit.params))
     basis = model.basis(model.span(np.flatnonzero(fit.params[1:])))
     if len(basis) >= problem.n_trials and fit.cv is None:
         raise DataError(_saturated(problem, "Use a larger lam or a smaller TMS."))
     influence = nodewise_influence(model, places, nodewise, runner)
     dispersion = pearson_dispersion(problem, model.eta, len(basis))
-    leverage = np.einsum("ki,ki->i", basis, basis)
-    noise = held_out_noise(model, record, leverage, cov_type, stream, runner)
+    noise = held_out_noise(
+        model, record, model.leverage(basis), cov_type, stream, runner
+    )
     if quasi and dispersion and dispersion.excessive:
         noise = replace(noise, scale=max(noise.scale, dispersion.value))
-    # Firth's (1993) term for the fit's own parameters. It is 0 for a Gaussian fit.
-    skew = problem.sample.family.variance_slope(model.mu)
-    firth = model.weighted(leverage * skew / (2 * problem.weights[problem.rows]))
-    steps = influence @ (model.residual + firth)
+    steps = influence @ (model.residual + model.firth(basis))
     return Estimator(
         model, model.params[places] + steps, influence, basis, noise, dispersion
     )
@@ -214,10 +235,12 @@ def _starting_point(
     n = problem.n_trials
     p = sample.n_columns
     every = np.arange(sample.n_columns)
-    if nodewise == 0 and p + sample.intercept >= n:
+    n_params = p + (sample.intercept and not sample.family.survival)
+    if nodewise == 0 and n_params >= n:
+        units = "events" if sample.family.survival else "rows"
         raise ValueError(
-            f"nodewise=0 is the unpenalised fit, which needs more rows ({n:,}) than "
-            f"parameters ({p + sample.intercept:,}). Leave nodewise out."
+            f"nodewise=0 is the unpenalised fit, which needs more {units} ({n:,}) than "
+            f"parameters ({n_params:,}). Leave nodewise out."
         )
     names, separating = columns.names, separating_alone(sample, every)
     if nodewise == 0 or (nodewise is None and _rows_to_spare(problem)):
@@ -255,6 +278,8 @@ def _rows_to_spare(problem: Problem) -> bool:
         share = np.average(sample.table[:, -1], weights=problem.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
             return False
+    if sample.family.survival:
+        return n >= _EVENTS_FOR_COX * p
     return n >= _ROWS_FOR_LIKELIHOOD * p
 
 

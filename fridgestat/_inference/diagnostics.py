@@ -37,17 +37,22 @@ def examine(
     model: Linearised,
     basis: Floats,
     influence: Floats,
+    by_rows: Floats,
     noise: Noise,
     places: Ints,
     cov_type: CovType,
     separating: Ints,
 ) -> Findings:
-    """Check an estimator that moves by ``influence`` · errors."""
+    """Check an estimator that moves by ``influence`` · errors.
+
+    ``by_rows`` is the same with a place for each row, as ``noise`` has.
+    """
     known = ~np.isnan(influence[:, 0])
     places = places[known]
     squares = (influence[known] * model.units[places, None]) ** 2
     # For a slope of least squares, these sums are the variance inflation factors.
     collinear = places[(squares.sum(axis=1) > WIDENING**2) & (places > 0)]
+    squares = (by_rows[known] * model.units[places, None]) ** 2
     gaussian = model.problem.sample.family.least_squares
     unequal = small = False
     if gaussian and cov_type == "nonrobust":

@@ -31,7 +31,9 @@ def held_out_noise(
     problem, sample = model.problem, model.problem.sample
     groups = clusters(sample, cov_type)
     counts = problem.counts[problem.rows]
-    if sample.trials is not None and cov_type == "nonrobust":
+    if sample.family.survival:
+        residual = _martingale_errors(problem, record, stream, runner)
+    elif sample.trials is not None and cov_type == "nonrobust":
         units = sample.trials[problem.rows]
         residual = _trial_errors(problem, record, stream, runner) / np.sqrt(
             model.variance
@@ -40,10 +42,17 @@ def held_out_noise(
         units = counts
         residual = model.weighted(held_out_errors(problem, record, stream, runner))
     scale = float(residual @ residual) / problem.n_obs
-    if not sample.family.least_squares:
+    if sample.family.survival:
+        outcomes = problem.outcomes
+        scale = max(
+            float(outcomes.weight @ residual**2 / (outcomes.weight @ outcomes.y)), 1.0
+        )
+    elif not sample.family.least_squares:
         # Missed signal adds most to the variance of the rows that count for most.
         left = np.maximum(1 - leverage / units, 0.0)
-        share = problem.weights[problem.rows] * model.variance * left**2 + _LEAST_SHARE
+        share = (
+            problem.weights[problem.rows] * model.information * left**2 + _LEAST_SHARE
+        )
         scale = max(float(np.average(residual**2 / counts, weights=share)), 1.0)
     return Noise(
         residual=residual,
@@ -64,6 +73,15 @@ def held_out_errors(
     errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
     sizes = np.sqrt(folds.row_means(errors**2, problem))
     return np.copysign(sizes, folds.row_means(errors, problem))
+
+
+def _martingale_errors(
+    problem: Problem, record: FitRecord, stream: Stream, runner: Runner
+) -> Floats:
+    """Return the residuals at the held-out linear predictors, on one baseline."""
+    folds = cross_fit(problem, record, stream, runner)
+    eta = folds.row_means(folds.eta, problem)
+    return problem.sample.family.errors(problem.outcomes, eta)
 
 
 def _trial_errors(

@@ -13,8 +13,12 @@ def nodewise_influence(
 ) -> Floats:
     """Return a row for each place, in the data's units. NaN if it is not identified."""
     problem, span = model.problem, model.span()
-    (p, n), kept = model.columns.shape, problem.sample.kept
+    p, n, kept = len(model.columns), len(problem.rows), problem.sample.kept
     wide = p >= n - problem.sample.intercept
+    if model.family.survival:  # Rows that are never at risk do not count.
+        wide = (
+            p >= int(np.count_nonzero(model.family.response(problem.outcomes).cell)) - 1
+        )
     columns = model.columns
     ones = model.ones
     basis = None

@@ -9,11 +9,14 @@ from fridgestat._core.linalg.cholesky import COLLINEAR
 from fridgestat._core.matrix.standardize import scaled_columns
 from fridgestat._core.problem import Problem
 from fridgestat._types import Bools, Floats, Ints
+from fridgestat.exceptions import DataError
 
 _LEAST_VARIANCE = 1e-12
 _IN_NULL_SPACE = 1e-6
 # What rounding leaves of a column that is exactly a combination of others.
 _ROUNDING = 1e-12
+# A direction with this share of the usual curvature is lost to the baseline hazards.
+_ABSORBED = 1e-12
 
 
 class Span(NamedTuple):
@@ -61,35 +64,47 @@ class Linearised:
 
     def __init__(self, problem: Problem, params: Floats) -> None:
         sample, rows = problem.sample, problem.rows
-        self.problem, self.params, self.y = problem, params, sample.table[rows, -1]
+        self.problem, self.params = problem, params
         self.eta = sample.linear(rows, params[None])[:, 0]
-        self.mu = sample.family.mean(self.eta)
-        variance = sample.family.variance(self.mu)
-        self.variance = np.maximum(variance, _LEAST_VARIANCE * variance.max())
-        self.residual = self.weighted(self.y - self.mu)
+        self.family = sample.family.settled(problem.outcomes, self.eta)
+        self.intercept = sample.intercept and not self.family.survival
+        self._linearise()
+
+    def _linearise(self) -> None:
+        problem, rows = self.problem, self.problem.rows
+        self.mu = self.family.mean(self.eta)
+        self.variance = _floored(self.family.variance(self.mu))
+        self.information = _floored(self.family.information(self.mu))
+        self.residual = self.weighted(problem.outcomes.y - self.mu)
         weights = problem.weights.copy()
-        weights[rows] *= self.variance
-        columns, scaling = scaled_columns(sample, weights)
+        weights[rows] *= self.information
+        columns, scaling = scaled_columns(problem.sample, weights)
         total = math.sqrt(weights.sum())
         self.columns = columns[:-1]
-        self.ones = sample.intercept * np.sqrt(weights[rows]) / total
+        self.ones = self.intercept * np.sqrt(weights[rows]) / total
         self.centre = scaling.centre[:-1] / scaling.scale[:-1]
         self.units = total * np.append(1.0, scaling.scale[:-1])
-        # Centring a column that is far from zero leaves it fewer digits.
-        rounding = _ROUNDING * np.linalg.norm(np.hypot(1.0, self.centre))
-        self.tolerance = min(float(rounding), math.sqrt(COLLINEAR))
+        self.tolerance = _tolerance(self.centre)
 
     def weighted(self, errors: Floats) -> Floats:
         """Put errors of the response on the scale of `residual`."""
         return errors * np.sqrt(self.problem.weights[self.problem.rows] / self.variance)
+
+    def leverage(self, basis: Floats) -> Floats:
+        """Return each row's leverage in a fit to some orthonormal vectors."""
+        return np.einsum("ki,ki->i", basis, basis)
+
+    def firth(self, basis: Floats) -> Floats:
+        """Return what Firth's (1993) correction for that fit adds to `residual`."""
+        shift = self.leverage(basis) * self.family.firth_term(self.mu) / 2
+        return self.weighted(shift / self.problem.weights[self.problem.rows])
 
     def span(self, columns: Ints | slice = slice(None)) -> Span:
         return Span.of(self.columns[columns], self.tolerance)
 
     def basis(self, span: Span) -> Floats:
         """Return orthonormal rows that span some columns and the intercept."""
-        intercept = self.problem.sample.intercept
-        return np.vstack([self.ones, span.basis]) if intercept else span.basis
+        return np.vstack([self.ones, span.basis]) if self.intercept else span.basis
 
     def combinations(self, columns: Ints, places: Ints) -> Floats:
         """Write the params at ``places`` in terms of some columns' coefficients."""
@@ -107,3 +122,67 @@ class Linearised:
         influence[places == 0] += self.ones
         influence[~span.identifies(combinations)] = np.nan
         return influence / self.units[places, None]
+
+
+class LinearisedRisks(Linearised):
+    """The same for a partial likelihood, whose Hessian W in eta is not diagonal.
+
+    A vector here has no place for each row. It has one for each of some directions of
+    eta, which span the columns and are orthonormal under W.
+    """
+
+    def _linearise(self) -> None:
+        problem = self.problem
+        columns, scaling = scaled_columns(
+            problem.sample, problem.weights, weighted=False
+        )
+        self._sets, root_n = (
+            self.family.response(problem.outcomes),
+            len(self.eta) ** 0.5,
+        )
+        self.tolerance = _tolerance(scaling.centre[:-1] / scaling.scale[:-1])
+        # Orthonormal first, since products of collinear columns lose half their digits.
+        span = Span.of(columns[:-1] / root_n, self.tolerance)
+        products = self._sets.hessian_products(self.eta, span.basis)[0]
+        values, vectors = np.linalg.eigh(products @ span.basis.T)
+        real = values > _ABSORBED * self._sets.events.mean()
+        root, vectors = np.sqrt(values[real]), vectors[:, real]
+        if not real.any():
+            raise DataError("No column varies among the rows at risk at any event.")
+        self._directions = (vectors / root).T @ span.basis
+        columns = (span.directions * span.values) @ (vectors * root)
+        length = np.linalg.norm(columns, axis=1)
+        # Such a column is constant within strata.
+        length[length**2 <= _ABSORBED * self._sets.events.mean()] = np.inf
+        self.columns = columns / length[:, None]
+        errors = self.family.errors(problem.outcomes, self.eta)
+        self.residual = self._directions @ (problem.outcomes.weight * errors)
+        self.ones, self.centre = np.zeros(len(root)), np.zeros(len(columns))
+        self.units = np.append(1.0, root_n * length * scaling.scale[:-1])
+
+    def leverage(self, basis: Floats) -> Floats:
+        return np.zeros(len(self.eta))
+
+    def firth(self, basis: Floats) -> Floats:
+        return np.zeros(len(self.residual))
+
+    def score_residuals(self, influence: Floats) -> Floats:
+        """Return each row's part in how far the score moves each estimate."""
+        moves = np.nan_to_num(influence) @ self._directions
+        parts = self._sets.hessian_products(self.eta, moves)[1]
+        return np.where(np.isnan(influence[:, :1]), np.nan, parts)
+
+
+def linearise(problem: Problem, params: Floats) -> Linearised:
+    kind = LinearisedRisks if problem.sample.family.survival else Linearised
+    return kind(problem, params)
+
+
+def _floored(values: Floats) -> Floats:
+    return np.maximum(values, _LEAST_VARIANCE * values.max())
+
+
+def _tolerance(centre: Floats) -> float:
+    """Centring a column that is far from zero leaves it fewer digits."""
+    rounding = _ROUNDING * np.linalg.norm(np.hypot(1.0, centre))
+    return min(float(rounding), math.sqrt(COLLINEAR))

@@ -7,9 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core.family import Family
+from fridgestat._core.family.outcomes import Outcomes
+from fridgestat._core.problem import Problem
+from fridgestat._core.sample import Objective, Sample
+from fridgestat._core.status import CONVERGED
+from fridgestat._core.subset.extreme import unpenalised_fit
+from fridgestat._core.survival import concordance
 from fridgestat._types import Floats
 
-_MAX_ITERATIONS = 50
 _CONSTANT = 1e-12
 
 
@@ -17,10 +22,14 @@ class Scored(NamedTuple):
     """Rows to score, each of weight above 0. ``eta`` includes the offset."""
 
     family: Family
-    y: Floats
+    outcomes: Outcomes
     eta: Floats
     offset: Floats
     share: Floats  # The weights, summing to 1.
+
+    @property
+    def y(self) -> Floats:
+        return self.outcomes.y
 
     @property
     def error(self) -> Floats:
@@ -43,7 +52,18 @@ def _r2(rows: Scored) -> float:
 
 
 def _deviance(rows: Scored) -> float:
-    return float(rows.share @ rows.family.deviance(rows.y, rows.eta, held_out=True))
+    return float(mean_deviances(rows.family, rows.outcomes, rows.eta[:, None])[0])
+
+
+def mean_deviances(family: Family, outcomes: Outcomes, etas: Floats) -> Floats:
+    """Score each column of ``etas``. Survival times are compared among themselves."""
+    if family.pooled:
+        totals = np.array([family.total_deviance(outcomes, eta) for eta in etas.T])
+    else:
+        totals = outcomes.weight @ family.deviance(
+            outcomes.y[:, None], etas, held_out=True
+        )
+    return totals / outcomes.weight.sum()
 
 
 def _brier(rows: Scored) -> float:
@@ -63,30 +83,22 @@ def _auc(rows: Scored) -> float:
 
 def _calibration_slope(rows: Scored) -> float:
     """Regress the response on the linear predictor. NaN if that has no finite fit."""
-    family, score = rows.family, rows.eta - rows.offset
-    level = rows.share @ score
-    sd = math.sqrt(rows.share @ (score - level) ** 2)
-    if sd <= _CONSTANT * np.abs(rows.eta).max():
+    family, outcomes, score = rows.family, rows.outcomes, rows.eta - rows.offset
+    sd = math.sqrt(rows.share @ (score - rows.share @ score) ** 2)
+    if sd <= _CONSTANT * np.abs(rows.eta).max() or not math.isfinite(sd):
         return math.nan
-    columns = np.array([np.ones(len(score)), (score - level) / sd])
-
-    def deviance(coef: Floats) -> float:
-        return float(rows.share @ family.deviance(rows.y, rows.offset + coef @ columns))
-
-    coef = np.array([level, 0.0])
-    for _ in range(_MAX_ITERATIONS):
-        mu = family.mean(rows.offset + coef @ columns)
-        information = (columns * rows.share * family.variance(mu)) @ columns.T
-        if np.linalg.cond(information) > 1 / _CONSTANT:
-            break
-        step = np.linalg.solve(information, columns @ (rows.share * (rows.y - mu)))
-        if np.abs(step).max() <= 1e-6 * max(np.abs(coef).max(), sd):
-            return float(coef[1] + step[1]) / sd
-        before = deviance(coef)
-        while deviance(coef + step) > before:
-            step /= 2
-        coef += step
-    return math.nan
+    sample = Sample(
+        table=np.column_stack([score, rows.y]),
+        intercept=True,
+        objective=Objective(family.name, family_options=family.options),
+        weights=outcomes.weight / outcomes.counts,
+        offset=rows.offset,
+        follow_up=outcomes.follow_up and outcomes.follow_up.take(outcomes.rows),
+    )
+    problem = Problem(sample, outcomes.counts)
+    coef, status = unpenalised_fit(problem)
+    informative = status == CONVERGED and (rows.y.any() or not family.survival)
+    return float(problem.to_params(coef)[1]) if informative else math.nan
 
 
 _MEASURES: dict[str, Callable[[Scored], float]] = {
@@ -96,21 +108,22 @@ _MEASURES: dict[str, Callable[[Scored], float]] = {
     "deviance": _deviance,
     "auc": _auc,
     "brier": _brier,
+    "concordance": lambda rows: concordance(rows.outcomes, rows.eta),
     "calibration_slope": _calibration_slope,
 }
 
 
 def metrics(
-    family: Family, y: Floats, eta: Floats, offset: Floats | None, weights: Floats
+    family: Family, outcomes: Outcomes, eta: Floats, offset: Floats | None
 ) -> dict[str, float]:
-    """Score the rows of weight above 0. A metric that they do not define is NaN."""
-    if not (used := weights > 0).any():
+    """Score some of a table's rows. A metric that they do not define is NaN."""
+    if not len(used := outcomes.rows):
         return dict.fromkeys(family.metrics, math.nan)
     rows = Scored(
         family=family,
-        y=y[used],
+        outcomes=outcomes,
         eta=eta[used],
-        offset=np.zeros(used.sum()) if offset is None else offset[used],
-        share=weights[used] / weights.sum(),
+        offset=np.zeros(len(used)) if offset is None else offset[used],
+        share=outcomes.weight / outcomes.weight.sum(),
     )
     return {name: _MEASURES[name](rows) for name in family.metrics}

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fridgestat._core.dispersion import has_dispersion
-from fridgestat._inference.linearised import Linearised
+from fridgestat._inference.linearised import Linearised, linearise
 from fridgestat._types import Ints
 
 _MAX_ITERATIONS = 20
@@ -28,7 +28,7 @@ def relaxed(model: Linearised) -> Linearised:
     clear = _clear_effects(model)
     if not 0 < len(clear) <= problem.n_trials // _ROWS_PER_COLUMN:
         return model
-    places = np.append([0] * problem.sample.intercept, clear + 1).astype(np.int64)
+    places = np.append([0] * model.intercept, clear + 1).astype(np.int64)
     current = model
     for _ in range(_MAX_ITERATIONS):
         span, step = current.span(clear), np.zeros(len(model.params))
@@ -39,7 +39,7 @@ def relaxed(model: Linearised) -> Linearised:
             break
         moved = problem.sample.linear(problem.rows, (current.params + step)[None])[:, 0]
         step /= max(np.abs(moved - current.eta).max() / _LONGEST_MOVE, 1.0)
-        current = Linearised(problem, current.params + step)
+        current = linearise(problem, current.params + step)
     return model
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fridgestat._core.family import Family
 from fridgestat._core.sample import Sample
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.metrics import metrics
@@ -22,16 +23,16 @@ class ReplicateScores(NamedTuple):
     out_of_bag: Metrics
 
 
-def score_rows(sample: Sample, params: Floats, counts: Floats) -> Metrics:
+def score_rows(
+    sample: Sample, family: Family, params: Floats, counts: Floats
+) -> Metrics:
     """Score a fit on the sample's rows, each counted some number of times."""
     eta = sample.linear(np.arange(sample.n_rows), params[None])[:, 0]
-    weights = counts if sample.weights is None else counts * sample.weights
-    y = sample.table[:, -1]
-    return metrics(sample.family, y, eta, sample.offset, weights)
+    return metrics(family, sample.outcomes(counts), eta, sample.offset)
 
 
 def score_replicates(
-    sample: Sample, draws: Draws, runner: Runner
+    sample: Sample, family: Family, draws: Draws, runner: Runner
 ) -> list[ReplicateScores]:
     """Draw each resample again from its seed, and score the fit that was made to it."""
     if draws.method != "pairs":
@@ -53,9 +54,9 @@ def score_replicates(
         counts = scheme.draw(stream.generator())[1]
         params = draws.params[k]
         return ReplicateScores(
-            own_resample=score_rows(sample, params, counts),
-            problem=score_rows(sample, params, sample.counts),
-            out_of_bag=score_rows(sample, params, scheme.left_out(counts)),
+            own_resample=score_rows(sample, family, params, counts),
+            problem=score_rows(sample, family, params, sample.counts),
+            out_of_bag=score_rows(sample, family, params, scheme.left_out(counts)),
         )
 
     return list(runner.map(score, range(count), count, "Validation"))

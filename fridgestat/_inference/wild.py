@@ -101,6 +101,9 @@ def wild_bootstrap(
         estimator = unpenalised(problem, start, places, cov_type, quasi=True)
     unequal = debiased.findings is not None and debiased.findings.unequal_variances
     pooled = cov_type == "nonrobust" and not unequal
+    if problem.sample.family.survival:  # Its score residuals take the signs.
+        estimator, pooled = estimator.by_rows(), False
+        cov_type = "HC0" if cov_type == "nonrobust" else cov_type
     replicates = _Replicates(estimator, cov_type, bool(debiased.nodewise), pooled)
 
     def draw(start: int) -> Floats:

@@ -21,7 +21,13 @@ from fridgestat._report.tables import MOST_LISTED, terms_together
 from fridgestat._tuning.record import FitRecord
 
 _LOG_RANGE = -math.log(sys.float_info.min)
-_PENALTIES = {"adaptive": "Adaptive Lasso", "scad": "SCAD", "mcp": "MCP"}
+_PENALTIES = {
+    "adaptive": "Adaptive Lasso",
+    "elastic_net": "Elastic net",
+    "custom": "Custom g",
+    "scad": "SCAD",
+    "mcp": "MCP",
+}
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,8 @@ def debiased_summary(
     if gaussian:
         label = "Residual SD" if debiased.seed is None else "Held-out error SD"
         right.append((label, digits(math.sqrt(debiased.scale))))
+    if (survival := record.measures.survival) is not None:
+        right.insert(1, ("No. Events", f"{survival.n_events:,}"))
     if debiased.dispersion is not None:
         right.append(("Pearson dispersion", f"{debiased.dispersion.value:.3g}"))
     if pivots is not None:
@@ -99,7 +101,7 @@ def debiased_summary(
         )
     if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
         lines.append("The columns fit the response exactly, so the tests mean nothing.")
-    lines += _column_notes(design, debiased) + _error_notes(design, debiased)
+    lines += _column_notes(design, debiased) + _error_notes(design, objective, debiased)
     if standardized:
         lines.append(PER_SD)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
@@ -175,7 +177,7 @@ def _column_notes(design: Design, debiased: Debiased) -> list[str]:
     return lines
 
 
-def _error_notes(design: Design, debiased: Debiased) -> list[str]:
+def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> list[str]:
     """Say what the standard errors assume, where the data speak against it."""
     lines, findings, weighting = [], debiased.findings, design.weighting
     classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
@@ -209,6 +211,7 @@ def _error_notes(design: Design, debiased: Debiased) -> list[str]:
             if debiased.scale > 1
             else "The response is overdispersed, and these standard errors ignore it."
         )
+        lines[-1] = f"{lines[-1]} {objective.family.overdispersion_advice}".strip()
     if debiased.n_groups and debiased.n_groups < _FEW_GROUPS:
         lines.append("With so few groups, cluster errors tend to be too small.")
     if "groups" in design.extras and not debiased.n_groups:

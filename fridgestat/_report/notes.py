@@ -37,9 +37,10 @@ def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[s
     fit, recipe, notes = record.estimate, record.recipe, []
     if problem := trouble(design, record):
         notes.append(problem[0])
-    if record.measures.null_deviance == 0:
+    if record.measures.null_deviance == 0 and not objective.family.survival:
         notes.append("The response is constant, so the fit is the intercept alone.")
     notes += _model_notes(design, objective, record.measures.knot)
+    notes += family_notes(design, objective, record)
     if fit.tms_curve is not None:
         notes.append(tms_note(fit.tms_curve))
     if fit.log_lam_max == -math.inf and not (recipe.is_extreme or fit.separated):
@@ -78,8 +79,38 @@ def data_notes(design: Design) -> list[str]:
     if design.extras:
         uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
         notes.append(f"Fitted with {', '.join(uses)}.")
-    if design.weighting is not None:
+    for role, factors in design.specials.items():
+        notes.append(f"Fitted with {role} {', '.join(f.name for f in factors)}.")
+    if design.counts_trials:
+        notes.append(
+            "The probability is that of a success, the response's first column."
+        )
+    elif design.weighting is not None:
         notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
+    return notes
+
+
+def family_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
+    family, measures, notes = objective.family, record.measures, []
+    if family.survival:
+        notes.append(
+            f"Coefficients are log hazard ratios. Tied events have "
+            f"{family.options['ties'].capitalize()}'s correction."
+        )
+        if design.event_code == 2:
+            notes[-1] += " An event is coded 2, and censoring 1, as R reads them."
+        if design.response.width == 3 and "groups" not in design.extras:
+            notes.append(
+                "If a subject has several rows, name its identifier in groups, so that "
+                "folds and resamples keep them together."
+            )
+    if family.pooled and measures.family_options.get("alpha") == 0:
+        notes.append("The counts are not overdispersed, so this is the Poisson fit.")
+    if measures.dispersion is not None and measures.dispersion.excessive:
+        notes.append(
+            f"The response varies {measures.dispersion.value:.3g} times as much about "
+            f"this fit as the family allows. {family.overdispersion_advice}".strip()
+        )
     return notes
 
 
@@ -89,6 +120,8 @@ def _model_notes(design: Design, objective: Objective, knot: float | None) -> li
         at = "" if not objective.penalty.bounded else ", and its knot is "
         at += "" if not at else "lambda" if knot is None else digits(knot)
         notes.append(f"The penalty's gamma is {gamma:g}{at}.")
+    if (l1_ratio := getattr(objective.penalty, "l1_ratio", None)) is not None:
+        notes.append(f"The penalty's l1_ratio is {l1_ratio:g}.")
     if len(objective.kept):
         kept = names(unit_names(design, objective, objective.kept))
         notes.append(f"Kept unpenalised, outside the TMS: {kept}.")
@@ -168,7 +201,7 @@ def tms_note(curve: TMSCurve) -> str:
 
 def _separation(culprits: list[str]) -> str:
     return (
-        f"Separation: outcomes are predicted perfectly by "
+        "Separation: outcomes are predicted perfectly by "
         f"{names(culprits) or 'some columns'}, so the likelihood has no maximum."
     )
 

@@ -119,6 +119,15 @@ def _fit_facts(
         (explained if gaussian else "Deviance explained", f"{measures.rsquared:.3f}"),
         ("Residual SS" if gaussian else "Deviance", digits(measures.deviance)),
     ]
+    if (survival := measures.survival) is not None:
+        right[2:] = [
+            ("Concordance", f"{survival.concordance:.3f}"),
+            ("Log partial lik.", digits(measures.log_likelihood or 0.0)),
+            ("No. Events", f"{survival.n_events:,}"),
+        ]
+    if (alpha := measures.family_options.get("alpha")) is not None:
+        how = "estimated" if objective.family.pooled else "given"
+        left.append(("Alpha", f"{alpha:.4g} ({how})"))
     if (grouping := objective.grouping) is not None:
         used = grouping.in_use(fit.params[1:], with_margins=True)
         right[1] = "Columns selected", right[1][1]

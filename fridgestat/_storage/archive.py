@@ -139,6 +139,11 @@ def _check_consistency(contents: Contents) -> None:
         expected += [
             (v, (n,)) for v in (rows.used, rows.weights, rows.offset, rows.groups)
         ]
+        expected += [(v, (n,)) for v in (rows.start, rows.stop, rows.strata)]
+    if objective.family.survival and contents.numbers is not None:
+        events = np.isin(contents.numbers[:, -1], (0, 1))
+        if rows is None or rows.stop is None or not events.all():
+            raise ValueError("The survival times are damaged.")
     if fit := getattr(contents.values[0], "estimate", None):
         expected.append((fit.params, (p + 1,)))
     for value in contents.values:

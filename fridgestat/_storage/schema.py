@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 from fridgestat._core.dispersion import Dispersion
 from fridgestat._core.measures import Measures
 from fridgestat._core.penalty.choices import PENALTIES
+from fridgestat._core.penalty.custom import Custom
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.sample import Objective
+from fridgestat._core.survival import Survival
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression
@@ -80,10 +82,12 @@ _PENALTY_FIELDS = {
     "adaptive": ("gamma: number",),
     "scad": ("gamma: number", "knot: number | null"),
     "mcp": ("gamma: number", "knot: number | null"),
+    "elastic_net": ("l1_ratio: number",),
+    "custom": ("table: matrix", "scale: number", "height: number"),
 }
 PENALTY_RECORDS = {
     f"{name}_penalty": _record(penalty, *_PENALTY_FIELDS.get(name, ()))
-    for name, penalty in PENALTIES.items()
+    for name, penalty in (PENALTIES | {Custom.name: Custom}).items()
 }
 
 RECORDS = {
@@ -102,6 +106,10 @@ RECORDS = {
         "n_dropped: whole",
         "row_roles = extras: dict",
         "weighting: weighting | null",
+        "special_terms = specials: dict?",
+        "strata: sequence?",
+        "event_code: whole?",
+        "counts_trials: flag?",
     ),
     "plain_columns": _record(Run, "names: sequence"),
     "block": _record(
@@ -141,6 +149,9 @@ RECORDS = {
         "weights: vector | null",
         "offset: vector | null",
         "groups: integers | null",
+        "start: vector | null?",
+        "stop: vector | null?",
+        "strata: integers | null?",
     ),
     "objective": _record(
         Objective,
@@ -149,6 +160,7 @@ RECORDS = {
         "penalty_factors = factors: vector | null",
         "standardize: flag",
         "terms = grouping: terms | null?",
+        "family_options: dict?",
     ),
     "terms": _record(
         Grouping, "names: sequence", "term_of: integers", "margins: sequence"
@@ -212,6 +224,18 @@ RECORDS = {
         "column_means = mean: vector",
         "column_sds = sd: vector",
         "dispersion: dispersion | null",
+        "log_likelihood: number | null?",
+        "family_options: dict?",
+        "survival: survival | null?",
+    ),
+    "survival": _record(
+        Survival,
+        "stratum: integers",
+        "time: vector",
+        "log_hazard: vector",
+        "end: number",
+        "n_events: whole",
+        "concordance: number",
     ),
     "dispersion": _record(Dispersion, "value: number", "df: whole"),
     "cv_curve": _record(

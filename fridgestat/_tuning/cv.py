@@ -143,7 +143,7 @@ def _score(
     fits = walk.along(log_lams, fold.last) if automatic else walk.at(log_lams)
     held_out = problem.weights[rows] - training.weights[rows]
     units, weights = [rows], held_out.sum(keepdims=True)
-    if problem.n_obs < _ROWS_PER_FOLD * n_folds:
+    if problem.n_obs < _ROWS_PER_FOLD * n_folds and not problem.sample.family.survival:
         copies = problem.counts[rows] - training.counts[rows]
         each = np.minimum(copies, problem.sample.counts[rows]).astype(np.int64)
         units = list(np.repeat(rows, each)[:, None])

@@ -118,6 +118,10 @@ def _misfit(problem: Problem, coef: Floats) -> float:
     sample = problem.sample
     rows = problem.rows
     params = problem.to_params(coef)[None]
+    if sample.family.pooled:  # It has no dispersion to estimate, or has done so.
+        return (
+            2 * problem.loss.at(coef).loss * problem.loss_unit * problem.weights.sum()
+        )
     mean = float(sample.held_out_deviance(problem.weights, rows, params)[0])
     if sample.family.least_squares:
         return problem.n_obs * math.log(max(mean / problem.null_deviance, _EXACT))

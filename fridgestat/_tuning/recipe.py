@@ -237,7 +237,10 @@ def _tune(
     )
 
     def validate(path: Path) -> CVCurve:
-        return replace(validation.curve(path, runner), charge=charge, n_spared=n_spared)
+        curve = validation.curve(path, runner)
+        least = float(curve.mean.min())
+        share = problem.noise_level(least) / least if least > 0 else 1.0
+        return replace(curve, charge=charge * share, n_spared=n_spared)
 
     if plan.log_lams is not None:
         path = walk.at(plan.log_lams)

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fridgestat._core.family import Family
 from fridgestat._core.measures import Measures
 from fridgestat._core.problem import Problem
+from fridgestat._core.sample import Objective
 from fridgestat._core.separation import separating_alone, separating_together
 from fridgestat._core.status import SEPARATED
 from fridgestat._core.subset.extreme import extreme_fit
@@ -32,6 +34,10 @@ class FitRecord:
     estimate: Estimate
     measures: Measures
     separating: tuple[int, ...] = ()  # Columns that predict outcomes perfectly.
+
+    def family(self, objective: Objective) -> Family:
+        """Return the model's family, with any parameter at this fit's estimate."""
+        return objective.family.with_options(**self.measures.family_options)
 
     @property
     def cv_place(self) -> int:

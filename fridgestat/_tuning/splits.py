@@ -89,7 +89,7 @@ def _units(problem: Problem) -> tuple[Ints, Floats | None]:
     units = np.arange(len(rows))
     if sample.groups is not None:
         units = np.unique(sample.groups[rows], return_inverse=True)[1]
-    if not sample.family.successes:
+    if not sample.family.two_classes:
         return units, None
     counts = sample.counts[rows]
     successes = np.bincount(units, counts * sample.table[rows, -1])

@@ -71,7 +71,9 @@ def choose_tms(
 
     errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
     mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))
-    chosen = elbow(mean) if plan.rule == "elbow" else int(np.argmin(mean))
+    chosen = int(np.argmin(mean))
+    if plan.rule == "elbow":
+        chosen = elbow(mean + (problem.noise_level(mean[chosen]) - mean[chosen]))
     return TMSCurve(
         plan, stream.seed, n_train, candidates, mean, se, candidates[chosen]
     )

@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._design.sources import new_extra, new_table
-from fridgestat._design.table import Table, has_index
+from fridgestat._design.new_rows import NewRows
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
@@ -60,37 +59,45 @@ class Results:
         archive.write(path, contents)
 
     def _predict(
-        self, params: Floats, data: Any, which: str, offset: Any, unseen: str
+        self,
+        params: Floats,
+        data: Any,
+        which: str,
+        offset: Any,
+        unseen: str,
+        exposure: Any = None,
     ) -> tuple[Floats, pd.Index]:
         """Predict with each row of ``params``: the result has a column for each."""
         check.choice("which", which, ("mean", "linear"))
         check.choice("unseen", unseen, ("raise", "nan"))
         inputs = self._inputs
         if data is not None:
-            table = new_table(inputs.design, data)
-            eta = self._linear(params, table, offset, has_index(data), unseen)
-            index = table.frame.index
-        elif offset is None:
+            new = NewRows(inputs.design, data)
+            eta, index = (
+                self._linear(params, new, new.offset(offset, exposure), unseen),
+                new.index,
+            )
+        elif offset is None and exposure is None:
             eta = inputs.sample.linear(np.arange(inputs.design.nobs), params)
             index = inputs.index
         else:
-            raise ValueError("offset is that of new rows, so it needs data too.")
+            role = "offset" if exposure is None else "exposure"
+            raise ValueError(f"{role} is that of new rows, so it needs data too.")
         family = inputs.objective.family
         return (family.mean(eta) if which == "mean" else eta), index
 
     def _linear(
-        self, params: Floats, table: Table, offset: Any, labelled: bool, unseen: str
+        self, params: Floats, new: NewRows, offset: Floats | None, unseen: str
     ) -> Floats:
         design = self._inputs.design
         used = np.flatnonzero(params[:, 1:].any(axis=0))
-        matrix = design.matrix(table, used, unseen)
+        matrix = design.matrix(new.table, used, unseen)
         slopes, gaps = params[:, used + 1].T, np.isnan(matrix)
         eta = np.where(gaps, 0.0, matrix) @ slopes + params[:, 0]
         # A gap spoils only the fits that have selected its column.
         spoilt = np.flatnonzero(gaps.any(axis=1))
         eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
-        known = new_extra(design, "offset", offset, table, labelled)
-        return eta if known is None else eta + known[:, None]
+        return eta if offset is None else eta + offset[:, None]
 
     def _new(self, kind: str, *values: Any) -> Any:
         return self._CLASSES[kind](self._model, *values)

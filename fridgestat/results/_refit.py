@@ -5,15 +5,18 @@ zero, for a collinear one. It is given their inverse from the standardised colum
 """
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from statsmodels.duration import hazard_regression as ph
 from statsmodels.genmod import families
 from statsmodels.genmod import generalized_linear_model as glm
 from statsmodels.regression import linear_model as lm
 
 from fridgestat._core.dispersion import Dispersion, has_dispersion
+from fridgestat._core.family.outcomes import FollowUp
 from fridgestat._core.sample import Sample
 from fridgestat._design.design import Design
 from fridgestat._inference.covariance import (
@@ -22,6 +25,7 @@ from fridgestat._inference.covariance import (
     covariance_root,
     default_cov_type,
 )
+from fridgestat._inference.maximum import Maximum
 from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -33,6 +37,10 @@ _CAVEAT = (
 _FREQUENCIES = (
     "\nThe table allows for the frequency weights. statsmodels' own diagnostics,\n"
     "robust errors and prediction intervals take each row once."
+)
+_WEIGHTS = (
+    "\nThe table allows for the weights. statsmodels' own likelihood, residuals and\n"
+    "baseline hazard ignore them."
 )
 
 
@@ -64,6 +72,15 @@ class SelectedGLMResults(_Selected, glm.GLMResults):  # type: ignore[misc]
     pass
 
 
+class SelectedPHRegResults(ph.PHRegResults):  # type: ignore[misc]
+    caveat = _CAVEAT
+
+    def summary(self, *args: Any, **options: Any) -> Any:
+        summary = super().summary(*args, **options)
+        summary.add_text(self.caveat.replace("\n", " "))
+        return summary
+
+
 class _Columns(NamedTuple):
     exog: pd.DataFrame
     scaled: Floats
@@ -76,9 +93,18 @@ def refit(
     index: pd.Index,
     selected: Ints,
     cov_type: CovType | None,
+    maximum: Maximum | None,
 ) -> Any:
-    """Fit the intercept and some columns, under the model's own names and index."""
+    """Fit the intercept and some columns, under the model's own names and index.
+
+    ``maximum`` is our own fit, for a family that statsmodels cannot fit in that way.
+    """
     rows = np.flatnonzero(sample.counts)
+    if maximum is not None:
+        if sample.family.survival:
+            return _hazards(design, sample, index, selected, cov_type, maximum)
+        objective = replace(sample.objective, family_options=maximum.family.options)
+        sample = replace(sample, objective=objective)
     columns = _columns(design, sample, rows, index[rows], selected)
     endog = pd.Series(sample.table[rows, -1], index[rows], name=design.response.name)
     chosen = cov_type or default_cov_type(sample)
@@ -88,11 +114,17 @@ def refit(
         residual = results.wresid
         wrapper = lm.RegressionResultsWrapper
     else:
-        quasi = cov_type is None and chosen == "nonrobust" and has_dispersion(sample)
+        quasi = (
+            cov_type is None
+            and chosen == "nonrobust"
+            and has_dispersion(sample)
+            and maximum is None
+        )
         results = _glm(sample, rows, endog, columns, quasi)
         weights = results.model.iweights
-        root_weights = np.sqrt(weights * sample.family.variance(results.mu))
-        residual = weights * (endog.to_numpy() - results.mu) / root_weights
+        root_weights = np.sqrt(weights * sample.family.information(results.mu))
+        errors = endog.to_numpy() - results.mu
+        residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
         wrapper = glm.GLMResultsWrapper
     if sample.frequencies is not None:
         results.caveat = _CAVEAT + _FREQUENCIES
@@ -156,7 +188,7 @@ def _glm(
     """Fit a GLM. If ``quasi``, clear overdispersion scales its errors."""
 
     def model_of(exog: Any) -> Any:
-        family = getattr(families, sample.family.name.capitalize())()
+        family = sample.family.in_statsmodels(families)
         given = {
             "offset": sample.offset,
             "var_weights": sample.weights,
@@ -178,6 +210,40 @@ def _glm(
     results.nobs = int(sample.counts.sum())
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
+    return results
+
+
+def _hazards(
+    design: Design,
+    sample: Sample,
+    index: pd.Index,
+    selected: Ints,
+    cov_type: CovType | None,
+    maximum: Maximum,
+) -> Any:
+    if not len(selected):
+        raise ValueError("There is nothing to refit: the fit has selected no column.")
+    rows, names = np.flatnonzero(sample.counts), [design.slopes[j] for j in selected]
+    follow_up = cast(FollowUp, sample.follow_up).take(rows)
+    # PHReg has a row at risk at its entry too, and R only after it.
+    entry = None if follow_up.start is None else np.nextafter(follow_up.start, np.inf)
+    model = ph.PHReg(
+        endog=pd.Series(follow_up.stop, index[rows], name=design.response.name),
+        exog=pd.DataFrame(sample.table[np.ix_(rows, selected)], index[rows], names),
+        status=sample.table[rows, -1],
+        entry=entry,
+        strata=follow_up.strata,
+        offset=None if sample.offset is None else sample.offset[rows],
+        ties=sample.family.options["ties"],
+    )
+    chosen = cov_type or default_cov_type(sample)
+    model.groups = clusters(sample, chosen)
+    results = SelectedPHRegResults(model, maximum.slopes, maximum.covariance)
+    results.cov_type = chosen
+    if chosen != "nonrobust":
+        results.caveat += f"\nThe standard errors are robust ({chosen})."
+    if design.weighting is not None:
+        results.caveat += _WEIGHTS
     return results
 
 

@@ -9,14 +9,13 @@ import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._core.family import Family
-from fridgestat._design.sources import new_extra, new_response, new_table
-from fridgestat._design.table import has_index
-from fridgestat._inference.metrics import metrics
+from fridgestat._core.family.outcomes import FollowUp, Outcomes
+from fridgestat._design.new_rows import NewRows
+from fridgestat._inference.metrics import mean_deviances, metrics
 from fridgestat._limits import require_memory
 from fridgestat._report.notes import error_name
 from fridgestat._types import Bools, Floats
 from fridgestat.exceptions import DataError, DataWarning, _warn
-from fridgestat.results._base import Results
 
 
 @dataclass(frozen=True)
@@ -28,53 +27,59 @@ class Predictions:
     weights: Floats
     eta: Floats
     offset: Floats | None
+    follow_up: FollowUp | None
 
     def metrics(self, rows: Bools) -> dict[str, float]:
         """Return the fit's own metrics."""
-        self._require_weight(rows)
-        weights = np.where(rows, self.weights, 0.0)
-        return metrics(self.family, self.y, self.eta[:, 0], self.offset, weights)
+        return metrics(self.family, self._outcomes(rows), self.eta[:, 0], self.offset)
 
     def score(self, rows: Bools) -> pd.Series:
         """Return the replicates' ``mean`` and ``sd`` of error, and the ``fit``'s."""
-        self._require_weight(rows)
-        errors = self.family.deviance(self.y[rows, None], self.eta[rows], held_out=True)
-        means = np.average(errors, axis=0, weights=self.weights[rows])
+        outcomes = self._outcomes(rows)
+        means = mean_deviances(self.family, outcomes, self.eta[outcomes.rows])
         others = pd.Series(means[1:])
         scores = {"mean": others.mean(), "sd": others.std(), "fit": means[0]}
         return pd.Series(scores, name=f"test {error_name(self.family)}")
 
-    def _require_weight(self, rows: Bools) -> None:
+    def _outcomes(self, rows: Bools) -> Outcomes:
         if not self.weights[rows].any():
             raise DataError("The weights of the complete test rows are all 0.")
+        weights = np.where(rows, self.weights, 0.0)
+        return Outcomes.of(self.y, weights, np.ones(len(rows)), self.follow_up)
 
 
 def predictions(
-    results: Results,
+    results: Any,
     params: Floats,
     data: Any,
     endog: Any,
     weights: Any,
     offset: Any,
     unseen: str,
+    strata: Any = None,
 ) -> Predictions:
     """Predict with each row of ``params``: the fit's first, then any replicates'."""
     check.choice("unseen", unseen, ("raise", "nan"))
-    design, family = results._inputs.design, results._inputs.objective.family
-    table, labelled = new_table(design, data), has_index(data)
-    y = new_response(design, family, table, endog, labelled)
-    share = new_extra(design, "weights", weights, table, labelled)
+    family = results._record.family(results._inputs.objective)
+    new = NewRows(results._inputs.design, data)
+    observed, share = new.response(family, endog), new.weights(weights)
+    y, codes = observed.y, new.strata(strata)
+    share = np.ones(len(y)) if share is None else share
+    if observed.trials is not None:
+        share = share * observed.trials
+    follow_up = None
+    if observed.stop is not None:
+        y = np.where(codes < 0, np.nan, y)
+        follow_up = FollowUp(observed.stop, observed.start, codes)
     what = f"{len(params) - 1:,} replicates" if len(params) > 1 else "a fit"
     require_memory(
         3 * len(y) * len(params),
         f"Scoring {what} on {len(y):,} rows",
         "Use fewer test rows.",
     )
-    eta = results._linear(params, table, offset, labelled, unseen)
-    known = new_extra(design, "offset", offset, table, labelled)
-    return Predictions(
-        family, y, np.ones(len(y)) if share is None else share, eta, known
-    )
+    known = new.offset(offset)
+    eta = results._linear(params, new, known, unseen)
+    return Predictions(family, y, share, eta, known, follow_up)
 
 
 def complete_rows(every: Sequence[Predictions]) -> Bools:
@@ -90,17 +95,3 @@ def complete_rows(every: Sequence[Predictions]) -> Bools:
             DataWarning,
         )
     return complete
-
-
-def score(
-    results: Results,
-    params: Floats,
-    data: Any,
-    endog: Any,
-    weights: Any,
-    offset: Any,
-    unseen: str,
-) -> pd.Series:
-    """Score one fit and its replicates, which are the rows of ``params``."""
-    made = predictions(results, params, data, endog, weights, offset, unseen)
-    return made.score(complete_rows([made]))

@@ -3,25 +3,27 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._core.separation import separating_together
 from fridgestat._design.lookup import Lookup
-from fridgestat._design.sources import new_extra, new_table
-from fridgestat._design.table import has_index
+from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws, Retune, bootstrap, replicate_recipe
 from fridgestat._inference.conformal import Conformal, conformal
 from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.debias import Columns, Debiased, debias
+from fridgestat._inference.maximum import maximum_likelihood
 from fridgestat._inference.resampling import Method
 from fridgestat._inference.selective import Selective, selective
 from fridgestat._inputs import Inputs
+from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report import notes
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
-from fridgestat._types import Ints
-from fridgestat.exceptions import SeparationWarning, _warn
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataWarning, SeparationWarning, _warn
 from fridgestat.results._base import Results
 
 # A fitted mean with less variance than this may be running off.
@@ -59,7 +61,7 @@ def debiased(
     places = (
         design.order if columns is None else Lookup(design).params(columns, "columns")
     )
-    cov_type = check.cov_type(cov_type, design)
+    cov_type = check.cov_type(cov_type, design, inputs.objective.family)
     nodewise = check.nodewise(nodewise)
     with single_threaded_blas():
         result = debias(
@@ -82,9 +84,19 @@ def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
 
     sample = inputs.sample
     selected = np.flatnonzero(record.estimate.params[1:])
-    cov_type = check.cov_type(cov_type, inputs.design)
-    results = refit(inputs.design, sample, inputs.index, selected, cov_type)
-    if sample.family.variance(np.asarray(results.fittedvalues)).min() < _CERTAIN:
+    cov_type = check.cov_type(cov_type, inputs.design, sample.family)
+    whole = None
+    if sample.family.pooled:
+        with single_threaded_blas():
+            whole = maximum_likelihood(sample, selected, cov_type)
+    results = refit(inputs.design, sample, inputs.index, selected, cov_type, whole)
+    if whole is not None:
+        doubtful = not whole.converged
+    else:
+        doubtful = (
+            sample.family.variance(np.asarray(results.fittedvalues)).min() < _CERTAIN
+        )
+    if doubtful:
         _warn_of_separation(inputs, record, separating_together(sample, selected) + 1)
     return results
 
@@ -135,11 +147,50 @@ def prediction_intervals(
         check.no_test_rows(weights=weights)
         precision = inputs.sample.weights
     elif by_precision:
-        table = new_table(design, data)
-        precision = new_extra(design, "weights", weights, table, has_index(data))
+        precision = NewRows(design, data).weights(weights)
     with single_threaded_blas():
         folds = cross_fit(inputs.problem, record, stream, runner)
     centres = results._predict(folds.params, data, "mean", offset, unseen)[0]
     if precision is None:
         precision = np.ones(len(centres))
     return conformal(inputs.sample, folds, centres, precision, stream.seed)
+
+
+def survival_curves(
+    results: Results,
+    record: FitRecord,
+    data: Any,
+    times: Any,
+    offset: Any,
+    strata: Any,
+    unseen: str,
+) -> pd.DataFrame:
+    inputs, baseline = results._inputs, record.measures.survival
+    if baseline is None:
+        raise ValueError(
+            f"predict_survival() needs a Cox fit, and this one is "
+            f"{inputs.objective.family.name}."
+        )
+    at: Floats = np.unique(baseline.time) if times is None else check.times(times)
+    eta, index = results._predict(
+        record.estimate.params[None], data, "linear", offset, unseen
+    )
+    require_memory(
+        3 * len(index) * len(at),
+        f"A table of {len(index):,} curves at {len(at):,} times",
+        "Give fewer times.",
+    )
+    if data is None:
+        check.no_test_rows(strata=strata)
+        codes = inputs.training()[0].strata
+        codes = np.zeros(len(index), np.int64) if codes is None else codes
+    else:
+        codes = NewRows(inputs.design, data).strata(strata, unseen)
+    if at.max() > baseline.end:
+        _warn(
+            f"Follow-up ends at {baseline.end:g}, so the data say nothing of time "
+            f"{at.max():g}. The curves are carried on level from there.",
+            DataWarning,
+        )
+    labels = pd.Index(at if times is None else np.atleast_1d(times), name="time")
+    return pd.DataFrame(baseline.curves(eta[:, 0], codes, at), index, labels)

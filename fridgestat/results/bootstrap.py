@@ -20,7 +20,7 @@ from fridgestat._report.inference import most_notable, value_label
 from fridgestat._report.notes import choices_not_repeated
 from fridgestat._report.summary import Summary
 from fridgestat._types import Floats
-from fridgestat.results._scoring import score
+from fridgestat.results._scoring import complete_rows, predictions
 from fridgestat.results.fit import FridgeResults
 
 
@@ -180,6 +180,7 @@ class BootstrapResults(FridgeResults):
         *,
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.Series:
         """Score each replicate's fit on test data, by mean squared error or deviance.
@@ -193,8 +194,8 @@ class BootstrapResults(FridgeResults):
             The test response, if ``data`` does not hold it.
         weights : array_like, optional
             The test rows' weights. By default, the column that the model named.
-        offset, unseen
-            As for `predict`.
+        offset, strata, unseen
+            As for `metrics`.
 
         Returns
         -------
@@ -203,7 +204,8 @@ class BootstrapResults(FridgeResults):
             of the ``fit`` itself.
         """
         params = np.vstack([self._record.estimate.params, self._draws.params])
-        return score(self, params, data, endog, weights, offset, unseen)
+        made = predictions(self, params, data, endog, weights, offset, unseen, strata)
+        return made.score(complete_rows([made]))
 
     def validate(
         self, *, n_jobs: int | None = None, progress: bool | None = None
@@ -229,7 +231,8 @@ class BootstrapResults(FridgeResults):
         """
         runner, apparent = check.runner(n_jobs, progress), self.metrics()
         with single_threaded_blas():
-            scores = score_replicates(self._inputs.sample, self._draws, runner)
+            family = self._record.family(self._inputs.objective)
+            scores = score_replicates(self._inputs.sample, family, self._draws, runner)
         own, on_data, out_of_bag = (
             pd.DataFrame(part) for part in zip(*scores, strict=True)
         )

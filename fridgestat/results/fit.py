@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
+from fridgestat._core.measures import log_likelihood
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
@@ -134,12 +135,20 @@ class FridgeResults(Results):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The predicted means for the rows in use, under their own index."""
+        """The predicted means, or hazard ratios, for the rows in use."""
         return self.predict()
 
     @property
     def resid(self) -> pd.Series:
-        """The response minus the fitted values."""
+        """The response minus the fitted values; for Cox, the martingale residuals."""
+        if (sample := self._inputs.sample).family.survival:
+            outcomes, errors = (
+                sample.outcomes(sample.counts),
+                np.full(sample.n_rows, np.nan),
+            )
+            eta = self.predict(which="linear").to_numpy()[outcomes.rows]
+            errors[outcomes.rows] = sample.family.errors(outcomes, eta)
+            return pd.Series(errors, self._inputs.index)
         return -self.fittedvalues + self._inputs.training()[1][:, -1]
 
     @property
@@ -156,6 +165,48 @@ class FridgeResults(Results):
     def rsquared(self) -> float:
         """The share of the deviance explained, beyond any intercept and offset."""
         return self._record.measures.rsquared
+
+    @property
+    def alpha(self) -> float:
+        """The negative binomial's α, in the variance μ + αμ². At 0 it is Poisson's."""
+        if "alpha" not in (options := self._record.measures.family_options):
+            raise AttributeError("Only a negative binomial fit has an alpha.")
+        return options["alpha"]
+
+    @property
+    def scale(self) -> float:
+        """`ssr` over `df_resid` for a Gaussian fit, and else 1, as in statsmodels."""
+        if not self._inputs.objective.family.least_squares:
+            return 1.0
+        return self.ssr / self.df_resid if self.df_resid > 0 else np.nan
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, or for a Cox fit the log partial likelihood."""
+        if (value := self._record.measures.log_likelihood) is None:
+            inputs = self._inputs
+            return log_likelihood(
+                inputs.problem, inputs.objective.family, self.deviance
+            )
+        return value
+
+    @property
+    def aic(self) -> float:
+        """-2 `llf`, plus 2 for each non-zero coefficient and any estimated `alpha`."""
+        return -2 * self.llf + 2 * self._n_params
+
+    @property
+    def bic(self) -> float:
+        """As `aic`, with the log of `nobs`, or of a Cox fit's events, in place of 2."""
+        survival = self._record.measures.survival
+        n = self.nobs if survival is None else survival.n_events
+        return -2 * self.llf + float(np.log(n)) * self._n_params
+
+    @property
+    def _n_params(self) -> int:
+        options = self._record.measures.family_options
+        estimated = options.keys() - self._inputs.objective.family.options.keys()
+        return self.nobs - self.df_resid + len(estimated)
 
     @property
     def nobs(self) -> int:
@@ -178,6 +229,7 @@ class FridgeResults(Results):
         *,
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
+        exposure: Any = None,
         unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.Series:
         """Predict the response.
@@ -188,9 +240,11 @@ class FridgeResults(Results):
             New rows, which need only the columns behind `selected`. A missing value
             there gives NaN for its row. By default, the training rows.
         which : {"mean", "linear"}
-            The response's mean, or the linear predictor with its offset.
-        offset : array_like, optional
-            The new rows' offset. By default, the column that the model named.
+            The response's mean, or the linear predictor with its offset. For a Cox
+            fit, the hazard ratio to a subject at the training means, or its log.
+        offset, exposure : array_like, optional
+            Those of the new rows. By default, the columns that the model named. An
+            offset alone stands for both.
         unseen : {"raise", "nan"}
             What to do with a factor level that the model was not fitted with.
 
@@ -200,8 +254,42 @@ class FridgeResults(Results):
             Under the index of ``data``.
         """
         params = self._record.estimate.params[None]
-        values, index = self._predict(params, data, which, offset, unseen)
+        values, index = self._predict(params, data, which, offset, unseen, exposure)
         return pd.Series(values[:, 0], index)
+
+    def predict_survival(
+        self,
+        data: Any = None,
+        times: ArrayLike | None = None,
+        *,
+        offset: Any = None,
+        strata: ArrayLike | None = None,
+        unseen: Literal["raise", "nan"] = "raise",
+    ) -> pd.DataFrame:
+        """Predict the chance of having had no event by some times, from a Cox fit.
+
+        As in R's ``survfit``, that is exp(-H), for Breslow's estimate of the cumulative
+        hazard H under the model's rule for ties. A subject's columns are held constant.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like, optional
+            A row for each subject. By default, the training rows.
+        times : array_like, optional
+            By default, the times of the training rows' events.
+        strata : array_like, optional
+            The subjects' strata. By default, the columns that the model named.
+        offset, unseen
+            As for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each subject, and a column for each time.
+        """
+        return _steps.survival_curves(
+            self, self._record, data, times, offset, strata, unseen
+        )
 
     def get_prediction(
         self,
@@ -250,6 +338,7 @@ class FridgeResults(Results):
         *,
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         unseen: Literal["raise", "nan"] = "raise",
     ) -> pd.Series:
         """Measure how well the fit predicts.
@@ -263,6 +352,8 @@ class FridgeResults(Results):
             The test response, if ``data`` does not hold it.
         weights : array_like, optional
             The test rows' weights. By default, the column that the model named.
+        strata : array_like, optional
+            Their strata, likewise.
         offset, unseen
             As for `predict`.
 
@@ -271,17 +362,27 @@ class FridgeResults(Results):
         Series
             ``mse``, ``mae`` and ``r2`` for a Gaussian fit; the mean ``deviance``,
             ``auc`` and ``brier`` for a binomial; ``mse``, ``mae`` and ``deviance`` for
-            a Poisson. Then ``calibration_slope``, the response's slope on the linear
+            counts; ``deviance`` and Harrell's ``concordance`` for a Cox fit. Then
+            ``calibration_slope``, the response's slope on the linear
             predictor, which is below 1 if predictions are too extreme.
         """
         params = self._record.estimate.params
         if data is None:
             check.no_test_rows(
-                endog=endog, weights=weights, offset=offset, unseen=unseen
+                endog=endog,
+                weights=weights,
+                offset=offset,
+                strata=strata,
+                unseen=unseen,
             )
-            sample = self._inputs.sample
-            return pd.Series(score_rows(sample, params, sample.counts))
-        made = predictions(self, params[None], data, endog, weights, offset, unseen)
+            sample, family = (
+                self._inputs.sample,
+                self._record.family(self._inputs.objective),
+            )
+            return pd.Series(score_rows(sample, family, params, sample.counts))
+        made = predictions(
+            self, params[None], data, endog, weights, offset, unseen, strata
+        )
         return pd.Series(made.metrics(complete_rows([made])))
 
     def refit(self, cov_type: CovType | None = None) -> Any:
@@ -297,9 +398,9 @@ class FridgeResults(Results):
 
         Returns
         -------
-        RegressionResultsWrapper or GLMResultsWrapper
-            From OLS, WLS or GLM, on the rows of weight above 0. A Gaussian offset is
-            taken out of the response.
+        RegressionResultsWrapper, GLMResultsWrapper or PHRegResults
+            From OLS, WLS, GLM or PHReg, on the rows of weight above 0. A Gaussian
+            offset is taken out of the response. An estimated α is estimated again.
         """
         results = _steps.refitted(self._inputs, self._record, cov_type)
         self._question_weights()

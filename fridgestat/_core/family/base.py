@@ -1,10 +1,12 @@
 """What a family has to provide. Other code asks for its traits, and never its name."""
 
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fridgestat._core.family.outcomes import Outcomes
 from fridgestat._core.family.response import Independent
 from fridgestat._types import Floats
 
@@ -14,31 +16,90 @@ EDGE = 1e-7
 
 
 class _Fields(NamedTuple):
-    unused: float = 0.0  # numba has no type for an empty named tuple.
+    setting: float = 0.0  # Whatever `with_options` makes of a family's options.
 
 
 class Family(_Fields):
-    """A loss with its canonical link. Here eta is the linear predictor, mu its mean.
+    """A loss. Here eta is the linear predictor, and mu its mean.
 
-    Kernels call `derivatives` on one row. The other methods take arrays, in Python.
+    The defaults suit independent rows and a canonical link. Kernels then call
+    `derivatives` on one row. The other methods take arrays, in Python.
     """
 
     name: ClassVar[str]
     link: ClassVar[str]
     # Whether the loss is the RSS, so that the dispersion is free and X'X is enough.
     least_squares: ClassVar[bool] = False
-    # Whether the response is a share of successes: weights are trials, folds are
-    # stratified, and two labels will do for it.
+    # Whether the response is a share of successes: weights are trials, and two labels
+    # will do for it.
     successes: ClassVar[bool] = False
+    # Whether the response is an event at the end of some follow-up. Rows are then
+    # compared with each other, so there is no intercept and the Hessian is full.
+    survival: ClassVar[bool] = False
     response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     response_rule: ClassVar[str] = "a number"
     metrics: ClassVar[tuple[str, ...]]
+    # What exp(coefficient) is called, if it means anything.
+    ratio: ClassVar[str | None] = None
+    # What to say to one whose response varies more than the family allows.
+    overdispersion_advice: ClassVar[str] = ""
 
-    def response(self, y: Floats, weight: Floats) -> Independent:
-        """Return some rows' response as the kernels see it."""
+    def with_options(self, **options: Any) -> "Family":
+        if options:
+            raise ValueError(f"The {self.name} family has no option {min(options)}.")
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def two_classes(self) -> bool:
+        """Whether the rows fall in two classes, of which each fold needs its share."""
+        return self.successes or self.survival
+
+    @property
+    def pooled(self) -> bool:
+        """Whether a row's loss depends on the other rows."""
+        return False
+
+    # The loss of some rows together.
+
+    def response(self, outcomes: Outcomes) -> Any:
+        """Return the response as the kernels see it."""
+        y, weight = outcomes.y, outcomes.weight
         lowest, highest = map(float, self.response_range)
         least = float(weight @ self.least_kernel_loss(y))
-        return Independent(self, y, weight, least, lowest, highest)
+        return Independent(self, y, weight, least, lowest, highest, len(y))
+
+    def typical_curvature(self, outcomes: Outcomes) -> float:
+        """Return about what the mean loss's is, along a column of variance 1."""
+        return float(self.information(self.mean(self.link_of(outcomes.mean))))
+
+    def settled(self, outcomes: Outcomes, eta: Floats) -> "Family":
+        """Fix at its estimate any parameter that is fitted beside the coefficients."""
+        return self
+
+    def total_deviance(self, outcomes: Outcomes, eta: Floats) -> float:
+        return float(outcomes.weight @ self.deviance(outcomes.y, eta))
+
+    def total_least_loss(self, outcomes: Outcomes) -> float:
+        return float(outcomes.weight @ self.least_loss(outcomes.y))
+
+    def errors(self, outcomes: Outcomes, eta: Floats) -> Floats:
+        """Return what was observed, less what is expected."""
+        return outcomes.y - self.mean(eta)
+
+    def held_out_scorer(
+        self, whole: Outcomes, training: Outcomes, held_out: Outcomes
+    ) -> Callable[[Floats], Floats]:
+        """Return what gives a `pooled` family's total held-out deviances.
+
+        It takes a row for each fit: its linear predictor on all the table's rows.
+        """
+        raise NotImplementedError
+
+    # One row at a time.
 
     def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
         """Return a row's loss less any constant, its y - mu, and its variance."""
@@ -58,8 +119,12 @@ class Family(_Fields):
     def variance(self, mu: Any) -> Any:
         raise NotImplementedError
 
-    def variance_slope(self, mu: Any) -> Any:
-        """Return the variance's derivative in the mean."""
+    def information(self, mu: Any) -> Any:
+        """Return a row's weight in IRLS."""
+        return self.variance(mu)
+
+    def firth_term(self, mu: Any) -> Any:
+        """Return what Firth's bias reduction adds to y, over half the leverage."""
         raise NotImplementedError
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:
@@ -76,6 +141,10 @@ class Family(_Fields):
     def can_be_overdispersed(self, y: Any) -> bool:
         """Say whether these responses could vary more than `variance` allows."""
         return False
+
+    def in_statsmodels(self, families: Any) -> Any:
+        """Make the same family from statsmodels' module of them."""
+        return getattr(families, self.name.capitalize())()
 
 
 def x_log_x(x: Any) -> Any:

@@ -18,6 +18,7 @@ class Binomial(Family):
     response_range = (0, 1)
     response_rule = "0 or 1 (or a proportion), True or False, or one of two labels"
     metrics = ("deviance", "auc", "brier", "calibration_slope")
+    ratio = "odds ratio"
 
     def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
         # From the odds of the less likely outcome, nothing overflows or cancels.
@@ -36,7 +37,7 @@ class Binomial(Family):
     def variance(self, mu: Any) -> Any:
         return mu * (1.0 - mu)
 
-    def variance_slope(self, mu: Any) -> Any:
+    def firth_term(self, mu: Any) -> Any:
         return 1.0 - 2.0 * mu
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:

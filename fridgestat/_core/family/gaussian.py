@@ -19,7 +19,7 @@ class Gaussian(Family):
     def variance(self, mu: Any) -> Any:
         return np.ones_like(mu)
 
-    def variance_slope(self, mu: Any) -> Any:
+    def firth_term(self, mu: Any) -> Any:
         return np.zeros_like(mu)
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:

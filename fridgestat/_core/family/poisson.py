@@ -15,6 +15,8 @@ class Poisson(Family):
     response_range = (0, math.inf)
     response_rule = "a count or a rate, and so not negative"
     metrics = ("mse", "mae", "deviance", "calibration_slope")
+    ratio = "rate ratio"
+    overdispersion_advice = 'family="negative_binomial" models that.'
 
     def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
         mu = exp(eta if eta < MAX_EXPONENT else MAX_EXPONENT)
@@ -32,7 +34,7 @@ class Poisson(Family):
     def variance(self, mu: Any) -> Any:
         return mu
 
-    def variance_slope(self, mu: Any) -> Any:
+    def firth_term(self, mu: Any) -> Any:
         return np.ones_like(mu)
 
     def deviance(self, y: Any, eta: Any, held_out: bool = False) -> Any:

@@ -16,6 +16,9 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
 _ATANH_SERIES = np.array([2 / (2 * k + 1) for k in range(15, -1, -1)])
 _LOWEST = -700.0
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Between √½ and √2, a logarithm needs this many fewer terms.
+_SHORTER = 5
 
 
 @inlined
@@ -38,3 +41,19 @@ def log1p(x: float) -> float:
     for i in range(len(_ATANH_SERIES)):
         total = total * (z * z) + _ATANH_SERIES[i]
     return total * z
+
+
+@inlined
+def log_ratio(a: float, b: float, difference: float) -> float:
+    """Return log(a / b) = k · log 2 + 2 · atanh(z), for positive a and b.
+
+    Near 1 the ratio has lost the digits that ``difference``, a - b, still has.
+    """
+    bits = np.float64(a / b).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> 52
+    near_one = np.int64(bits - (k << 52)).view(np.float64)
+    above, total = (near_one - 1.0, near_one + 1.0) if k else (difference, a + b)
+    z, series = above / total, 0.0
+    for i in range(_SHORTER, len(_ATANH_SERIES)):
+        series = series * (z * z) + _ATANH_SERIES[i]
+    return series * z + k * math.log(2)

@@ -1,12 +1,11 @@
 """A negative log-likelihood."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fridgestat._core.compile.jit import by_reference, kernel
-from fridgestat._core.family.response import Independent
 from fridgestat._core.loss.least_squares import LeastSquares, Point
 from fridgestat._core.loss.newton import SOLVED, Fit, maximise
 from fridgestat._core.matrix.base import Matrix
@@ -22,6 +21,8 @@ _LEFT_OF_ONE_CLASS = 1e-6
 LEAST_CURVATURE = 1e-10
 # Below this, a change in the loss is better had from the scores.
 _SMALL_CHANGE = 1e-9
+# A coefficient whose step is below this share of the largest has settled.
+_STILL = 1e-3
 
 _NO_COLUMNS = np.empty(0, np.int64)
 
@@ -42,7 +43,7 @@ class Likelihood(NamedTuple):
     """
 
     matrix: Matrix
-    response: Independent
+    response: Any
     offset: Floats
     free: Ints
     free_fit: Floats
@@ -55,16 +56,18 @@ class Likelihood(NamedTuple):
     def of(
         cls,
         matrix: Matrix,
-        response: Independent,
+        response: Any,
+        level: float,
         offset: Floats,
         free: Ints,
         rank_bound: int,
         n_obs: int,
     ) -> "Likelihood":
+        """``level`` is about what the linear predictor is on average."""
         intercept = free[free == matrix.width - 1]
         total = float(response.weight.sum())
         coef, share = np.zeros(matrix.width), response.weight / total
-        coef[intercept] = response.family.link_of(share @ response.y) - share @ offset
+        coef[intercept] = level - share @ offset
         loss = cls(
             matrix=matrix,
             response=response,
@@ -103,13 +106,25 @@ class Likelihood(NamedTuple):
 
     def curvature(self, coef: Floats) -> Floats:
         """Return each row's weight in IRLS."""
-        return self._fit(_NO_COLUMNS, coef)[1].curvature
+        return self.derivatives(coef).curvature[: self.matrix.length]
+
+    def derivatives(self, coef: Floats) -> Fit:
+        return self._fit(_NO_COLUMNS, coef)[1]
+
+    def running_off(self, columns: Ints) -> Ints:
+        """Fit some columns and the free ones; return those that have no finite fit."""
+        _, fit, status = self._fit(np.union1d(self.free, columns), self.free_fit)
+        moving = np.abs(fit.step) > _STILL * np.abs(fit.step).max(initial=0.0)
+        moving |= (fit.scale == 0) & (fit.coef != 0)
+        return np.intersect1d(fit.column[moving & (status == SEPARATED)], columns)
 
     def quadratic_model(self, coef: Floats) -> tuple[LeastSquares, Floats]:
         """Return the sum of squares of an IRLS step, and its columns' lengths."""
         fit = self._fit(_NO_COLUMNS, coef)[1]
         weight = self.response.weight
-        curvature = np.maximum(fit.curvature, LEAST_CURVATURE * weight / weight.sum())
+        curvature = np.maximum(
+            fit.curvature[: len(weight)], LEAST_CURVATURE * weight / weight.sum()
+        )
         return self.regression(fit.eta + fit.residual / curvature, curvature)
 
     def regression(
@@ -126,7 +141,7 @@ class Likelihood(NamedTuple):
         return loss if status == CONVERGED else 0.0
 
     def _fit(self, columns: Ints, start: Floats) -> tuple[Floats, Fit, int]:
-        fit = Fit.empty(len(columns), self.matrix.length)
+        fit = Fit.empty(len(columns), self.response)
         coef = start.copy()
         fit.column[:], fit.coef[:], coef[columns] = columns, start[columns], 0.0
         held, fit.state["n_columns"] = self, len(columns)

@@ -9,6 +9,7 @@ from fridgestat._core.compile.jit import inner, scalars
 from fridgestat._core.family.response import (
     all_run_off,
     evaluate,
+    has_weightless_row,
     means_in_range,
     times_hessian,
 )
@@ -32,6 +33,8 @@ _MAX_ITERATIONS = 200
 _HALVINGS = 60
 # Of any row's eta in one step: the most, and the least for a row that runs off.
 _LONGEST_MOVE, _RUNNING = 10.0, 0.1
+# A step that is cut to that length lets the next be this many times as long.
+_MOVE_GROWTH = 1.5
 # The nodes of a search that take as long as one row of one of these.
 _NODES_PER_DERIVATIVE, _NODES_PER_PRODUCT = 1.0, 0.05
 
@@ -45,7 +48,8 @@ class Fit(NamedTuple):
     ----------
     column, coef : (room,) ndarray
     eta, residual, curvature : (n,) ndarray
-        The linear predictor, minus the loss's gradient in it, and the diagonal of W.
+        The linear predictor, minus the loss's gradient in it, and its Hessian W in the
+        response's own form, which may be longer.
     factor, scale : (room, room) and (room,) ndarray
         The Cholesky factor L of X'WX, with the columns times ``scale``.
     part : (room,) ndarray
@@ -68,18 +72,19 @@ class Fit(NamedTuple):
     work: Floats
 
     @classmethod
-    def empty(cls, room: int, n: int) -> "Fit":
+    def empty(cls, room: int, response: Any) -> "Fit":
+        n = len(response.y)
         return cls(
             state=_new_state(),
             column=np.empty(room, np.int64),
             coef=np.empty(room),
             eta=np.empty(n),
             residual=np.empty(n),
-            curvature=np.empty(n),
+            curvature=np.zeros(response.curvature_size),
             factor=np.empty((room, room)),
             scale=np.empty(room),
             part=np.empty(room),
-            step=np.empty(room),
+            step=np.zeros(room),
             move=np.empty(n),
             work=np.empty(n),
         )
@@ -110,7 +115,7 @@ def factor_columns(loss: Any, fit: Fit, first: int, last: int) -> float:
         (column,), row = column_of(matrix, fit.column[a]), fit.factor[a]
         times_hessian(loss.response, fit.curvature, column, fit.work)
         products(matrix, fit.column, a + 1, fit.work, row)
-        scale[a] = 1.0 / math.sqrt(row[a]) if row[a] > 0.0 else 0.0
+        scale[a] = 1.0 / math.sqrt(row[a]) if row[a] > loss.response.rounding else 0.0
         for b in range(a + 1):
             row[b] *= scale[a] * scale[b]
         fit.part[a] = dot(column, fit.residual, n) * scale[a]
@@ -145,20 +150,18 @@ def rules_out(loss: Any, fit: Fit, decrement: float, bar: float) -> bool:
     duality the loss then falls by at most their Kullback-Leibler divergence from the
     present ones, and that is at most their χ² distance, which is the decrement.
     """
-    if fit.state.loss - decrement <= bar or _has_lost_a_column(fit):
+    if fit.state.loss - decrement <= bar or _has_lost_a_column(loss, fit):
         return False
     return means_in_range(loss.response, fit.residual, fit.curvature, fit.move)
 
 
 @inner
-def _has_lost_a_column(fit: Fit) -> bool:
+def _has_lost_a_column(loss: Any, fit: Fit) -> bool:
     """Say whether a column may be spanned only since some rows have no weight left."""
-    if fit.state.n_spanned == 0:
-        return False
-    least, total = math.inf, 0.0
-    for weight in fit.curvature:
-        least, total = min(least, weight), total + weight
-    return least * len(fit.curvature) < _LEVELLED * total
+    for a in range(fit.state.n_columns):
+        if fit.scale[a] == 0.0 and fit.coef[a] != 0.0:  # It had curvature, and moved.
+            return True
+    return fit.state.n_spanned > 0 and has_weightless_row(loss.response, fit.curvature)
 
 
 @inner
@@ -172,7 +175,7 @@ def is_separated(loss: Any, fit: Fit) -> bool:
 @inner
 def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
     """Iterate until the decrement is below ``precision``; return how that ended."""
-    state, before = fit.state, math.inf
+    state, before, longest = fit.state, math.inf, _LONGEST_MOVE
     move_to_coef(loss, fit)
     for _ in range(_MAX_ITERATIONS):
         decrement = factor_columns(loss, fit, 0, state.n_columns)
@@ -183,15 +186,17 @@ def maximise(loss: Any, fit: Fit, precision: float, bar: float) -> int:
             return RULED_OUT
         largest = _largest_move(fit.move)
         # Where only some rows run off, the loss levels out while eta moves on.
-        running = largest > _RUNNING or _has_lost_a_column(fit)
+        running = largest > _RUNNING or _has_lost_a_column(loss, fit)
         levelled = decrement < _LEVELLED
         if running and levelled and before < _LEVELLED:
             return SEPARATED
         at_rounding = levelled and decrement > 0.5 * before
         if not running and (decrement < precision or at_rounding):
             return CONVERGED
-        if not _step_down(loss, fit, min(1.0, _LONGEST_MOVE / largest)):
+        if not _step_down(loss, fit, min(1.0, longest / largest)):
             return STALLED
+        if largest > longest:
+            longest *= _MOVE_GROWTH
         before = decrement
     return STALLED
 

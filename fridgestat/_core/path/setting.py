@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fridgestat._core.loss.likelihood import LEAST_CURVATURE, Likelihood
-from fridgestat._core.penalty.choices import Penalty, Ridge
+from fridgestat._core.penalty.choices import Penalty, Ridge, Units
 from fridgestat._core.penalty.scaled import ScaledPenalty
 from fridgestat._core.problem import Problem
 from fridgestat._core.solve.reweighted import ReweightedRidge
@@ -20,14 +20,21 @@ def scaled_penalty(problem: Problem, tms: int, extreme: Floats) -> ScaledPenalty
     objective, terms = problem.sample.objective, problem.terms
     choice, unit = objective.penalty, problem.transform.unit
     factor = 1.0 if objective.factors is None else objective.factors[terms.leading]
-    universal = _universal(problem, extreme) if choice.bounded else math.nan
+    universal = _universal(problem, extreme) if choice.has_knot else math.nan
     if power := choice.pilot_power():
         pilot = terms.norms(ridge_fit(problem, _gcv_weight(problem)))
         pilot *= problem.transform.penalty_scale[terms.leading]
         factor = (
             factor / np.maximum(pilot, 1e-12 * pilot.max(initial=0.0) or 1.0) ** power
         )
-    return _scaled(problem, choice, tms, factor, choice.knot_for(tms, unit, universal))
+    knot = choice.knot_for(tms, Units(unit, _response_sd(problem), universal))
+    return _scaled(problem, choice, tms, factor, knot)
+
+
+def _response_sd(problem: Problem) -> float:
+    if not problem.sample.family.least_squares:
+        return 1.0
+    return problem.transform.scaling.unit  # As in glmnet, about 0 with no intercept.
 
 
 def _scaled(
@@ -43,6 +50,7 @@ def _scaled(
     degree = choice.degree(tms)
     scale = problem.transform.penalty_scale[terms.leading]
     log_g_unit = (degree - choice.pilot_power()) * math.log(unit)
+    log_g_unit += math.log(choice.multiple(_response_sd(problem)))
     log_lam_offset = (tms + 1) * log_g_unit - math.log(problem.loss_unit)
     return ScaledPenalty(
         terms=terms,
@@ -71,7 +79,7 @@ def _universal(problem: Problem, coef: Floats) -> float:
     """Return σ̂ · √(2 log p / n), with σ̂ the root mean square of y - ŷ."""
     weights = problem.weights[problem.rows]
     n = problem.counts[problem.rows].sum()
-    variance = np.average(problem.squared_errors(coef)[0], weights=weights)
+    variance = np.average(problem.squared_scores(coef), weights=weights)
     if problem.sample.trials is not None:
         n = max(n, weights.sum())
     return math.sqrt(2 * variance * math.log(max(problem.terms.n_terms, 1)) / n)
@@ -86,10 +94,9 @@ def _gcv_weight(problem: Problem) -> float:
     model, lengths = loss.quadratic_model(loss.free_fit)
     total = 1.0
     if isinstance(loss, Likelihood) and lengths[-1] > 0:
-        squares, mu = problem.squared_errors(loss.free_fit)
-        variance = np.maximum(
-            problem.sample.family.variance(mu), LEAST_CURVATURE * problem.loss_unit
-        )
+        squares = problem.squared_scores(loss.free_fit)
+        variance = loss.curvature(loss.free_fit) / loss.response.weight
+        variance = np.maximum(variance, LEAST_CURVATURE * problem.loss_unit)
         total = float(loss.response.weight @ (squares / variance)) / lengths[-1] ** 2
     scale = (
         problem.transform.penalty_scale[columns]

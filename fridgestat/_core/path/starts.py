@@ -58,6 +58,7 @@ class Ascending(Walk):
         weighted = block[:, -1] * problem.weights[problem.rows] / problem.weights.sum()
         bound = (weighted @ block[:, :-1] / scaling.scale[:-1]).max()
         g = value(penalty.shape, _EPSILON, penalty.knot * problem.transform.unit or 1.0)
+        g *= problem.sample.objective.penalty.multiple(scaling.unit)
         subsets = max(math.comb(max(penalty.terms.n_terms - 1, 0), penalty.tms), 1)
         top = math.log(bound or 1.0) - math.log(subsets) - penalty.tms * math.log(g)
         return np.linspace(min(_LOG_FIRST, top + _LOG_FIRST / 2), top, POINTS)

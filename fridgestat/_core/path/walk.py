@@ -145,7 +145,7 @@ class Descending(Walk):
     def automatic(self, limits: Limits = NO_LIMITS, *, depth: int = 1) -> Path:
         """Walk the grid that the data choose, or its start, as far as some limits."""
         problem, least = self.problem, -math.inf
-        binary = problem.sample.family.successes
+        binary = problem.sample.family.two_classes
         if self._log_max > -math.inf and (
             binary or problem.n_penalised > problem.spare_rows
         ):

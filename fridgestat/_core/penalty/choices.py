@@ -3,14 +3,27 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-from fridgestat._core.penalty.shape import ABSOLUTE, CLIPPED, ROOT, SQUARE, Shape
+from fridgestat._core.penalty.shape import (
+    ABSOLUTE,
+    CLIPPED,
+    ELASTIC,
+    ROOT,
+    SQUARE,
+    Shape,
+)
 
-# With a TMS above 0, a ridge coefficient below this many sd(y) becomes zero.
-_CUTOFF = 1e-8
 # X'X has no eigenvalue above p, so this weight times p shrinks a ridge a hundredfold.
 _FIRST_TARGET = 50.0
+
+
+class Units(NamedTuple):
+    """Some sizes of β, in the response's units, that a knot may depend on."""
+
+    unit: float  # The kernels' own.
+    response_sd: float  # 1 for a likelihood.
+    universal: float  # σ̂ · √(2 log p / n)
 
 
 @dataclass(frozen=True)
@@ -20,6 +33,7 @@ class Penalty:
     name: ClassVar[str]
     # Whether g levels off, so that it cannot hold separated classes back.
     bounded: ClassVar[bool] = False
+    has_knot: ClassVar[bool] = False  # One that a user can set.
 
     def shape(self, tms: int) -> Shape:
         return Shape(ABSOLUTE)
@@ -28,15 +42,20 @@ class Penalty:
         """Return the q for which g(cβ) = c^q · g(β), if the knot is scaled too."""
         return 1.0
 
+    def multiple(self, response_sd: float) -> float:
+        """Return g over its shape."""
+        return 1.0
+
+    def steep_at_zero(self, tms: int) -> bool:
+        """Say whether the slope there is infinite."""
+        return False
+
     def pilot_power(self) -> float:
         """Return the power of the ridge estimate that divides g."""
         return 0.0
 
-    def knot_for(self, tms: int, unit: float, universal: float) -> float | None:
-        """Return the knot in the units of β, or None if it is λ.
-
-        ``unit`` is the scale of β, and ``universal`` is σ̂ · √(2 log p / n).
-        """
+    def knot_for(self, tms: int, units: Units) -> float | None:
+        """Return the knot in the units of β, or None if it is λ."""
         return 0.0
 
     def log_targets(
@@ -91,15 +110,17 @@ class Adaptive(Lasso):
 @dataclass(frozen=True)
 class Ridge(Penalty):
     name = "ridge"
+    # With a TMS above 0, a coefficient below this many sd(y) becomes zero.
+    cutoff: ClassVar[float] = 1e-8
 
     def shape(self, tms: int) -> Shape:
-        return Shape(SQUARE)
+        return Shape(SQUARE, smooth=True)
 
     def degree(self, tms: int) -> float:
         return 2.0
 
-    def knot_for(self, tms: int, unit: float, universal: float) -> float:
-        return _CUTOFF * unit if tms else 0.0
+    def knot_for(self, tms: int, units: Units) -> float:
+        return self.cutoff * units.unit if tms else 0.0
 
     def log_targets(
         self, tms: int, p: int, first: float, fall: float
@@ -111,7 +132,7 @@ class Ridge(Penalty):
 
 @dataclass(frozen=True)
 class _Folded(Penalty):
-    bounded = True
+    bounded = has_knot = True
     _linear_until: ClassVar[float]
     gamma: float
     knot: float | None = None
@@ -122,11 +143,13 @@ class _Folded(Penalty):
             self._check("knot", 0)
 
     def shape(self, tms: int) -> Shape:
-        return Shape(CLIPPED, linear_until=self._linear_until, gamma=self.gamma)
+        return Shape(
+            CLIPPED, linear_until=self._linear_until, gamma=self.gamma, concave=True
+        )
 
-    def knot_for(self, tms: int, unit: float, universal: float) -> float | None:
+    def knot_for(self, tms: int, units: Units) -> float | None:
         if self.knot is None and tms > 0:
-            return max(universal, 1e-12 * unit)
+            return max(units.universal, 1e-12 * units.unit)
         return self.knot
 
 
@@ -173,7 +196,12 @@ class Geometric(Penalty):
     name = "geometric"
 
     def shape(self, tms: int) -> Shape:
-        return Shape(ROOT, power=self.degree(tms)) if tms else Shape(ABSOLUTE)
+        if tms == 0:
+            return Shape(ABSOLUTE)
+        return Shape(ROOT, power=self.degree(tms), concave=True)
+
+    def steep_at_zero(self, tms: int) -> bool:
+        return tms > 0
 
     def degree(self, tms: int) -> float:
         return 1.0 / (tms + 1)
@@ -185,6 +213,53 @@ class Geometric(Penalty):
         return first, first + fall * (2.0 - self.degree(tms))
 
 
+@dataclass(frozen=True)
+class ElasticNet(Penalty):
+    """The elastic net, ``g(b) = a * |b| + (1 - a) * b**2 / (2 * s)``.
+
+    ``s`` is the response's SD for a Gaussian fit, and else 1. At TMS 0 this is glmnet's
+    penalty for ``alpha = a``.
+
+    Parameters
+    ----------
+    l1_ratio : float, default 0.5
+        The share ``a``, from 0 for a ridge to 1 for the Lasso.
+    """
+
+    name = "elastic_net"
+    l1_ratio: float = 0.5
+
+    def __post_init__(self) -> None:
+        given: Any = self.l1_ratio
+        real = isinstance(given, numbers.Real) and not isinstance(given, bool)
+        if not (real and 0 <= given <= 1):
+            raise ValueError(
+                f"ElasticNet's l1_ratio must be a number from 0 to 1, but is {given!r}."
+            )
+        object.__setattr__(self, "l1_ratio", float(given))
+
+    def shape(self, tms: int) -> Shape:
+        if self.l1_ratio == 0:
+            return Ridge().shape(tms)
+        return Shape(ELASTIC, l1_ratio=self.l1_ratio)
+
+    def degree(self, tms: int) -> float:
+        return 1.0 if self.l1_ratio else 2.0
+
+    def multiple(self, response_sd: float) -> float:
+        return 1.0 if self.l1_ratio else 0.5 / response_sd
+
+    def knot_for(self, tms: int, units: Units) -> float:
+        return units.response_sd if self.l1_ratio else Ridge().knot_for(tms, units)
+
+    def log_targets(
+        self, tms: int, p: int, first: float, fall: float
+    ) -> tuple[float, float]:
+        like = Lasso() if self.l1_ratio else Ridge()
+        return like.log_targets(tms, p, first, fall)
+
+
 PENALTIES: dict[str, type[Penalty]] = {
-    choice.name: choice for choice in (Lasso, Ridge, Adaptive, SCAD, MCP, Geometric)
+    choice.name: choice
+    for choice in (Lasso, Ridge, Adaptive, SCAD, MCP, Geometric, ElasticNet)
 }

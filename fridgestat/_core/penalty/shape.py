@@ -6,65 +6,94 @@ The form is a value and not a type, so that one compiled kernel serves every g.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fridgestat._core.compile.jit import inlined, inner
+from fridgestat._core.penalty import piecewise
+from fridgestat._types import Floats
 
 ABSOLUTE = 0  # t
 SQUARE = 1  # t², where a t below the knot becomes zero.
 CLIPPED = 2  # Slope 1 up to `linear_until` knots, falling evenly to 0 at `gamma` knots.
 ROOT = 3  # t^power
+ELASTIC = 4  # l1_ratio · t + (1 - l1_ratio) · t² / (2 · knot)
+TABLE = 5  # knot · G(t / knot), for the `table` and `hull` of piecewise.py.
+
+_NO_TABLE = np.empty((0, 0))
 
 
 class Shape(NamedTuple):
+    """A form with its constants.
+
+    Attributes
+    ----------
+    smooth : bool
+        Whether g is flat at zero, so that every column is in the model.
+    concave : bool
+        Whether a coefficient can jump, so that its column's curvature matters.
+    cutoff : float
+        In a table, a t below this many knots becomes zero.
+    """
+
     form: int
     linear_until: float = 0.0
     gamma: float = 0.0
     power: float = 1.0
+    l1_ratio: float = 1.0
+    table: Floats = _NO_TABLE
+    hull: Floats = _NO_TABLE
+    cutoff: float = 0.0
+    smooth: bool = False
+    concave: bool = False
 
     @property
-    def smooth(self) -> bool:
-        """Whether g is flat at zero, so that every column is in the model."""
-        return self.form == SQUARE
+    def sparse(self) -> bool:
+        """Whether a fit has no more columns than their rank."""
+        return self.form in (ABSOLUTE, CLIPPED, ROOT)
 
-    @property
-    def concave(self) -> bool:
-        """Whether a coefficient can jump, so that its column's curvature matters."""
-        return self.form in (CLIPPED, ROOT)
+
+@inner
+def _derivatives(shape: Shape, t: float, knot: float) -> tuple[float, float, float]:
+    """Return g(t), its slope and its curvature."""
+    if shape.form == SQUARE:
+        return t * t, 2.0 * t, 2.0
+    if shape.form == ELASTIC:
+        bending = (1.0 - shape.l1_ratio) / knot
+        return (
+            t * (shape.l1_ratio + 0.5 * bending * t),
+            shape.l1_ratio + bending * t,
+            bending,
+        )
+    if shape.form == ROOT:
+        if t == 0.0:
+            return 0.0, math.inf, -math.inf
+        g = abs(t) ** shape.power
+        return g, shape.power * g / t, shape.power * (shape.power - 1.0) * g / t / t
+    if shape.form == TABLE:
+        g, first, second = piecewise.look_up(shape.table, t / knot)
+        return knot * g, first, second / knot
+    start, end = shape.linear_until * knot, shape.gamma * knot
+    if t < start:
+        return t, 1.0, 0.0
+    if t >= end:
+        return 0.5 * (start + end), 0.0, 0.0
+    share = (t - start) / (end - start)
+    return t - 0.5 * (t - start) * share, 1.0 - share, -1.0 / (end - start)
 
 
 @inlined
 def value(shape: Shape, t: float, knot: float) -> float:
-    if shape.form == ABSOLUTE:
-        return t
-    if shape.form == SQUARE:
-        return t * t
-    if shape.form == ROOT:
-        return abs(t) ** shape.power
-    t = min(t, shape.gamma * knot)
-    past = max(t - shape.linear_until * knot, 0.0)
-    return t - 0.5 * past * past / ((shape.gamma - shape.linear_until) * knot)
+    return t if shape.form == ABSOLUTE else _derivatives(shape, t, knot)[0]
 
 
 @inlined
 def slope(shape: Shape, t: float, knot: float) -> float:
-    if shape.form == ABSOLUTE:
-        return 1.0
-    if shape.form == SQUARE:
-        return 2.0 * t
-    if shape.form == ROOT:
-        return shape.power * abs(t) ** (shape.power - 1.0) if t else math.inf
-    falling = (shape.gamma - t / knot) / (shape.gamma - shape.linear_until)
-    return min(max(falling, 0.0), 1.0)
+    return 1.0 if shape.form == ABSOLUTE else _derivatives(shape, t, knot)[1]
 
 
-@inner
+@inlined
 def curvature(shape: Shape, t: float, knot: float) -> float:
-    if shape.form == SQUARE:
-        return 2.0
-    if shape.form == ROOT:
-        return shape.power * (shape.power - 1.0) * abs(t) ** (shape.power - 2.0)
-    if shape.form == CLIPPED and shape.linear_until * knot <= t < shape.gamma * knot:
-        return -1.0 / ((shape.gamma - shape.linear_until) * knot)
-    return 0.0
+    return 0.0 if shape.form == ABSOLUTE else _derivatives(shape, t, knot)[2]
 
 
 @inner
@@ -74,12 +103,19 @@ def entry(shape: Shape, weight: float, knot: float) -> float:
         return weight
     if shape.form == SQUARE:
         return knot * (1.0 + 2.0 * weight)
-    if (
-        shape.form == CLIPPED
-    ):  # Under a heavy weight, the jump to the level comes first.
-        return min(
-            weight, math.sqrt(weight * (shape.gamma + shape.linear_until) * knot)
-        )
+    if shape.form == ELASTIC:
+        return weight * shape.l1_ratio
+    if shape.form == TABLE:
+        least = shape.cutoff * knot
+        if shape.smooth:
+            return least + (
+                weight * _derivatives(shape, least, knot)[1] if least else 0.0
+            )
+        return knot * piecewise.entry(shape.table, shape.hull, weight / knot)
+    if shape.form == CLIPPED:
+        # Under a heavy weight, the jump to the level comes first.
+        level = 0.5 * (shape.gamma + shape.linear_until) * knot
+        return min(weight, math.sqrt(2.0 * weight * level))
     q = shape.power
     landing = (2.0 * weight * (1.0 - q)) ** (1.0 / (2.0 - q))
     return landing * (2.0 - q) / (2.0 - 2.0 * q)
@@ -94,6 +130,12 @@ def prox(shape: Shape, z: float, weight: float, knot: float) -> float:
         return z - weight
     if shape.form == SQUARE:
         return z / (1.0 + 2.0 * weight)
+    if shape.form == ELASTIC:
+        ridge = weight * (1.0 - shape.l1_ratio) / knot
+        return (z - weight * shape.l1_ratio) / (1.0 + ridge)
+    if shape.form == TABLE:
+        convex = not shape.concave
+        return knot * piecewise.prox(shape.table, z / knot, weight / knot, convex)
     if shape.form == CLIPPED:
         return _clipped_prox(z, weight, shape.linear_until * knot, shape.gamma * knot)
     return _root_prox(z, weight, shape.power)
@@ -131,7 +173,8 @@ def rise(shape: Shape, t: float, change: float, knot: float) -> float:
     """Return g(t + change) - g(t), with no cancellation where g is nearly quadratic."""
     if shape.form == ABSOLUTE:
         return change
-    first, second = slope(shape, t, knot), curvature(shape, t, knot)
-    if abs(slope(shape, t + change, knot) - first - second * change) < 1e-10 * first:
+    old, first, second = _derivatives(shape, t, knot)
+    new, new_first, _ = _derivatives(shape, t + change, knot)
+    if abs(new_first - first - second * change) < 1e-10 * first:
         return change * (first + 0.5 * second * change)
-    return value(shape, t + change, knot) - value(shape, t, knot)
+    return new - old

@@ -9,12 +9,19 @@ from fridgestat._core.compile.jit import inner, method, scalars
 from fridgestat._core.linalg.cholesky import cholesky_delete
 from fridgestat._core.linalg.products import add_multiple, aligned, assign, norm
 from fridgestat._core.penalty.scaled import ScaledPenalty
-from fridgestat._core.penalty.tables import Tables, best_size, update_weights
+from fridgestat._core.penalty.shape import TABLE
+from fridgestat._core.penalty.tables import (
+    Tables,
+    best_size,
+    curvature_of,
+    update_weights,
+)
 from fridgestat._types import Bools, Floats, Ints
 
 # Added to the diagonal, because rounding can leave X'X indefinite and the problem
 # with no minimum. It moves a score by JITTER · |β|, which is below √JITTER / 2.
 JITTER = 1e-13
+_LAST_DIGIT = 4e-15
 
 _new_state = scalars(n_columns=np.int64, n_factored=np.int64, slow_steps=np.int64)
 _fill_row = method("fill_row")
@@ -158,6 +165,9 @@ def violation(active: Active) -> float:
             slope[a] = tables.slope[k] * (coef[a] / tables.size[k])
             imbalance[a] = active.score[a] - weight * slope[a]
         own = norm(imbalance, first[k], first[k + 1])
+        if tables.penalty.shape.form == TABLE:
+            # At a rounded kink, the last digit of a size makes this much difference.
+            own -= _LAST_DIGIT * tables.size[k] * weight * abs(curvature_of(tables, k))
         largest, total = max(largest, own), total + own
     return math.inf if math.isnan(total) else largest
 

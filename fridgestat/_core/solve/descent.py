@@ -52,6 +52,8 @@ _GOOD_STEP = 0.05
 _FACTOR_PRICE = 8000
 # Room for terms beyond the rank, since some enter before others have left.
 _SPARE = 16
+# A g with a ridge part can pass the rank. Room that is never touched costs no memory.
+_MOST_DENSE = 5000
 
 _start = method("start")
 _separated = method("separated")
@@ -214,7 +216,9 @@ class CoordinateDescent(Solver):
     def _new_descent(self, n_terms: int) -> Descent:
         loss, penalty, terms = self.loss, self.penalty, self.penalty.terms
         most = max(loss.rank_bound, n_terms) + _SPARE
-        room = terms.most_columns(terms.n_terms if penalty.shape.smooth else most)
+        if not penalty.shape.sparse:
+            most = max(most, _MOST_DENSE)
+        room = terms.most_columns(most)
         require_memory(
             2 * room**2,
             f"A Hessian for {room:,} non-zero coefficients",

@@ -13,7 +13,6 @@ from fridgestat._core.linalg.cholesky import (
     solve_forward,
 )
 from fridgestat._core.linalg.products import add_multiple, assign, dot, multiply, norm
-from fridgestat._core.penalty.shape import SQUARE
 from fridgestat._core.penalty.symmetric import leave_two_out
 from fridgestat._core.penalty.tables import curvature_of, penalty_change, update_weights
 from fridgestat._core.solve.active import Active
@@ -158,7 +157,7 @@ def _first_to_vanish(active: Active, step: Floats) -> tuple[int, float]:
     """Find the term that a step takes past zero first, and the length at which."""
     tables, first = active.tables, active.first
     place, fastest = 0, 0.0  # The share of itself by which a term shrinks.
-    if tables.penalty.shape.form == SQUARE:  # It has no kink to stop at.
+    if tables.penalty.shape.smooth:  # It has no kink to stop at.
         return place, math.inf
     for k in range(tables.state.n_terms):
         inward, squared_size = 0.0, tables.size[k] * tables.size[k]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fridgestat._core.compile.jit import inner, scalars
-from fridgestat._core.family.response import evaluate, times_hessian
+from fridgestat._core.family.response import damp, evaluate, times_hessian
 from fridgestat._core.fits import Fits, store
 from fridgestat._core.linalg.cholesky import solve_forward
 from fridgestat._core.linalg.products import add_multiple, assign, dot
@@ -49,7 +49,7 @@ class ProximalModel(NamedTuple):
     free : Fit
         The free columns, with the anchor's eta and residuals. Its curvature is the
         model's, which is ``state.damping`` times that of some recent fit.
-    true_curvature : (n,) ndarray
+    true_curvature : ndarray
     loading : (p + 1, k) ndarray
         Each active column's products with the k free ones, times the inverse factor.
     part_at_zero : (k,) ndarray
@@ -78,7 +78,7 @@ class ProximalModel(NamedTuple):
     @classmethod
     def of(cls, loss: Likelihood, penalty: ScaledPenalty, room: int) -> "ProximalModel":
         matrix, k = loss.matrix, len(loss.free)
-        free = Fit.empty(k, matrix.length)
+        free = Fit.empty(k, loss.response)
         free.column[:] = loss.free
         return cls(
             matrix=matrix,
@@ -87,7 +87,7 @@ class ProximalModel(NamedTuple):
             anchor=np.empty(matrix.width),
             anchor_tables=Tables.empty(penalty, room),
             free=free,
-            true_curvature=np.empty(matrix.length),
+            true_curvature=np.zeros(loss.response.curvature_size),
             loading=np.empty((matrix.width, k)),
             part_at_zero=np.empty(k),
             free_coef=np.empty(k),
@@ -163,11 +163,9 @@ class ProximalModel(NamedTuple):
 @inner
 def _expand(model: ProximalModel, active: Active) -> float:
     """Take the curvature at the anchor, and make that fit the active set."""
-    free, state, true = model.free, model.state, model.true_curvature
-    curvature, weight = free.curvature, model.loss.response.weight
-    damping, least = state.damping, model.least_curvature
-    for i in range(len(true)):
-        curvature[i] = damping * max(true[i], least * weight[i])
+    free, state, response = model.free, model.state, model.loss.response
+    least = model.least_curvature
+    damp(response, model.true_curvature, state.damping, least, free.curvature)
     factor_columns(model.loss, free, 0, len(free.column))
     empty_out(active)
     if model.concave:

@@ -11,6 +11,7 @@ import numpy as np
 from fridgestat._core.fits import Fits
 from fridgestat._core.loss.least_squares import Point
 from fridgestat._core.penalty.scaled import ScaledPenalty
+from fridgestat._core.penalty.shape import SQUARE
 from fridgestat._core.penalty.tables import change_between, evaluate
 from fridgestat._core.problem import Loss
 from fridgestat._core.solve.active import JITTER
@@ -42,8 +43,8 @@ def make_solver(loss: Loss, penalty: ScaledPenalty, name: SolverName) -> Solver:
 
 
 def _needs_ridge_form(loss: Loss, penalty: ScaledPenalty) -> bool:
-    """Say whether the data are wide and g keeps every column, as a ridge does."""
-    return penalty.shape.smooth and loss.matrix.length < loss.matrix.width
+    """Say whether the data are wide and g is a square, which keeps every column."""
+    return penalty.shape.form == SQUARE and loss.matrix.length < loss.matrix.width
 
 
 class _Reweighted(Solver):
@@ -209,11 +210,10 @@ class ReweightedRidge(_Reweighted):
 
     def _propose(self, here: Coordinates) -> Floats:
         terms, coef = self.penalty.terms, here.point.coef.copy()
-        if self.penalty.shape.smooth:
-            sizes, ridge = terms.norms(here.target), here.curvature
-        else:
-            sizes = here.size
-            ridge = here.slope / np.maximum(here.size, 1e-300)
+        sizes, ridge = here.size, here.slope / np.maximum(here.size, 1e-300)
+        if self.penalty.shape.smooth:  # Then the zeros move too.
+            sizes = terms.norms(here.target)
+            ridge = np.where(here.size > 0, ridge, np.maximum(here.curvature, 0.0))
         in_use = terms.to_columns(sizes, len(coef)) * self._lengths[: len(coef)]
         used = in_use.nonzero()[0]
         length = self._lengths[used]

@@ -51,10 +51,14 @@ def _scorer(problem: Problem, size: int) -> Scorer:
     """Score by the AIC, which among single columns is to score by the loss."""
     loss, terms, sample = problem.loss, problem.terms, problem.sample
     # A subset that leaves no residual would have an AIC of minus infinity.
-    most = len(terms.column) if terms.single else problem.spare_rows - 1
+    most = len(terms.column) if terms.single else max(problem.spare_rows - 1, 0)
     if isinstance(loss, LeastSquares):
         return SquaresScorer(loss, terms, 2 / problem.counts[problem.rows].sum(), most)
-    scorer = partial(LikelihoodScorer, loss, terms, most_columns=most)
+    linked, y = None, loss.response.y
+    if not sample.family.survival:
+        # A 0 and a 1 move half way to a half, so that their links are finite.
+        linked = sample.family.link_of(y + 0.5 * (0.5 - np.minimum(y, 1.0)))
+    scorer = partial(LikelihoodScorer, loss, terms, linked, most_columns=most)
     charge = 1 / float(problem.loss_unit * problem.weights.sum())
     if terms.single or not has_dispersion(sample):
         return scorer(charge=charge)

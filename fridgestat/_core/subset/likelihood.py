@@ -27,10 +27,15 @@ class LikelihoodScorer(Scorer):
         self,
         loss: Likelihood,
         terms: Terms,
+        linked: Floats | None,
         charge: float = 0.0,
         most_columns: int = sys.maxsize,
     ) -> None:
-        """Each column beyond a term's first adds ``charge`` to the loss."""
+        """Each column beyond a term's first adds ``charge`` to the loss.
+
+        ``linked`` is the link of each row's response, if there is such a thing.
+        """
+        self._linked = linked
         self._loss, self._charge, self.terms = loss, charge, terms
         self.rank_bound, self.most_columns = loss.rank_bound, most_columns
         self.tie = _TIE * loss.null_loss
@@ -72,15 +77,13 @@ class LikelihoodScorer(Scorer):
 
         After that, take the loss's quadratic model at the best fit so far.
         """
-        loss, response = self._loss, self._loss.response
+        loss = self._loss
         if quick and (turn > 0 or not self._few_rows_decide(best.coef)):
             return None
-        if turn > 0:
-            return self._squares(loss.quadratic_model(best.coef)[0])
-        # A 0 and a 1 move half way to a half, so that their links are finite.
-        mu = response.y + 0.5 * (0.5 - np.minimum(response.y, 1.0))
-        linked = loss.regression(response.family.link_of(mu), response.weight)[0]
-        return self._squares(linked)
+        if turn == 0 and self._linked is not None:
+            return self._squares(loss.regression(self._linked, loss.response.weight)[0])
+        centre = best.coef if turn > 0 else loss.free_fit
+        return self._squares(loss.quadratic_model(centre)[0])
 
     def closeness(self) -> Floats:
         scores = self._loss.at(self._loss.free_fit).scores

@@ -103,7 +103,7 @@ class LikelihoodFits(NamedTuple):
             state=_new_state(),
             loss=loss,
             terms=terms,
-            work=Fit.empty(room, loss.matrix.length),
+            work=Fit.empty(room, loss.response),
             base_coef=np.empty(room),
             entrant_coef=np.empty(room),
             coef=np.empty(loss.matrix.width),

@@ -1,0 +1,39 @@
+"""The functions that put a response of several columns together, as in R."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._design import kinds
+from fridgestat._types import Floats
+
+EVENT_CODES = "0 and 1, False and True, or R's 1 and 2"
+
+
+def side_by_side(columns: list[Any], advice: str = "") -> Floats:
+    plain = [
+        kinds.plain(pd.Series(column), str(getattr(column, "name", None) or "response"))
+        for column in columns
+    ]
+    return np.column_stack(
+        [kinds.to_numbers(c, "The response's", advice) for c in plain]
+    )
+
+
+def with_event(times: list[Any], event: Any) -> Floats:
+    advice = f"Code it as {EVENT_CODES}, where the second is the event."
+    return np.hstack([side_by_side(times), side_by_side([event], advice)])
+
+
+def surv(time: Any, time2: Any = None, event: Any = None) -> Floats:
+    """R's ``Surv(time, event)`` or ``Surv(start, stop, event)``."""
+    *times, last = (column for column in (time, time2, event) if column is not None)
+    return with_event(times, last) if times else with_event([last], np.ones(len(last)))
+
+
+def cbind(successes: Any, failures: Any) -> Floats:
+    return side_by_side([successes, failures])
+
+
+FUNCTIONS = {"Surv": surv, "cbind": cbind}

@@ -1,0 +1,162 @@
+"""Reading new data as a model read its own, to predict or to score them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._core.family import Family
+from fridgestat._design import kinds
+from fridgestat._design.design import Design
+from fridgestat._design.extras import (
+    as_column,
+    checked_numbers,
+    find_strata,
+    read_extra,
+)
+from fridgestat._design.factors import Reading, encode
+from fridgestat._design.response import Response, as_response, read_response
+from fridgestat._design.sources import as_matrix, has_names, read_endog
+from fridgestat._design.table import Table, as_frame, has_index
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError
+
+
+class NewRows:
+    """Some data, from which each part is read only if it is asked for."""
+
+    def __init__(self, design: Design, data: Any) -> None:
+        self._design, self._labelled = design, has_index(data)
+        self.table = _new_table(design, data)
+        self.index = self.table.frame.index
+
+    def response(self, family: Family, endog: Any) -> Response:
+        """Read it from ``endog``, or as the model's was."""
+        design, table, factor = self._design, self.table, self._design.response
+        parts = factor.name.split(", ") if factor.width > 1 else [factor.name]
+        if endog is None and design.formula is None:
+            if any(name not in table or name in design.given for name in parts):
+                raise DataError(
+                    f"The data have no response {factor.name!r}. Pass it as endog=."
+                )
+            endog = pd.DataFrame({name: table.column(name) for name in parts})
+            endog.index = self.index
+        if endog is None:
+            values = design.values(factor, table, "raise")
+        else:
+            labels = self.index if self._labelled else len(table)
+            given = read_endog(endog, labels, family)[0]
+            reading = Reading(given, pd.DataFrame(given).isna().any(axis=1).to_numpy())
+            if factor.width > 1:
+                as_response(reading, "endog", family)
+            values = encode(factor, reading, "raise")
+        return read_response(factor, values, family, self.index, design.event_code)
+
+    def weights(self, given: Any) -> Floats | None:
+        columns = self._columns("weights", given)
+        return checked_numbers("weights", columns[0], self.index) if columns else None
+
+    def offset(self, given: Any, exposure: Any = None) -> Floats | None:
+        """Add up the offsets and the log of the exposure.
+
+        A ``given`` offset stands for all of those, unless an exposure is given too.
+        """
+        design, roles = self._design, {"offset": given, "exposure": exposure}
+        if given is not None or exposure is not None:
+            if {"offset", "exposure"}.isdisjoint([*design.extras, *design.specials]):
+                role = "offset" if exposure is None else "exposure"
+                raise ValueError(
+                    f"{role} was given, but the model was fitted without one."
+                )
+            if exposure is None:
+                del roles["exposure"]
+            elif "exposure" not in design.extras and given is None:
+                raise ValueError(
+                    "The model has no exposure. Give its offset as offset=."
+                )
+        parts = [
+            checked_numbers(role, column, self.index)
+            for role, value in roles.items()
+            for column in self._columns(role, value)
+        ]
+        return np.sum(parts, axis=0) if parts else None
+
+    def strata(self, given: Any, unseen: str = "new") -> Ints:
+        """Return the model's number for each row's stratum, or -1 for a gap.
+
+        One that the model has not seen is refused, gets -1 or gets a ``"new"`` number.
+        """
+        known = self._design.strata
+        if not known:
+            if given is not None:
+                raise ValueError("strata was given, but the model was fitted without.")
+            return np.zeros(len(self.table), np.int64)
+        codes, found = find_strata(self._columns("strata", given))
+        if unseen == "new":
+            return codes
+        places = {labels: place for place, labels in enumerate(known)}
+        if unseen == "raise" and (
+            others := [one for one in found if one not in places]
+        ):
+            shown = [
+                [one[0] if len(one) == 1 else one for one in own]
+                for own in (others, known)
+            ]
+            kinds.refuse_unseen("strata", *shown)  # type: ignore[arg-type]
+        return np.array([*(places.get(one, -1) for one in found), -1])[codes]
+
+    def _columns(self, role: str, given: Any) -> list[pd.Series]:
+        """Read a role as it is given, or else by the model's own names."""
+        design, table = self._design, self.table
+        if given is not None:
+            return [read_extra(role, given, table, self._labelled)]
+        columns = []
+        if role in design.extras:
+            if (name := design.extras[role]) is None:
+                how = "offset=np.log(exposure)" if role == "exposure" else f"{role}="
+                raise DataError(
+                    f"The model's {role} came as an array. Pass the new rows' as {how}."
+                )
+            columns.append(read_extra(role, name, table, self._labelled))
+        for factor in design.specials.get(role, ()):
+            if role == "strata" and isinstance(factor.variable, str):
+                columns.append(read_extra(role, factor.variable, table, self._labelled))
+            else:
+                columns.append(
+                    as_column(role, factor, design.values(factor, table, "raise"))
+                )
+        return columns
+
+
+def _new_table(design: Design, data: Any) -> Table:
+    """Read new data: by name if it has names, or else in the columns of ``exog``."""
+    first = design.slopes[0]
+    if (
+        isinstance(data, pd.Series)
+        and data.index.inferred_type == "integer"
+        and (design.formula is not None and isinstance(data.name, str))
+    ):
+        data = data.to_frame()  # A row would have names in its index.
+    if design.formula is None and isinstance(data, pd.Series) and first not in data:
+        # With one predictor a Series is its column. Otherwise it is a row.
+        if len(design.slopes) == 1:
+            data = data.to_frame(first)
+        elif not design.named:
+            data = data.to_numpy()
+    if design.formula is not None or has_names(data) or isinstance(data, pd.Series):
+        table = Table(as_frame(data, "data"))
+        if design.named or not set(design.slopes).isdisjoint(table.names):
+            return table
+        frame = table.frame
+    else:
+        array = as_matrix(data)
+        one_row = np.ndim(data) == 1 and len(design.slopes) > 1
+        frame = pd.DataFrame(array.T if one_row else array, copy=False)
+    without_ones = [name for name in design.given if name != design.intercept]
+    for names in (design.given, without_ones):
+        if frame.shape[1] == len(names):
+            return Table(frame.set_axis(list(names), axis=1))
+    raise DataError(
+        f"The new data have {frame.shape[1]:,} columns, and the model was built with "
+        f"{len(design.given):,}."
+    )

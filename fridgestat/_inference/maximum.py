@@ -1,0 +1,43 @@
+"""The maximum likelihood fit to some columns, where statsmodels has none to match."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fridgestat._core.family import Family
+from fridgestat._core.problem import Problem
+from fridgestat._core.sample import Sample
+from fridgestat._core.status import CONVERGED
+from fridgestat._core.subset.extreme import unpenalised_fit
+from fridgestat._inference.covariance import default_cov_type
+from fridgestat._inference.debias import unpenalised
+from fridgestat._types import CovType, Floats, Ints
+
+
+class Maximum(NamedTuple):
+    family: Family  # With any parameter at its estimate.
+    slopes: Floats
+    covariance: Floats
+    converged: bool
+
+
+def maximum_likelihood(
+    sample: Sample, columns: Ints, cov_type: CovType | None
+) -> Maximum:
+    own = sample.on_columns(columns if len(columns) else np.arange(1))
+    own.table[:, len(columns) : -1] = 0.0  # A problem needs some column.
+    problem = Problem(own, own.counts)
+    coef, status = unpenalised_fit(problem)
+    params, places = problem.to_params(coef), np.arange(len(columns)) + 1
+    root = np.empty((0, 0))
+    if len(columns):
+        chosen = cov_type or default_cov_type(sample)
+        root = unpenalised(
+            problem, params, places, chosen, quasi=False
+        ).covariance_root(chosen)
+    return Maximum(
+        family=sample.family.settled(problem.outcomes, problem.linear(coef)),
+        slopes=params[places],
+        covariance=root @ root.T,
+        converged=status == CONVERGED,
+    )
