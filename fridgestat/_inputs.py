@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
+from fridgestat._core.table import Numbers
+from fridgestat._design import sparse
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._design.rows import Rows
@@ -23,10 +26,10 @@ class Inputs:
 
     design: Design
     rows: Rows | None
-    numbers: Floats | None  # The predictors, with the response last.
+    numbers: Numbers | None  # The predictors, with the response last.
     objective: Objective
 
-    def training(self) -> tuple[Rows, Floats]:
+    def training(self) -> tuple[Rows, Numbers]:
         if self.rows is None or self.numbers is None:
             raise DataError(
                 "This needs the training rows, and the file was saved with data=False."
@@ -36,6 +39,18 @@ class Inputs:
     @property
     def index(self) -> pd.Index:
         return self.training()[0].index
+
+    def exog(self) -> Numbers:
+        design, sample, numbers = self.design, self.sample, self.training()[1]
+        if sample.sparse and design.named:
+            numbers = sample.block(np.arange(design.nobs))
+        place = design.intercept_place
+        ones = np.ones((design.nobs, int(design.intercept is not None)))
+        return sparse.joined(
+            [numbers[:, :place], ones, numbers[:, place:-1]],
+            shape=(design.nobs, len(design.names)),
+            as_sparse=sample.sparse and not design.named,
+        )
 
     @cached_property
     def sample(self) -> Sample:

@@ -16,13 +16,17 @@ from fridgestat._core.penalty.choices import PENALTIES, Penalty
 from fridgestat._core.penalty.custom import tabulate
 from fridgestat._core.sample import Sample
 from fridgestat._design.design import Design
+from fridgestat._design.folds import read_folds
 from fridgestat._design.rows import Rows
 from fridgestat._design.wording import listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
-from fridgestat._tuning.splits import Stream
-from fridgestat._types import CovType, Floats, Ints, WeightType
-from fridgestat.exceptions import DataError, TooLargeError
+from fridgestat._tuning.cv import CRITERIA, LamRule
+from fridgestat._tuning.metrics import Metric, OwnMetric
+from fridgestat._tuning.recipe import LamPlan
+from fridgestat._tuning.splits import Folds, Splits, Stream
+from fridgestat._types import CovType, Floats, WeightType
+from fridgestat.exceptions import TooLargeError
 
 _MOST_REPETITIONS = 10**7
 
@@ -181,29 +185,59 @@ def log_lams(lam: Any, log_lam: Any, name: str, n_columns: int) -> Floats | None
         return np.asarray(np.log(values)) if log_lam is None else values
 
 
-def folds(value: Any, rows: Rows) -> int | Ints:
-    """Return a number of folds, or a code for each row in use."""
-    if np.ndim(value) == 0:
-        return whole("folds", value, 2, reason=", or a label for each row")
-    labels = rows.take(value, "folds")
-    codes, distinct = pd.factorize(labels.to_numpy())
-    if (codes < 0).any():
-        row = rows.index[codes < 0].tolist()[0]
-        raise DataError(
-            f"folds has no label for row {row!r}, which the model uses. Label it, or "
-            "leave the row out when building the model."
-        )
-    if len(distinct) < 2:
-        raise DataError("folds must have at least two different labels, and has one.")
-    if rows.groups is not None:
-        parted = pd.Series(codes).groupby(rows.groups).transform("first") != codes
-        if parted.any():
-            row = rows.index[parted.to_numpy()].tolist()[0]
-            raise DataError(
-                f"folds puts row {row!r} in another fold than the rest of its group. "
-                "Give each group one label, or give a number of folds."
+def folds(value: Any, rows: Rows, y: Floats) -> Folds:
+    if isinstance(value, numbers.Number | str | None):
+        reason = ", a label for each row, a splitter or (train, test) pairs"
+        return whole("folds", value, 2, reason=reason)
+    return read_folds(value, rows, y)
+
+
+def metric(value: Any, sample: Sample) -> Metric | None:
+    """Return None for the deviance, which for least squares is the MSE."""
+    family = sample.family
+    if callable(value):
+        own = OwnMetric(getattr(value, "__name__", "").strip("<>") or "metric")
+        if own.name == "lambda":
+            own = OwnMetric("metric")
+        own.function = value
+        if sample.weights is not None and not own.takes_weights:
+            raise ValueError(
+                "The model has weights, so a function given as metric must take "
+                "sample_weight too, as scikit-learn's do."
             )
-    return codes.astype(np.int64)
+        return own
+    if value is None:
+        return None
+    choice("metric", value, tuple(dict.fromkeys([*family.metrics, "deviance"])))
+    usual = value == "deviance" or (value == "mse" and family.least_squares)
+    return None if usual else str(value)
+
+
+def lam_plan(
+    logs: Floats | None, parts: Folds, rule: LamRule, measure: Any, sample: Sample
+) -> float | LamPlan:
+    """Return the one log λ that is given, or else how to choose it."""
+    usual = isinstance(parts, int) and parts == LamPlan.folds and measure is None
+    if logs is not None and logs.ndim == 0:
+        if rule == "min" and usual:
+            return float(logs)
+        raise ValueError(
+            "folds and rule say how to choose lam, as metric does, but lam is one "
+            "number. Leave them out, or give several values of lam."
+        )
+    if rule in CRITERIA and not usual:
+        raise ValueError(
+            f"rule={rule!r} does not cross-validate, so leave folds and metric out."
+        )
+    if rule in CRITERIA and sample.objective.penalty.shape(0).smooth:
+        raise ValueError(
+            f"rule={rule!r} counts the non-zero coefficients, and a ridge penalty "
+            'leaves none at zero. Use rule="min".'
+        )
+    if rule == "1se" and isinstance(parts, Splits) and len(parts.test) < 2:
+        raise ValueError('rule="1se" needs at least two splits, for a standard error.')
+    grid = None if logs is None else np.unique(logs)[::-1]
+    return LamPlan(grid, parts, rule, metric=metric(measure, sample))
 
 
 def weight_type(value: Any, weighted: bool) -> None:

@@ -12,6 +12,7 @@ from fridgestat import _options as check
 from fridgestat._core.penalty.choices import Penalty
 from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
+from fridgestat._core.table import response_of
 from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
@@ -22,7 +23,7 @@ from fridgestat._design.weights import weighting
 from fridgestat._inputs import Inputs
 from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report.notes import path_trouble, trouble
-from fridgestat._tuning.recipe import LamPlan, Recipe, estimate_path
+from fridgestat._tuning.recipe import Recipe, estimate_path
 from fridgestat._tuning.record import record_fit
 from fridgestat._tuning.splits import Stream, training_size
 from fridgestat._tuning.tms import TMSPlan, choose_tms, with_subsets
@@ -46,8 +47,9 @@ class Fridge:
         The response. A Series is matched to a DataFrame ``exog`` by its index. A Cox
         model's has the columns time and event, or start, stop and event. A binomial
         one may have two, for the successes and the failures.
-    exog : array_like or DataFrame
-        The numeric predictors. A column of ones is taken as the intercept.
+    exog : array_like, DataFrame or sparse matrix
+        The numeric predictors. A column of ones is taken as the intercept. A scipy
+        matrix, and pandas' sparse columns, stay sparse.
     intercept : bool, default True
         Whether to add an unpenalised intercept if ``exog`` has no column of ones.
     family : str, Cox or a statsmodels family, default "gaussian"
@@ -231,19 +233,19 @@ class Fridge:
     @property
     def endog(self) -> Floats:
         """A copy of the response on the rows in use, after any times of follow-up."""
-        rows, numbers = self._inputs.training()
+        rows, y = self._inputs.training()[0], self._sample.y
         if rows.stop is None:
-            return numbers[:, -1].copy()
+            return y.copy()
         times = [rows.stop] if rows.start is None else [rows.start, rows.stop]
-        return np.column_stack([*times, numbers[:, -1]])
+        return np.column_stack([*times, y])
 
     @property
-    def exog(self) -> Floats:
-        """A copy of the design matrix, with a column for each of `exog_names`."""
-        slopes, design = self._inputs.training()[1][:, :-1], self._design
-        if design.intercept is None:
-            return slopes.copy()
-        return np.insert(slopes, design.intercept_place, 1.0, axis=1)
+    def exog(self) -> Any:
+        """A copy of the design matrix, with a column for each of `exog_names`.
+
+        It is sparse if the model was given a scipy matrix.
+        """
+        return self._inputs.exog()
 
     def fit(
         self,
@@ -251,8 +253,9 @@ class Fridge:
         lam: float | Sequence[float] | None = None,
         *,
         log_lam: float | Sequence[float] | None = None,
-        folds: int | ArrayLike = 10,
-        rule: Literal["min", "1se"] = "min",
+        folds: Any = 10,
+        rule: Literal["min", "1se", "aic", "bic"] = "min",
+        metric: str | Callable[..., float] | None = None,
         solver: Literal["cd", "irl", "irr"] = "cd",
         start: str | ArrayLike = "extreme",
         seed: Seed = 0,
@@ -271,10 +274,16 @@ class Fridge:
             cross-validated. Its units depend on the TMS, so it needs ``tms``.
         log_lam : float or sequence of float, optional
             The natural logarithm of ``lam``, for a λ beyond the range of a float.
-        folds : int or array_like, default 10
-            The number of folds, or a fold label for each row.
-        rule : {"min", "1se"}
-            Take the λ of least error, or the largest λ within one standard error.
+        folds : int, array_like, splitter or list of pairs, default 10
+            The number of folds, a fold label for each row, a scikit-learn splitter, or
+            the positions in the data of each split's (train, test) rows.
+        rule : {"min", "1se", "aic", "bic"}
+            Take the λ of least cross-validation error, or the largest λ within one
+            standard error of that. ``"aic"`` and ``"bic"`` need no folds.
+        metric : str or callable, optional
+            What cross-validation optimises: one of a fit's ``metrics``, or a function
+            ``f(y, prediction)`` for which lower is better. By default the deviance,
+            which for the Gaussian family is the mean squared error.
         solver : {"cd", "irl", "irr"}
             Coordinate descent, or the slower iteratively reweighted Lasso or ridge.
         start : {"extreme", "ridge"} or array_like
@@ -298,24 +307,15 @@ class Fridge:
         0, M // 2 and M are cross-validated twice over, and the fit with the least
         error wins, after a small charge for each column beyond its extreme fit's.
         """
-        check.choice("rule", rule, ("min", "1se"))
+        check.choice("rule", rule, ("min", "1se", "aic", "bic"))
         size = None if tms is None else self._tms(tms)
         first = check.start(start, self._design)
         check.solver(solver, self._inputs.objective.penalty, size)
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
-        parts = check.folds(folds, self._inputs.training()[0])
-        plan: float | LamPlan
-        if logs is None or logs.ndim == 1:
-            plan = LamPlan(None if logs is None else np.unique(logs)[::-1], parts, rule)
-        elif rule == "min" and isinstance(parts, int) and parts == LamPlan.folds:
-            plan = float(logs)
-        else:
-            raise ValueError(
-                "folds and rule say how to choose lam, but lam is one number. Leave "
-                "them out, or give several values of lam."
-            )
+        parts = check.folds(folds, self._inputs.training()[0], self._sample.y)
+        plan = check.lam_plan(logs, parts, rule, metric, self._sample)
         recipe = Recipe(size or 0, plan, "auto", solver, first)
         recipe = recipe.choosing_tms() if size is None else recipe
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
@@ -516,7 +516,7 @@ def _inputs(
     if design.counts_trials:
         check.trial_weights(weight_type)
         weight_type = "precision"
-    meaning = weighting(weight_type, rows, numbers[:, -1], objective.family)
+    meaning = weighting(weight_type, rows, response_of(numbers), objective.family)
     design = replace(design, weighting=meaning)
     sample = Inputs(design, rows, numbers, objective).sample
     objective = replace(objective, penalty=check.penalty(penalty, sample))

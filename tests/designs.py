@@ -79,3 +79,16 @@ def with_factors(family, n, seed=0):
         "poisson": rng.poisson(np.exp(0.5 + eta / 2)),
     }
     return data.assign(y=y[family])
+
+
+def response(family, eta, rng):
+    """Draw a response of any family. A Cox model's has the columns time and event."""
+    n, mean = len(eta), np.exp(0.5 + np.clip(eta, -4, 4) / 2)
+    if family == "cox":
+        return np.column_stack([rng.exponential(size=n) / mean**2, rng.random(n) < 0.8])
+    return {
+        "gaussian": eta + rng.normal(size=n),
+        "binomial": 1.0 * (eta > rng.logistic(size=n)),
+        "poisson": rng.poisson(mean),
+        "negative_binomial": rng.poisson(rng.gamma(2, mean / 2)),
+    }[family]

@@ -59,6 +59,8 @@ def g_function(name, tms, knot=None):
     if name == "geometric":
         q = 1 / (tms + 1)
         return (lambda t: t**q), lambda t: q * t ** (q - 1)
+    if name == "elastic_net":  # Its knot is the response's SD.
+        return (lambda t: t / 2 + t**2 / (4 * knot)), lambda t: 0.5 + t / (2 * knot)
     if name == "mcp":
         return (
             lambda t: np.where(t < 3 * knot, t - t**2 / (6 * knot), 1.5 * knot),

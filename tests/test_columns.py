@@ -179,7 +179,7 @@ def test_impossible_tables(frame):
         with pytest.raises(DataError, match="is empty"):
             Fridge.from_formula("y ~ .", empty)
     with pytest.raises(TypeError, match=r"sparse.*toarray"):
-        Fridge(frame.y, scipy.sparse.eye(60, format="csr"))
+        Fridge.from_formula("y ~ .", scipy.sparse.eye(60, format="csr"))
     with pytest.raises(DataError, match=r"'g' must be numeric.*from_formula"):
         Fridge(frame.y, frame[["a", "g"]])
     with pytest.raises(DataError, match="complex"):

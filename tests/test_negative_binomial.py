@@ -37,7 +37,8 @@ def best_alpha(y, mu):
     def loss(log_alpha):
         return -log_likelihood(y, mu, np.exp(log_alpha))
 
-    return np.exp(minimize_scalar(loss, bracket=(-2, 0), tol=1e-10).x)
+    found = minimize_scalar(loss, bounds=(-12, 3), options={"xatol": 1e-10}).x
+    return np.exp(found) if found > -11 else 0.0  # That is, the likelihood only falls.
 
 
 @pytest.mark.parametrize("case", R)

@@ -64,8 +64,10 @@ def test_stationarity(family, name, shape, tms):
     path = model.fit_path(tms)
     assert path.converged.all()
     for k in range(0, len(path.lams), 9):
-        g = g_function(name, tms, KNOT if tms else path.lams[k])
-        params = path.params.iloc[k]
+        knot = KNOT if tms else path.lams[k]
+        if name == "elastic_net":
+            knot = model.endog.std() if family == "gaussian" else 1.0
+        g, params = g_function(name, tms, knot), path.params.iloc[k]
         assert general_gap(model, params, tms, path.log_lams[k], *g, family) < 1e-6
 
 

@@ -28,7 +28,7 @@ class Dispersion:
 
 
 def has_dispersion(sample: Sample) -> bool:
-    return sample.family.can_be_overdispersed(sample.table[sample.counts > 0, -1])
+    return sample.family.can_be_overdispersed(sample.y[sample.counts > 0])
 
 
 def pearson_dispersion(
@@ -42,7 +42,5 @@ def pearson_dispersion(
     df = int(problem.n_obs - n_params)
     mu = family.mean(eta)
     variance = np.maximum(family.variance(mu), _LEAST_VARIANCE)
-    chi2 = problem.weights[rows] @ (
-        (problem.sample.table[rows, -1] - mu) ** 2 / variance
-    )
+    chi2 = problem.weights[rows] @ ((problem.sample.y[rows] - mu) ** 2 / variance)
     return Dispersion(float(chi2) / df, df)

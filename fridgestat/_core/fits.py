@@ -49,9 +49,16 @@ class Fits(NamedTuple):
         self.values[before + 1 : after + 1] = 0.0
         self.values.T[k, self.slot[used]] = coef[used]
 
-    def part(self, places: slice) -> "Fits":
+    def pop(self, k: int) -> Floats:
+        """Return a fit, and clear its place."""
+        coef = self.get(k)
+        self.values[: self.state["n_used"] + 1, k] = 0.0
+        return coef
+
+    def part(self, places: slice | Ints) -> "Fits":
         """Return some fits, to be read only."""
-        return Fits(self.values[:, places], self.slot, self.state)
+        in_use = self.values[: self.state["n_used"] + 1]
+        return Fits(in_use[:, places], self.slot, self.state)
 
     def take(self, columns: Ints) -> Floats:
         """Return a row for each fit."""

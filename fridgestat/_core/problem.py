@@ -2,12 +2,12 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fridgestat._core.family.outcomes import Outcomes
 from fridgestat._core.fits import Fits
-from fridgestat._core.linalg.gather import gather
 from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.matrix.base import Matrix
@@ -17,6 +17,7 @@ from fridgestat._core.matrix.partial import partial_out
 from fridgestat._core.matrix.standardize import Scaling, scaled_columns, scaled_gram
 from fridgestat._core.matrix.transform import Transform
 from fridgestat._core.sample import Sample
+from fridgestat._core.table import part_of
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -60,7 +61,7 @@ class Problem:
         """``moments`` are of these rows and ``held_out`` of the rest, where known."""
         n, p = sample.n_rows, sample.n_columns
         require_memory(
-            2 * n * p + 6 * min(n, p) ** 2,
+            12 * sample.table.nnz if sample.sparse else 2 * n * p + 6 * min(n, p) ** 2,
             f"Fitting {n:,} rows by {p:,} columns",
             "Use fewer rows or columns.",
         )
@@ -74,7 +75,7 @@ class Problem:
         if sample.trials is not None:
             self.n_trials = max(round(sample.trials[self.rows].sum()), self.n_obs)
         elif sample.family.survival:
-            events = np.minimum(counts, sample.counts) @ sample.table[:, -1]
+            events = np.minimum(counts, sample.counts) @ sample.y
             self.n_trials = max(int(events), 1)
         self._moments, self._held_out = moments, held_out
         if sample.family.least_squares:
@@ -84,7 +85,10 @@ class Problem:
 
     def _build_least_squares(self) -> None:
         sample = self.sample
-        if sample.n_rows > sample.n_columns:
+        if sample.sparse:
+            sparse, scaling = _scaled_sparse(sample, self.weights, level=None)
+            matrix = sparse.quickest_form()
+        elif sample.n_rows > sample.n_columns:
             self._moments = self._moments or gather_moments(
                 sample, self.weights, self.rows
             )
@@ -93,14 +97,14 @@ class Problem:
         else:
             columns, scaling = scaled_columns(sample, self.weights)
             matrix = Matrix.of_columns(columns)
-        self._standardise(matrix, scaling, with_response=True)
+        matrix = self._standardise(matrix, scaling, with_response=True)
         n_free = int(sample.intercept)
         if len(sample.kept):
             # Rescaling a wider term's columns one by one would change its penalty.
             wide = self.terms.column[
                 np.repeat(self.terms.widths > 1, self.terms.widths)
             ]
-            partial = partial_out(matrix, sample.kept, unscaled=wide)
+            matrix, partial = partial_out(matrix, sample.kept, unscaled=wide)
             self.transform = self.transform.after(partial)
             n_free = n_free + len(partial.free)
         self.loss_unit = self.transform.unit**2
@@ -109,10 +113,15 @@ class Problem:
     def _build_likelihood(self) -> None:
         sample, rows, family = self.sample, self.rows, self.sample.family
         share = self.weights[rows] / self.weights.sum()
-        columns, scaling = scaled_columns(sample, self.weights, weighted=False)
-        columns[-1] = self._fits_level
-        matrix = Matrix.of_columns(columns, share)
-        self._standardise(matrix, scaling, with_response=False)
+        if sample.sparse:
+            matrix, scaling = _scaled_sparse(
+                sample, self.weights, float(self._fits_level)
+            )
+        else:
+            columns, scaling = scaled_columns(sample, self.weights, weighted=False)
+            columns[-1] = self._fits_level
+            matrix = Matrix.of_columns(columns, share)
+        matrix = self._standardise(matrix, scaling, with_response=False)
         # So that the curvature is near 1, whatever the size of the counts.
         self.loss_unit = family.typical_curvature(self.outcomes)
         level, free = 0.0, sample.kept
@@ -142,19 +151,20 @@ class Problem:
 
     def _standardise(
         self, matrix: Matrix, scaling: Scaling, with_response: bool
-    ) -> None:
+    ) -> Matrix:
         """Settle the transform and the terms, once the columns are scaled."""
         sample = self.sample
         self.transform = Transform.of(
             scaling, sample.objective.standardize, with_response
         )
         if sample.batches:
-            rotation = orthonormalise(matrix, scaling, sample, self.weights)
+            matrix, rotation = orthonormalise(matrix, scaling, sample, self.weights)
             self.transform = self.transform.rotated(rotation)
             # A term with nothing left keeps one column of zeros, and so its place.
             self.terms = self.terms.narrowed(
                 np.maximum(rotation.rank[sample.penalised_terms], 1)
             )
+        return matrix
 
     def _rank_bound(self, n_free: int) -> int:
         return max(min(len(self.terms.column), len(self.rows) - n_free), 0)
@@ -194,10 +204,10 @@ class Problem:
         score = sample.family.held_out_scorer(
             self.outcomes, training.outcomes, held_out
         )
-        table = gather(sample.table, np.arange(sample.n_rows), columns)
+        table = part_of(sample.table, np.arange(sample.n_rows), columns)
         totals = []
         for some in np.split(params, range(_FITS_AT_ONCE, len(params), _FITS_AT_ONCE)):
-            etas = some[:, 1:] @ table.T
+            etas = np.ascontiguousarray(some[:, 1:] @ table.T)
             etas += some[:, :1]
             totals.append(
                 score(etas if sample.offset is None else etas + sample.offset)
@@ -285,3 +295,11 @@ class Problem:
         return np.sort(
             self.sample.terms.columns_of(self.terms.norms(coef).nonzero()[0])
         )
+
+
+def _scaled_sparse(
+    sample: Sample, weights: Floats, level: float | None
+) -> tuple[Any, Scaling]:
+    from fridgestat._core.matrix.sparse import scaled_sparse  # scipy is slow to import.
+
+    return scaled_sparse(sample, weights, level)

@@ -11,10 +11,17 @@ import numpy as np
 
 from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
-from fridgestat._core.linalg.gather import gather
 from fridgestat._core.penalty.choices import Lasso, Penalty
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.table import (
+    Numbers,
+    dense_part,
+    is_sparse,
+    part_of,
+    response_of,
+    with_response,
+)
 from fridgestat._types import Bools, Floats, Ints
 
 # Held-out rows are scored this many at a time.
@@ -64,7 +71,7 @@ class Sample:
     predictor is 0 at their means.
     """
 
-    table: Floats
+    table: Numbers
     intercept: bool
     objective: Objective = field(default_factory=Objective)
     weights: Floats | None = None
@@ -86,6 +93,14 @@ class Sample:
         """Each row's trials, which is what a binomial precision weight is."""
         grouped = self.family.successes and not self.sampling
         return self.weights if grouped else None
+
+    @cached_property
+    def y(self) -> Floats:
+        return response_of(self.table)
+
+    @property
+    def sparse(self) -> bool:
+        return is_sparse(self.table)
 
     @property
     def n_rows(self) -> int:
@@ -146,14 +161,24 @@ class Sample:
         return self.offset is not None and self.family.least_squares
 
     def response(self, rows: Ints) -> Floats:
-        y = self.table[rows, -1]
+        y = self.y[rows]
         return y - self.offset[rows] if self.offset is not None and self.shifted else y
+
+    def columns(self, rows: Ints, columns: Ints) -> Floats:
+        """Copy some rows of some columns, as an array."""
+        return dense_part(self.table, rows, columns)
 
     def block(self, rows: Ints) -> Floats:
         """Copy some rows, with their `response` last."""
-        block = self.table[rows]
+        if self.sparse:
+            block = self.columns(rows, np.arange(self.n_columns + 1))
+        else:
+            block = self.table[rows]
         block[:, -1] = self.response(rows)
         return block
+
+    def with_response(self, y: Floats) -> "Sample":
+        return replace(self, table=with_response(self.table, y))
 
     def take(self, rows: Ints) -> "Sample":
         """Copy some rows, as one individual each."""
@@ -172,21 +197,23 @@ class Sample:
         )
 
     def on_columns(self, columns: Ints, family: Family | None = None) -> "Sample":
-        """Copy some columns, with none kept and none joined into a term."""
+        """Copy some columns densely, with none kept and none joined into a term."""
         family = family or self.family
         objective = Objective(family.name, family_options=family.options)
-        table = self.table.take(np.append(columns, -1).astype(np.int64), axis=1)
+        table = self.columns(
+            np.arange(self.n_rows), np.append(columns, self.n_columns).astype(np.int64)
+        )
         return replace(self, table=table, objective=objective)
 
     def outcomes(self, counts: Floats) -> Outcomes:
         weights = counts if self.weights is None else counts * self.weights
-        return Outcomes.of(self.table[:, -1], weights, counts, self.follow_up)
+        return Outcomes.of(self.y, weights, counts, self.follow_up)
 
     def largest_tms(self, n_rows: int) -> int:
         """Return the largest size that leaves a residual degree of freedom."""
         spare = n_rows - self.intercept - 1 - len(self.kept)
         if self.family.survival:  # What counts is the events, and there is no level.
-            events = n_rows * float(self.counts @ self.table[:, -1]) / self.counts.sum()
+            events = n_rows * float(self.counts @ self.y) / self.counts.sum()
             spare = round(events) - 1 - len(self.kept)
         return int(np.count_nonzero(np.cumsum(np.sort(self.terms.widths)) <= spare))
 
@@ -199,7 +226,7 @@ class Sample:
         if columns is None:
             columns = np.flatnonzero(slopes.any(axis=0))
             slopes = slopes[:, columns]
-        eta = gather(self.table, rows, columns) @ slopes.T
+        eta = part_of(self.table, rows, columns) @ slopes.T
         eta += params[:, 0]
         if self.offset is not None:
             eta += self.offset[rows, None]
@@ -212,7 +239,7 @@ class Sample:
         total, own = np.zeros(len(params)), weights[rows]
         for start in range(0, len(rows), _BLOCK_ROWS):
             chunk = slice(start, start + _BLOCK_ROWS)
-            y = self.table[rows[chunk], -1:]
+            y = self.y[rows[chunk], None]
             eta = self.linear(rows[chunk], params, columns)
             total += own[chunk] @ self.family.deviance(y, eta, held_out=True)
         return total / own.sum()

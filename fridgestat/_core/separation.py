@@ -14,7 +14,7 @@ _NO_PART = 1e-7
 
 def _sides(sample: Sample, rows: Ints) -> Floats:
     """Return the way in which each row's linear predictor may run off: -1, 0 or 1."""
-    y, family = sample.table[rows, -1], sample.family
+    y, family = sample.y[rows], sample.family
     return 1.0 * family.runs_off(y, 1.0) - family.runs_off(y, -1.0)
 
 
@@ -32,7 +32,7 @@ def separating_alone(sample: Sample, columns: Ints) -> Ints:
     side = _sides(sample, rows)
     if not side.any() or (sample.intercept and abs(side.sum()) == len(side)):
         return columns[:0]
-    x = sample.table[np.ix_(rows, columns)]
+    x = sample.columns(rows, columns)
     varies = x.min(axis=0) < x.max(axis=0)
     separates = np.zeros(len(columns), bool)
     for signed in (x, -x):
@@ -62,7 +62,7 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
         return np.union1d(found, rest[running])
     side = _sides(sample, rows)
     while side.any() and len(rest := np.setdiff1d(columns, found)):
-        x = sample.table[np.ix_(rows, rest)]
+        x = sample.columns(rows, rest)
         x -= sample.intercept * x.mean(axis=0)
         x /= np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)
         # The variables are the slopes' positive and negative parts, and the intercept.
@@ -93,7 +93,7 @@ def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
     if sample.family.survival:
         return False
     rows = np.flatnonzero(sample.counts)
-    rest = rows[~sample.table[np.ix_(rows, separating)].any(axis=1)]
+    rest = rows[~sample.columns(rows, separating).any(axis=1)]
     one_outcome = abs(_sides(sample, rest).sum()) == len(rest)
     return bool(sample.intercept and len(separating) and one_outcome)
 

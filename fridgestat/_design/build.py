@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._core.family import Family
-from fridgestat._design import kinds
+from fridgestat._core.table import Numbers, is_sparse
+from fridgestat._design import kinds, sparse
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context
 from fridgestat._design.design import Design, refuse_infinite
@@ -60,7 +61,7 @@ class Source:
     named: bool = True
 
 
-def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, Floats]:
+def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, Numbers]:
     """Return the design, the rows in use, and their predictors and response."""
     table, terms = source.table, source.terms
     if not terms.terms:
@@ -70,7 +71,8 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
         _require_room(len(table), len(terms.terms))
     variables = dict.fromkeys(itertools.chain.from_iterable(terms.terms))
     crossed = {v for term in terms.terms if len(term) > 1 for v in term}
-    bulk = table.numeric - crossed
+    # In a formula a boolean is a factor, and among arrays a number.
+    bulk = (table.numeric if source.formula else table.numeric | table.sparse) - crossed
     names = [v for v in variables if isinstance(v, str) and v in bulk]
     others = [v for v in variables if v not in bulk]
     others += [v for own in terms.specials.values() for v in own if v not in others]
@@ -93,21 +95,22 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
     intercept, place = None, 0
     if not family.survival:
         blocks, intercept, place = _find_intercept(source, blocks, rows)
-    _require_room(len(used), sum(block.width for block in blocks))
+    stays_sparse = not table.sparse.isdisjoint(variables)
+    if not stays_sparse:
+        _require_room(len(used), sum(block.width for block in blocks))
     slopes = unique_labels(blocks, intercept == INTERCEPT)
-    numbers = np.empty((len(used), len(slopes) + 1))
-    start = 0
-    for block in blocks:
-        numbers[:, start : start + block.width] = (
-            table.numbers(block.names)[rows]
-            if isinstance(block, Run)
-            else block.multiply(values)
-        )
-        start += block.width
     outcome, encoded = _learn(source, terms.response, response, used, coding=True)
     index = table.frame.index[rows]
     observed = read_response(outcome, encoded, family, index)
-    numbers[:, -1] = observed.y
+    parts = (
+        table.numbers(b.names)[rows] if isinstance(b, Run) else b.multiply(values)
+        for b in blocks
+    )
+    numbers = sparse.joined(
+        itertools.chain(parts, [observed.y[:, None]]),
+        shape=(len(used), len(slopes) + 1),
+        as_sparse=stays_sparse,
+    )
     _check_sizes(numbers, [*slopes, outcome.name], index)
     extras = {role: [column.iloc[used]] for role, column in source.extras.items()}
     for role, own in terms.specials.items():
@@ -116,7 +119,8 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, F
     strata, stratum_labels = (
         find_strata(extras["strata"]) if "strata" in extras else (None, ())
     )
-    numbers.flags.writeable = False
+    if not stays_sparse:
+        numbers.flags.writeable = False
     design = Design(
         formula=source.formula,
         response=outcome,
@@ -183,8 +187,9 @@ def _read_all(
 ) -> tuple[Reading, dict[Variable, Reading], Bools]:
     """Evaluate the response and all but the named columns; find the complete rows."""
     table, outcome = source.table, source.terms.response
-    absent = np.isnan(table.numbers(names))
-    gaps = {names[j]: absent[:, j] for j in np.flatnonzero(absent.any(axis=0))}
+    gaps = {
+        names[j]: gap for j, gap in sparse.gaps_by_column(table.numbers(names)).items()
+    }
     for variable in [outcome] * (source.endog is None) + others:
         gaps |= input_gaps(variable, table)
     gaps |= {str(c.name): c.isna().to_numpy() for c in source.extras.values()}
@@ -284,24 +289,22 @@ def _find_intercept(
     for k, block in enumerate(() if source.formula and wanted else blocks):
         if isinstance(block, Run) and width > 1:
             names = block.names
-            if (j := column_of_ones(table.numbers(names)[rows])) is not None:
+            if (j := sparse.column_of_ones(table.numbers(names)[rows])) is not None:
                 rest = Run(names[:j] + names[j + 1 :])
                 return (*blocks[:k], rest, *blocks[k + 1 :]), names[j], place + j
         place += block.width
     return blocks, INTERCEPT if wanted else None, 0
 
 
-def column_of_ones(matrix: Floats) -> int | None:
-    candidates = np.flatnonzero((matrix[:8] == 1).all(axis=0))
-    return next((int(j) for j in candidates if (matrix[:, j] == 1).all()), None)
-
-
-def _check_sizes(numbers: Floats, names: list[str], index: pd.Index) -> None:
-    with np.errstate(all="ignore"):  # Sums of squares clear most columns quickly.
-        squares = np.einsum("ij,ij->j", numbers, numbers)
-    clear = (len(numbers) * _SMALLEST**2 <= squares) & (squares <= _LARGEST**2)
-    size = np.ones(len(names))
-    size[~clear] = np.abs(numbers[:, ~clear]).max(axis=0)
+def _check_sizes(numbers: Numbers, names: list[str], index: pd.Index) -> None:
+    if is_sparse(numbers):
+        size = sparse.largest_sizes(numbers)
+    else:
+        with np.errstate(all="ignore"):  # Sums of squares clear most columns quickly.
+            squares = np.einsum("ij,ij->j", numbers, numbers)
+        clear = (len(numbers) * _SMALLEST**2 <= squares) & (squares <= _LARGEST**2)
+        size = np.ones(len(names))
+        size[~clear] = np.abs(numbers[:, ~clear]).max(axis=0)
     bad = np.flatnonzero(~(size <= _LARGEST) | ((size > 0) & (size < _SMALLEST)))
     if len(bad):
         refuse_infinite(numbers[:, bad], [names[j] for j in bad], index)

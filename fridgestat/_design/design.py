@@ -1,12 +1,14 @@
 """A model's columns: their names, and how to build them from any table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.table import Numbers, is_sparse
+from fridgestat._design import sparse
 from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context
 from fridgestat._design.extras import Stratum
@@ -14,7 +16,7 @@ from fridgestat._design.factors import Factor, values_on
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable
 from fridgestat._design.weights import Weighting
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Ints
 from fridgestat.exceptions import DataError, FormulaWarning, _warn
 
 
@@ -85,23 +87,31 @@ class Design:
             if isinstance(block, Block) and block.width > 1 and all(block.codings)
         ]
 
-    def matrix(self, table: Table, wanted: Ints, unseen: str) -> Floats:
+    def matrix(self, table: Table, wanted: Ints, unseen: str) -> Numbers:
         """Build some of the columns from new data, which need hold nothing else."""
-        out = np.empty((len(table), len(wanted)))
+        out = sparse.joined(
+            self._parts(table, wanted, unseen),
+            shape=(len(table), len(wanted)),
+            as_sparse=bool(table.sparse),
+        )
+        refuse_infinite(out, [self.slopes[j] for j in wanted], table.frame.index)
+        return out
+
+    def _parts(self, table: Table, wanted: Ints, unseen: str) -> Iterator[Numbers]:
         values: dict[Variable, Any] = {}
         start = 0
         for block in self.blocks:
             first, last = wanted.searchsorted([start, start + block.width])
             own, start = wanted[first:last] - start, start + block.width
+            if not len(own):
+                continue
             if isinstance(block, Run):
-                self._copy([block.names[k] for k in own], table, out[:, first:last])
-            elif len(own):
-                for factor in block.factors:
-                    if factor.variable not in values:
-                        values[factor.variable] = self.values(factor, table, unseen)
-                out[:, first:last] = block.multiply(values)[:, own]
-        refuse_infinite(out, [self.slopes[j] for j in wanted], table.frame.index)
-        return out
+                yield from self._copies([block.names[k] for k in own], table)
+                continue
+            for factor in block.factors:
+                if factor.variable not in values:
+                    values[factor.variable] = self.values(factor, table, unseen)
+            yield block.multiply(values)[:, own]
 
     def values(self, factor: Factor, table: Table, unseen: str) -> Any:
         if factor.pooled:
@@ -113,15 +123,17 @@ class Design:
             )
         return values_on(factor, table, self.context, unseen)
 
-    def _copy(self, names: list[str], table: Table, out: Floats) -> None:
-        if table.numeric.issuperset(names):
-            out[:] = table.numbers(names)
-            return
-        for k, name in enumerate(names):
-            out[:, k : k + 1] = self.values(Factor(name), table, "raise")
+    def _copies(self, names: list[str], table: Table) -> Iterator[Numbers]:
+        if all(name in table.numeric or name in table.sparse for name in names):
+            yield table.numbers(names)
+        else:
+            yield from (self.values(Factor(name), table, "raise") for name in names)
 
 
-def refuse_infinite(matrix: Floats, names: Sequence[str], index: pd.Index) -> None:
+def refuse_infinite(matrix: Numbers, names: Sequence[str], index: pd.Index) -> None:
+    if is_sparse(matrix):
+        first = np.flatnonzero(np.isinf(sparse.largest_sizes(matrix)))[:1]
+        matrix, names = matrix[:, first].toarray(), [names[j] for j in first]
     if len(infinite := np.argwhere(np.isinf(matrix))):
         row, column = infinite[0]
         raise DataError(

@@ -17,7 +17,8 @@ from fridgestat._design.extras import (
 from fridgestat._design.factors import Reading, encode
 from fridgestat._design.response import Response, as_response, read_response
 from fridgestat._design.sources import as_matrix, has_names, read_endog
-from fridgestat._design.table import Table, as_frame, has_index
+from fridgestat._design.sparse import from_scipy, is_scipy
+from fridgestat._design.table import SparseTable, Table, as_frame, has_index
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -131,6 +132,10 @@ class NewRows:
 def _new_table(design: Design, data: Any) -> Table:
     """Read new data: by name if it has names, or else in the columns of ``exog``."""
     first = design.slopes[0]
+    if is_scipy(data) and design.formula is None:
+        matrix = from_scipy(data)
+        n, width = matrix.shape
+        return SparseTable(matrix, _names_by_place(design, width), pd.RangeIndex(n))
     if (
         isinstance(data, pd.Series)
         and data.index.inferred_type == "integer"
@@ -152,11 +157,15 @@ def _new_table(design: Design, data: Any) -> Table:
         array = as_matrix(data)
         one_row = np.ndim(data) == 1 and len(design.slopes) > 1
         frame = pd.DataFrame(array.T if one_row else array, copy=False)
+    return Table(frame.set_axis(_names_by_place(design, frame.shape[1]), axis=1))
+
+
+def _names_by_place(design: Design, width: int) -> list[str]:
     without_ones = [name for name in design.given if name != design.intercept]
     for names in (design.given, without_ones):
-        if frame.shape[1] == len(names):
-            return Table(frame.set_axis(list(names), axis=1))
+        if width == len(names):
+            return list(names)
     raise DataError(
-        f"The new data have {frame.shape[1]:,} columns, and the model was built with "
+        f"The new data have {width:,} columns, and the model was built with "
         f"{len(design.given):,}."
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from fridgestat._core.family import Family
 from fridgestat._design import kinds
 from fridgestat._design.composite import EVENT_CODES
+from fridgestat._design.design import refuse_infinite
 from fridgestat._design.expressions import call_parts
 from fridgestat._design.factors import ABSENT, Factor, Reading
 from fridgestat._design.wording import listing
@@ -66,11 +67,7 @@ def read_response(
     if factor.levels is not None:
         return Response(_two_levels(factor, values))
     parts = _Parts(values.astype(float), _part_names(factor), index)
-    for k in range(factor.width):
-        if np.isinf(values[:, k]).any():
-            parts.refuse(
-                k, np.isinf(values[:, k]), "The response has an infinite value"
-            )
+    refuse_infinite(parts.values, parts.names, index)
     if family.survival:
         return _survival(parts, event_code)
     if factor.width == 2:

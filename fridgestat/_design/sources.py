@@ -8,19 +8,20 @@ import pandas as pd
 
 from fridgestat._core.family import Family
 from fridgestat._design import kinds
-from fridgestat._design.build import Source, column_of_ones
+from fridgestat._design.build import Source
 from fridgestat._design.composite import side_by_side, with_event
 from fridgestat._design.context import Context
 from fridgestat._design.expressions import resolve
 from fridgestat._design.extras import named_columns, read_extra
 from fridgestat._design.rows import align, align_columns, as_array, subset_rows
+from fridgestat._design.sparse import column_of_ones, from_scipy, is_scipy
 from fridgestat._design.table import (
+    SparseTable,
     Table,
     as_frame,
     has_index,
     is_polars,
     is_records,
-    refuse_sparse,
 )
 from fridgestat._design.terms import Terms, Variable, expand
 from fridgestat._types import Floats
@@ -38,7 +39,7 @@ def from_formula(
     if isinstance(data, str) and not isinstance(formula, str):
         raise TypeError("The formula comes first, then the data.")
     frame = as_frame(data, "data")
-    _refuse_empty(frame, "data")
+    _refuse_empty(frame.shape, "data")
     labels, chosen = frame.index, subset_rows(frame.index, subset)
     if len(chosen) == 0:
         raise DataError("subset leaves no rows.")
@@ -68,16 +69,11 @@ def from_arrays(
     if isinstance(endog, str):
         raise TypeError("For a formula, use Fridge.from_formula(formula, data).")
     named = has_names(exog) or isinstance(exog, pd.Series)
-    if isinstance(exog, pd.Series):
-        frame = exog.to_frame("x1" if exog.name is None else exog.name)
-    else:
-        frame = as_frame(exog, "exog") if named else _number_columns(as_matrix(exog))
-    _refuse_empty(frame, "exog")
-    labelled = has_index(exog)
+    table = _read_exog(exog, named)
+    frame, labelled = table.frame, has_index(exog)
     y, name, index = read_endog(endog, frame.index if labelled else len(frame), family)
     if not labelled:
         frame.index = index
-    table = Table(frame)
     if isinstance(y, pd.Series) and name in table and table.column(name).equals(y):
         raise DataError(f"The response {name!r} is also a column of exog. Drop it.")
     if twice := [part for part in name.split(", ") if part in table and y.ndim == 2]:
@@ -96,6 +92,24 @@ def from_arrays(
     return Source(
         table, frame.index, chosen, terms, Context(), given, extras, None, y, named
     )
+
+
+def _read_exog(exog: Any, named: bool) -> Table:
+    if is_scipy(exog):
+        matrix = from_scipy(exog)
+        _refuse_empty(matrix.shape, "exog")
+        return SparseTable(matrix, _numbered(matrix), pd.RangeIndex(matrix.shape[0]))
+    if isinstance(exog, pd.Series):
+        frame = exog.to_frame("x1" if exog.name is None else exog.name)
+    elif named:
+        frame = as_frame(exog, "exog")
+    else:
+        array = as_matrix(exog)
+        frame = pd.DataFrame(
+            array, None, pd.Index(_numbered(array), object), copy=False
+        )
+    _refuse_empty(frame.shape, "exog")
+    return Table(frame)
 
 
 def read_endog(
@@ -131,7 +145,6 @@ def has_names(data: Any) -> bool:
 
 
 def as_matrix(exog: Any) -> Any:
-    refuse_sparse(exog, "exog")
     array = as_array(exog)
     if array.ndim not in (1, 2):
         raise DataError(
@@ -142,16 +155,16 @@ def as_matrix(exog: Any) -> Any:
     return array[:, None] if array.ndim == 1 else array
 
 
-def _number_columns(array: Any) -> pd.DataFrame:
+def _numbered(array: Any) -> list[str]:
     """Name columns as statsmodels does: x1, x2, ..., and const for the ones."""
     names = [f"x{j + 1}" for j in range(array.shape[1])]
     if array.dtype.kind in "fiu" and len(names) > 1:
         j = column_of_ones(array)
         names = names if j is None else [*names[:j], "const", *names[j:-1]]
-    return pd.DataFrame(array, columns=pd.Index(names, object), copy=False)
+    return names
 
 
-def _refuse_empty(frame: pd.DataFrame, role: str) -> None:
-    if frame.size == 0:
-        n, p = frame.shape
+def _refuse_empty(shape: tuple[int, int], role: str) -> None:
+    if 0 in shape:
+        n, p = shape
         raise DataError(f"{role} is empty: it has {n:,} rows and {p:,} columns.")

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._core.table import Numbers
+from fridgestat._design import sparse
 from fridgestat._design.kinds import plain
 from fridgestat._design.wording import listing
-from fridgestat._types import Floats
 from fridgestat.exceptions import DataError
 
 
 class Table:
     """A frame whose columns are found by their names as text. It is never written."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, names: list[str] | None = None) -> None:
         self.frame = frame
-        self._last_read: tuple[tuple[str, ...], Floats] | None = None
-        self.names = list(map(str, frame.columns.tolist()))
+        self._last_read: tuple[tuple[str, ...], Numbers] | None = None
+        self.names = names or list(map(str, frame.columns.tolist()))
         self._places = {name: place for place, name in enumerate(self.names)}
         if len(self._places) < len(self.names):
             twice = [name for name, count in Counter(self.names).items() if count > 1]
@@ -45,20 +46,36 @@ class Table:
             if dtype.kind in "fiu"
         )
 
+    @cached_property
+    def sparse(self) -> frozenset[str]:
+        """The columns of numbers or booleans that are stored sparsely."""
+        dtypes = self.frame.dtypes.tolist()
+        return frozenset(
+            name
+            for name, dtype in zip(self.names, dtypes, strict=True)
+            if isinstance(dtype, pd.SparseDtype) and dtype.kind in "fiub"
+        )
+
     def column(self, name: str) -> pd.Series:
         """Return a copy of one column in its plain type, indexed by position."""
         return plain(self.frame.iloc[:, self._places[name]], name)
 
-    def numbers(self, names: Sequence[str]) -> Floats:
-        """Return some of the `numeric` columns, as a view where that is possible."""
+    def numbers(self, names: Sequence[str]) -> Numbers:
+        """Return some `numeric` or `sparse` columns, as a view if possible."""
         if self._last_read is None or self._last_read[0] != tuple(names):
-            part = self.frame.iloc[:, _as_slice([self._places[name] for name in names])]
-            try:
-                values = part.to_numpy(dtype=float)
-            except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
-                values = part.to_numpy(dtype=float, na_value=np.nan)
-            self._last_read = tuple(names), values
+            places = _as_slice([self._places[name] for name in names])
+            as_sparse = not self.sparse.isdisjoint(names)
+            self._last_read = tuple(names), self._read(places, as_sparse)
         return self._last_read[1]
+
+    def _read(self, places: slice | list[int], as_sparse: bool) -> Numbers:
+        part = self.frame.iloc[:, places]
+        if as_sparse:
+            return sparse.from_pandas(part)
+        try:
+            return part.to_numpy(dtype=float)
+        except (TypeError, ValueError):  # pandas 2 must be told what pd.NA becomes.
+            return part.to_numpy(dtype=float, na_value=np.nan)
 
     def take(self, rows: Any, names: Sequence[str]) -> "Table":
         """Return some rows of some columns."""
@@ -67,6 +84,22 @@ class Table:
     def label(self, row: int) -> str:
         """Name a row as the user's index does."""
         return repr(self.frame.index[row : row + 1].tolist()[0])
+
+
+class SparseTable(Table):
+    """A scipy matrix under some names. Its ``frame`` has only the index."""
+
+    def __init__(self, matrix: Numbers, names: list[str], index: pd.Index) -> None:
+        super().__init__(pd.DataFrame(index=index), names)
+        self._matrix = matrix
+        self.numeric = self.sparse = frozenset(names)
+
+    def column(self, name: str) -> pd.Series:
+        values = self._matrix[:, [self._places[name]]].toarray()
+        return pd.Series(values[:, 0], name=name)
+
+    def _read(self, places: slice | list[int], as_sparse: bool) -> Numbers:
+        return self._matrix[:, places]
 
 
 def _as_slice(places: list[int]) -> slice | list[int]:
@@ -81,10 +114,10 @@ def is_polars(data: Any) -> bool:
 
 
 def refuse_sparse(data: Any, role: str) -> None:
-    if type(data).__module__.startswith("scipy.sparse"):
+    if sparse.is_scipy(data):
         raise TypeError(
-            f"{role} is a sparse matrix, and centring would make it dense. "
-            f"Pass {role}.toarray()."
+            f"{role} is a sparse matrix, which can only be the exog of "
+            f"Fridge(endog, exog), or new rows for it. Pass {role}.toarray()."
         )
 
 

@@ -10,6 +10,7 @@ from fridgestat._core.sample import Sample
 from fridgestat._inference.resampling import Method, individual_rows, make_scheme
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
+from fridgestat._tuning.metrics import OwnMetric
 from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
 from fridgestat._tuning.splits import Purpose, Stream
 from fridgestat._types import Floats, Ints
@@ -62,6 +63,12 @@ def bootstrap(
     runner: Runner,
 ) -> Draws:
     """Fit ``reps`` resamples. One that cannot be fitted is left out of the draws."""
+    metric = getattr(recipe.log_lam, "metric", None)
+    if isinstance(metric, OwnMetric) and metric.function is None:
+        raise ValueError(
+            f"This fit was tuned by the function {metric.name}(), which its file does "
+            "not hold. Fit it again, or keep its lambda with retune=False."
+        )
     width = sample.n_columns + 1
     require_memory(
         3 * reps * width,

@@ -65,7 +65,7 @@ def conformal(
     sample: Sample, folds: CrossFit, centres: Floats, precision: Floats, seed: int
 ) -> Conformal:
     """Sort each fold's errors. ``precision`` holds the new rows' precision weights."""
-    errors = np.abs(sample.table[folds.rows, -1] - folds.eta)
+    errors = np.abs(sample.y[folds.rows] - folds.eta)
     counts = folds.counts
     if sample.weights is not None and sample.sampling:
         counts = counts * sample.weights[folds.rows]

@@ -8,7 +8,7 @@ from fridgestat._core.problem import Problem
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import LamPlan, estimate
 from fridgestat._tuning.record import FitRecord
-from fridgestat._tuning.splits import Part, Purpose, Stream, fold_parts
+from fridgestat._tuning.splits import Folds, Part, Purpose, Stream, fold_parts
 from fridgestat._types import Floats, Ints
 
 
@@ -49,18 +49,18 @@ def cross_fit(
     The folds that chose λ would flatter it.
     """
     fit, plan = record.estimate, record.recipe.log_lam
-    labelled = isinstance(plan, LamPlan) and not isinstance(plan.folds, int)
-    folds = plan.folds if isinstance(plan, LamPlan) and labelled else LamPlan.folds
+    folds: Folds = LamPlan.folds
+    if isinstance(plan, LamPlan) and isinstance(plan.folds, np.ndarray):
+        folds = plan.folds
     parts = fold_parts(problem, folds, stream.child(Purpose.CROSS_FIT))
     recipe = replace(record.recipe, tms=fit.tms, log_lam=fit.log_lam, search="quick")
 
     def fit_without(part: Part) -> Floats:
-        return estimate(problem.without(part.rows, part.counts), recipe, stream)[
-            0
-        ].params
+        training = problem.without(part.rows, part.counts)
+        return estimate(training, recipe, stream)[0].params
 
     params = np.array(list(runner.map(fit_without, parts, len(parts), "Held-out fits")))
-    counts = [problem.counts[rows] if own is None else own for rows, own in parts]
+    counts = [problem.counts[rows] if own is None else own for rows, own, _ in parts]
     eta = [
         problem.sample.linear(part.rows, own[None])[:, 0]
         for part, own in zip(parts, params, strict=True)

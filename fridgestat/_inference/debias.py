@@ -31,12 +31,13 @@ from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
 from fridgestat._inference.linearised import Linearised, LinearisedRisks, linearise
 from fridgestat._inference.relaxed import relaxed
+from fridgestat._inference.screening import Screened, screened
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
 from fridgestat._types import CovType, Floats, Ints
-from fridgestat.exceptions import DataError
+from fridgestat.exceptions import DataError, TooLargeError
 
 # The default nodewise penalty is this times √(log p / n).
 _NODEWISE = 0.25
@@ -64,6 +65,7 @@ class Debiased:
     seed: int | None = None  # Of the folds, if the residuals were held out.
     dispersion: Dispersion | None = None
     findings: Findings | None = None  # None if version 0.1 made these results.
+    n_screened: int = 0  # The columns that were held fixed, if those are not all.
 
 
 class Columns(NamedTuple):
@@ -124,24 +126,37 @@ def debias(
     runner: Runner,
 ) -> Debiased:
     """Correct the coefficients at ``places``, and find their covariance."""
-    sample = problem.sample
+    sample, dense = problem.sample, screened(problem, record.estimate.params, places)
     require_memory(
-        len(problem.rows) * (6 * sample.n_columns + 3 * len(places)),
+        len(problem.rows) * (6 * len(dense.places) + 3 * len(places)),
         f"Debiasing {len(places):,} coefficients on {len(problem.rows):,} rows",
         "Name fewer columns.",
     )
-    start, nodewise, separating = _starting_point(problem, record, nodewise, columns)
+    start, nodewise, separating = _starting_point(
+        problem, dense, record, nodewise, columns
+    )
     chosen = cov_type or default_cov_type(sample)
     quasi = cov_type is None
     if nodewise:
         estimator = penalised(
-            problem, record, places, chosen, quasi, nodewise, stream, runner
+            problem, dense, record, places, chosen, quasi, nodewise, stream, runner
         )
     else:
-        estimator = unpenalised(problem, start, places, chosen, quasi)
+        estimator = unpenalised(dense.problem, start, places, chosen, quasi)
     noise, gaussian = estimator.noise, sample.family.least_squares
     rowwise = estimator.by_rows()
     df_inference = noise.df_resid if gaussian else math.inf
+    findings = examine(
+        estimator.model,
+        estimator.basis,
+        estimator.influence,
+        rowwise.influence,
+        rowwise.noise,
+        dense.local(places),
+        chosen,
+        dense.local(separating + 1) - 1,
+    )
+    n_columns = dense.problem.sample.n_columns
     return Debiased(
         places=places,
         params=estimator.params,
@@ -154,16 +169,8 @@ def debias(
         n_groups=noise.n_groups,
         seed=stream.seed if nodewise else None,
         dispersion=estimator.dispersion,
-        findings=examine(
-            estimator.model,
-            estimator.basis,
-            estimator.influence,
-            rowwise.influence,
-            rowwise.noise,
-            places,
-            chosen,
-            separating,
-        ),
+        findings=findings.renumbered(dense.places),
+        n_screened=n_columns if n_columns < sample.n_columns else 0,
     )
 
 
@@ -200,6 +207,7 @@ def unpenalised(
 
 def penalised(
     problem: Problem,
+    dense: Screened,
     record: FitRecord,
     places: Ints,
     cov_type: CovType,
@@ -210,14 +218,15 @@ def penalised(
 ) -> Estimator:
     """Correct the fit, with the noise measured on held-out rows."""
     fit = record.estimate
-    model = relaxed(linearise(problem, fit.params))
-    basis = model.basis(model.span(np.flatnonzero(fit.params[1:])))
+    params, places = fit.params[dense.places], dense.local(places)
+    model = relaxed(linearise(dense.problem, params))
+    basis = model.basis(model.span(np.flatnonzero(params[1:])))
     if len(basis) >= problem.n_trials and fit.cv is None:
         raise DataError(_saturated(problem, "Use a larger lam or a smaller TMS."))
     influence = nodewise_influence(model, places, nodewise, runner)
     dispersion = pearson_dispersion(problem, model.eta, len(basis))
     noise = held_out_noise(
-        model, record, model.leverage(basis), cov_type, stream, runner
+        problem, model, record, model.leverage(basis), cov_type, stream, runner
     )
     if quasi and dispersion and dispersion.excessive:
         noise = replace(noise, scale=max(noise.scale, dispersion.value))
@@ -228,13 +237,18 @@ def penalised(
 
 
 def _starting_point(
-    problem: Problem, record: FitRecord, nodewise: float | None, columns: Columns
+    problem: Problem,
+    dense: Screened,
+    record: FitRecord,
+    nodewise: float | None,
+    columns: Columns,
 ) -> tuple[Floats, float, Ints]:
     """Settle the nodewise penalty, and find any columns that separate the outcomes."""
     sample, fit = problem.sample, record.estimate
     n = problem.n_trials
     p = sample.n_columns
-    every = np.arange(sample.n_columns)
+    every = dense.places[1:] - 1
+    whole = len(every) == p
     n_params = p + (sample.intercept and not sample.family.survival)
     if nodewise == 0 and n_params >= n:
         units = "events" if sample.family.survival else "rows"
@@ -242,11 +256,16 @@ def _starting_point(
             f"nodewise=0 is the unpenalised fit, which needs more {units} ({n:,}) than "
             f"parameters ({n_params:,}). Leave nodewise out."
         )
+    if nodewise == 0 and not whole:
+        raise TooLargeError(
+            f"nodewise=0 is the fit to all {p:,} sparse columns, which would have to "
+            "be made dense. Leave nodewise out."
+        )
     names, separating = columns.names, separating_alone(sample, every)
-    if nodewise == 0 or (nodewise is None and _rows_to_spare(problem)):
-        coef, status = unpenalised_fit(problem)
+    if nodewise == 0 or (nodewise is None and whole and _rows_to_spare(problem)):
+        coef, status = unpenalised_fit(dense.problem)
         if status == CONVERGED and not len(separating):
-            return problem.to_params(coef), 0.0, separating
+            return dense.problem.to_params(coef), 0.0, separating
         separating = separating_together(sample, every)
         if nodewise == 0:
             culprits = ", ".join(names[j] for j in separating) or "some columns"
@@ -265,7 +284,11 @@ def _starting_point(
     for factor in columns.factors:
         separating = np.union1d(separating, separating_together(sample, factor))
     nodewise = nodewise or _NODEWISE * math.sqrt(math.log(max(p, 2)) / n)
-    return fit.params, nodewise, np.union1d(separating, record.separating).astype(int)
+    return (
+        fit.params,
+        nodewise,
+        np.intersect1d(every, np.union1d(separating, record.separating)).astype(int),
+    )
 
 
 def _rows_to_spare(problem: Problem) -> bool:
@@ -275,7 +298,7 @@ def _rows_to_spare(problem: Problem) -> bool:
     if sample.family.least_squares:
         return n >= _ROWS_FOR_OLS * p
     if sample.family.successes:
-        share = np.average(sample.table[:, -1], weights=problem.weights)
+        share = np.average(sample.y, weights=problem.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
             return False
     if sample.family.survival:

@@ -1,6 +1,6 @@
 """Checks of what standard errors assume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,14 @@ class Findings:
     few_units: Ints  # Those whose sandwich rests on a few rows or groups.
     unequal_variances: bool
     small_sandwich: bool
+
+    def renumbered(self, places: Ints) -> "Findings":
+        return replace(
+            self,
+            collinear=places[self.collinear],
+            separating=places[self.separating],
+            few_units=places[self.few_units],
+        )
 
 
 def examine(

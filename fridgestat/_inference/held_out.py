@@ -20,6 +20,7 @@ _LEAST_SHARE = 1e-300
 
 
 def held_out_noise(
+    problem: Problem,
     model: Linearised,
     record: FitRecord,
     leverage: Floats,
@@ -28,7 +29,7 @@ def held_out_noise(
     runner: Runner,
 ) -> Noise:
     """Take residuals from held-out fits. ``leverage`` is each row's in the fit."""
-    problem, sample = model.problem, model.problem.sample
+    sample = problem.sample
     groups = clusters(sample, cov_type)
     counts = problem.counts[problem.rows]
     if sample.family.survival:
@@ -70,7 +71,7 @@ def held_out_errors(
     """Return y - μ for each row in use: the root mean square over its individuals."""
     folds = cross_fit(problem, record, stream, runner)
     sample = problem.sample
-    errors = sample.table[folds.rows, -1] - sample.family.mean(folds.eta)
+    errors = sample.y[folds.rows] - sample.family.mean(folds.eta)
     sizes = np.sqrt(folds.row_means(errors**2, problem))
     return np.copysign(sizes, folds.row_means(errors, problem))
 
@@ -88,11 +89,11 @@ def _trial_errors(
     problem: Problem, record: FitRecord, stream: Stream, runner: Runner
 ) -> Floats:
     """Hold out single trials, by parting each row into its successes and failures."""
-    y = problem.sample.table[problem.rows, -1]
+    y = problem.sample.y[problem.rows]
     rows = np.tile(problem.rows, 2)
     counts = np.ceil(problem.weights[rows] * np.append(y, 1 - y) * (1 - 1e-9))
     single = replace(problem.sample.take(rows), weights=None, frequencies=counts)
-    single.table[:, -1] = np.repeat([1.0, 0.0], len(y))
+    single = single.with_response(np.repeat([1.0, 0.0], len(y)))
     record = replace(record, recipe=record.recipe.on_rows(rows))
     squares = np.zeros(len(rows))
     squares[counts > 0] = (

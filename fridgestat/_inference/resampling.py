@@ -1,7 +1,6 @@
 """Drawing one bootstrap sample. The model's groups, if it has any, are the units."""
 
 import math
-from dataclasses import replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -94,14 +93,14 @@ class _Wild:
         self._units = _units(sample)
         self._root = np.sqrt(weights[self._rows])
         self._fitted = sample.linear(self._rows, params[None])[:, 0]
-        residual = self._root * (sample.table[self._rows, -1] - self._fitted)
+        residual = self._root * (sample.y[self._rows] - self._fitted)
         # Residuals are smaller than errors, by what the fit has used up.
         self._errors = residual * math.sqrt(n / df_resid)
 
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Floats]:
-        table = self._sample.table.copy()
-        table[self._rows, -1] = self._fitted + self._noise(rng) / self._root
-        return replace(self._sample, table=table), self._sample.counts
+        y = self._sample.y.copy()
+        y[self._rows] = self._fitted + self._noise(rng) / self._root
+        return self._sample.with_response(y), self._sample.counts
 
     def _noise(self, rng: np.random.Generator) -> Floats:
         signs = rng.choice([-1.0, 1.0], self._units.max() + 1)

@@ -16,6 +16,7 @@ from fridgestat._inference.diagnostics import variances_differ
 from fridgestat._inference.held_out import held_out_errors
 from fridgestat._inference.linearised import Linearised
 from fridgestat._inference.rivals import Contest, Line, unit_rows
+from fridgestat._inference.screening import as_dense
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -63,14 +64,17 @@ def selective(
         f"Selective inference on {sample.n_columns:,} columns",
         "Use fewer columns.",
     )
-    model = Linearised(problem, fit.params)
+    model = Linearised(as_dense(problem), fit.params)
     used = np.flatnonzero(fit.params[1:])
     places = order[(order == 0) | (fit.params[order] != 0)]
     if not len(places):
         raise ValueError("There is nothing to refit: no intercept and no column.")
     span = model.span(used)
     influence = model.least_squares(span, used, places)
-    y = model.residual + (fit.params[1:] * model.units[1:])[used] @ model.columns[used]
+    y = (
+        model.residual
+        + (fit.params[used + 1] * model.units[used + 1]) @ model.columns[used]
+    )
     if np.linalg.norm(model.residual) <= _EXACT_FIT * np.linalg.norm(y):
         raise DataError("The subset fits the response exactly, so there is no noise.")
     df_scale, seed = None, None

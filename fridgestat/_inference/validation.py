@@ -7,9 +7,9 @@ import numpy as np
 from fridgestat._core.family import Family
 from fridgestat._core.sample import Sample
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._inference.metrics import metrics
 from fridgestat._inference.resampling import Pairs
 from fridgestat._parallel import Runner
+from fridgestat._tuning.metrics import metrics
 from fridgestat._tuning.splits import Purpose, Stream
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError

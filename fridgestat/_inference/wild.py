@@ -14,6 +14,7 @@ from fridgestat._core.subset.extreme import unpenalised_fit
 from fridgestat._inference.covariance import Noise
 from fridgestat._inference.debias import Debiased, Estimator, penalised, unpenalised
 from fridgestat._inference.resampling import individual_rows
+from fridgestat._inference.screening import screened
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -84,10 +85,12 @@ def wild_bootstrap(
         "Use fewer replicates.",
     )
     # Results keep nothing of any one row, so A and the residuals are found again.
+    dense = screened(problem, record.estimate.params, places)
     if debiased.nodewise:
         folds = Stream(debiased.seed or 0)
         estimator = penalised(
             problem,
+            dense,
             record,
             places,
             cov_type,
@@ -97,8 +100,8 @@ def wild_bootstrap(
             runner=runner,
         )
     else:
-        start = problem.to_params(unpenalised_fit(problem)[0])
-        estimator = unpenalised(problem, start, places, cov_type, quasi=True)
+        start = dense.problem.to_params(unpenalised_fit(dense.problem)[0])
+        estimator = unpenalised(dense.problem, start, places, cov_type, quasi=True)
     unequal = debiased.findings is not None and debiased.findings.unequal_variances
     pooled = cov_type == "nonrobust" and not unequal
     if problem.sample.family.survival:  # Its score residuals take the signs.

@@ -15,6 +15,7 @@ import numpy as np
 
 from fridgestat._core.family import FAMILIES
 from fridgestat._core.sample import Objective
+from fridgestat._core.table import Numbers, response_of
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
 from fridgestat._design.weights import weighting
@@ -24,7 +25,6 @@ from fridgestat._storage.context import describe, restore
 from fridgestat._storage.members import read_array, require_room
 from fridgestat._storage.schema import INPUTS, KINDS
 from fridgestat._storage.values import Encoder, UnknownPart, checked, decode
-from fridgestat._types import Floats
 from fridgestat._version import __version__
 from fridgestat.exceptions import LoadError, TooLargeError
 
@@ -54,7 +54,7 @@ class Contents(NamedTuple):
     kind: str
     design: Design
     rows: Rows | None
-    numbers: Floats | None
+    numbers: Numbers | None
     objective: Objective
     values: tuple[Any, ...]
 
@@ -141,7 +141,7 @@ def _check_consistency(contents: Contents) -> None:
         ]
         expected += [(v, (n,)) for v in (rows.start, rows.stop, rows.strata)]
     if objective.family.survival and contents.numbers is not None:
-        events = np.isin(contents.numbers[:, -1], (0, 1))
+        events = np.isin(response_of(contents.numbers), (0, 1))
         if rows is None or rows.stop is None or not events.all():
             raise ValueError("The survival times are damaged.")
     if fit := getattr(contents.values[0], "estimate", None):
@@ -161,7 +161,7 @@ def _with_weighting(contents: Contents) -> Contents:
     """Format 1 has no type of weights, so settle it as a model does by default."""
     if contents.rows is None or contents.numbers is None:
         return contents
-    y, family = contents.numbers[:, -1], contents.objective.family
+    y, family = response_of(contents.numbers), contents.objective.family
     meaning = weighting(None, contents.rows, y, family)
     return contents._replace(design=replace(contents.design, weighting=meaning))
 

@@ -29,8 +29,10 @@ from fridgestat._inference.diagnostics import Findings
 from fridgestat._inference.selective import Selective
 from fridgestat._inference.wild import Pivots
 from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.metrics import OwnMetric
 from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
 from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.splits import Splits
 from fridgestat._tuning.tms import TMSCurve, TMSPlan
 
 
@@ -64,7 +66,7 @@ INPUTS = _fields(
     "design: design",
     "objective: objective",
     "rows: rows | null",
-    "numbers: matrix | null",
+    "numbers: matrix | sparse | null",
 )
 
 # The results of each kind of file, in the order that their class takes them.
@@ -193,12 +195,15 @@ RECORDS = {
     "cross_validation": _record(
         LamPlan,
         "log_lams: vector | null",
-        "folds: whole | integers",
+        "folds: whole | integers | splits",
         "rule: text",
         "repeats: whole",
         "charge: number",
         "spares_target: flag?",
+        "metric: text | own_metric | null?",
     ),
+    "splits": _record(Splits, "train: sequence", "test: sequence"),
+    "own_metric": _record(OwnMetric, "name: text"),
     "estimate": _record(
         Estimate,
         "params: vector",
@@ -251,6 +256,7 @@ RECORDS = {
         "n_unconverged: whole",
         "n_separated: integers",
         "ended_early: flag",
+        "metric: text | null?",
     ),
     "tms_curve": _record(
         TMSCurve,
@@ -265,6 +271,7 @@ RECORDS = {
         "certified: sequence",
         "separated: sequence",
         "charges: sequence?",
+        "metric: text | null?",
     ),
     "path": _record(
         PathEstimate,
@@ -302,6 +309,7 @@ RECORDS = {
         "seed: whole | null",
         "dispersion: dispersion | null",
         "findings: findings | null",
+        "n_screened: whole?",
     ),
     "findings": _record(
         Findings,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fridgestat._design.sparse import from_scipy, is_scipy
 from fridgestat._storage.indexes import index_from_parts, index_to_parts
 from fridgestat._storage.schema import RECORDS, Field
 
@@ -54,6 +55,9 @@ class Encoder:
             return {"type": "array", "number": self._places[id(value)]}
         if isinstance(value, pd.Index):
             return {"type": "index", "parts": self.encode(index_to_parts(value))}
+        if is_scipy(value):
+            parts = value.shape, value.indptr, value.indices, value.data
+            return {"type": "sparse", "parts": self.encode(parts)}
         if type(value) in _TAGS:
             tag = _TAGS[type(value)]
             fields = RECORDS[tag].fields
@@ -83,11 +87,23 @@ def decode(stored: Any, array: Callable[[int], Any]) -> Any:
             return array(fields["number"])
         case "index":
             return index_from_parts(fields["parts"])
+        case "sparse":
+            return _sparse(*fields["parts"])
         case tag if tag in RECORDS:
             return RECORDS[tag].cls(**checked(fields, RECORDS[tag].fields, tag))
         case str(tag):
             raise UnknownPart(f"a record {tag!r}")
     raise TypeError("A record's type must be text.")
+
+
+def _sparse(shape: Any, first: Any, row: Any, entry: Any) -> Any:
+    from scipy import sparse  # Slow to import.
+
+    matrix = sparse.csc_array((entry, row, first), shape)
+    matrix.check_format(full_check=True)  # Compiled code checks no bounds.
+    if (np.diff(matrix.indptr) < 0).any():
+        raise ValueError("A sparse matrix's columns are out of order.")
+    return from_scipy(matrix)
 
 
 def checked(
@@ -106,6 +122,8 @@ def checked(
 def _is_a(value: Any, name: str) -> bool:
     if name in _PLAIN:
         return type(value) in _PLAIN[name]
+    if name == "sparse":
+        return is_scipy(value)
     if name in _ARRAYS:
         return (
             isinstance(value, np.ndarray)

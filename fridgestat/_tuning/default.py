@@ -128,7 +128,7 @@ def _misfit(problem: Problem, coef: Floats) -> float:
     if sample.trials is None:
         mean *= problem.weights.sum() / problem.counts[rows].sum()
     else:  # The deviance of the same trials, a row each.
-        within = sample.family.least_loss(sample.table[rows, -1])
+        within = sample.family.least_loss(sample.y[rows])
         mean += 2 * np.average(within, weights=problem.weights[rows])
     # The dispersion is estimated, as a Gaussian's is, but never below 1.
     return problem.n_trials * (math.log(mean) if mean > 1 else mean - 1)

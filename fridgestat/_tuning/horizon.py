@@ -11,8 +11,7 @@ import numpy as np
 from fridgestat._core.path.walk import Descending, Walk
 from fridgestat._core.problem import Problem
 from fridgestat._core.solve.loop import Limits
-from fridgestat._tuning.cv import CVCurve, mean_and_se
-from fridgestat._types import Floats
+from fridgestat._tuning.cv import CrossValidation, CVCurve
 
 # The fit to every column must leave this share of the rows to measure the noise.
 _SPARE_SHARE = 0.2
@@ -22,11 +21,15 @@ _RISE_IN_SE = 2.0
 # Otherwise it is at these points of the grid, if there are enough rows to save much.
 _WIDE_LOOKS, _LEAST_ROWS = (40, 65), 50
 _WIDE_RISE_IN_SE, _POINTS_PAST_BEST = 1.0, 15
+# With many rows those points are already dense, so it is at this size and its doubles.
+_MANY_ROWS, _FIRST_SIZE = 1000, 250
+# The fit to more columns than this would itself take too long.
+_MOST_TALL = 5000
 
 
 def _is_tall(problem: Problem) -> bool:
     rows = min(problem.spare_rows, len(problem.rows))
-    return problem.n_penalised <= (1 - _SPARE_SHARE) * rows
+    return problem.n_penalised <= min((1 - _SPARE_SHARE) * rows, _MOST_TALL)
 
 
 def horizons(problem: Problem, walk: Walk) -> list[Limits]:
@@ -36,6 +39,9 @@ def horizons(problem: Problem, walk: Walk) -> list[Limits]:
     if _is_tall(problem):
         size = max(_LEAST_SIZE, int(_SHARE_OF_COLUMNS * problem.n_penalised))
         return [Limits(size=size)] if problem.n_penalised >= 2 * size else []
+    if (most := min(problem.n_obs, problem.n_penalised)) > _MANY_ROWS:
+        doublings = range(int(math.log2(most / _FIRST_SIZE)))
+        return [Limits(size=_FIRST_SIZE * 2**k) for k in doublings]
     return [Limits(stop=k) for k in _WIDE_LOOKS if problem.n_obs >= _LEAST_ROWS]
 
 
@@ -45,17 +51,20 @@ def reaches(problem: Problem, curve: CVCurve, horizon: Limits) -> bool:
     return bool(size >= horizon.size or len(curve.mean) >= horizon.stop)
 
 
-def has_turned(problem: Problem, curve: CVCurve, fold_errors: Floats) -> bool:
+def has_turned(problem: Problem, curve: CVCurve, validation: CrossValidation) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
     best, sizes = int(np.argmin(curve.mean)), curve.n_selected
-    rises = fold_errors[:, -1:] - fold_errors[:, best, None]
-    rise, se = mean_and_se(rises, np.ones(len(rises)), curve.repeats)
+    rises, errors = validation.mean_and_se(less=best)
+    rise, se = rises[-1], errors[-1]
+    clear = rise > _RISE_IN_SE * se and sizes[-1] >= 2 * sizes[best]
     if not _is_tall(problem):
+        if min(problem.n_obs, problem.n_penalised) > _MANY_ROWS:
+            return bool(clear)
         # Among a few correlated columns, the error can rise before the signal enters.
         filled = sizes[-1] >= _SPARE_SHARE * problem.n_obs
         past = len(sizes) - 1 - best >= _POINTS_PAST_BEST
-        return bool(filled and past and rise[0] > _WIDE_RISE_IN_SE * se[0])
-    if not (rise[0] > _RISE_IN_SE * se[0] and sizes[-1] >= 2 * sizes[best]):
+        return bool(filled and past and rise > _WIDE_RISE_IN_SE * se)
+    if not clear or curve.metric is not None:
         return False
     # The fit to every column measures the noise, to which a fit of s columns adds
     # about s / n. Columns that matter only together would show as a gap above that.

@@ -20,7 +20,7 @@ def deal_individuals(
     rows = np.flatnonzero(sample.counts)
     individuals = sample.counts[rows].astype(np.int64)
     copies = problem.counts[rows]
-    success = (sample.table[rows, -1] > 0.5) & sample.family.two_classes
+    success = (sample.y[rows] > 0.5) & sample.family.two_classes
     sizes = _sizes(individuals.sum(), shares)
     successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)
     dealt = np.zeros((len(shares), len(rows)), np.int64)

@@ -16,10 +16,12 @@ from fridgestat._core.status import SEPARATED
 from fridgestat._core.subset.extreme import Extreme, extreme_fit
 from fridgestat._core.subset.search import Search
 from fridgestat._parallel import SERIAL, Runner
-from fridgestat._tuning.cv import CrossValidation, CVCurve, LamRule
+from fridgestat._tuning.criteria import by_criterion
+from fridgestat._tuning.cv import CRITERIA, CrossValidation, CVCurve, LamRule
 from fridgestat._tuning.default import default_candidates
 from fridgestat._tuning.horizon import has_turned, horizons, reaches
-from fridgestat._tuning.splits import Stream, fold_parts
+from fridgestat._tuning.metrics import Metric
+from fridgestat._tuning.splits import Folds, Splits, Stream, fold_parts
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
 
@@ -28,15 +30,16 @@ _DEFAULT_REPEATS = 2
 
 @dataclass(frozen=True)
 class LamPlan:
-    """How to cross-validate λ. With no grid, the path chooses its own."""
+    """How to choose λ. With no grid, the path chooses its own."""
 
     log_lams: Floats | None = None
-    folds: int | Ints = 10
+    folds: Folds = 10
     rule: LamRule = "min"
     repeats: int = 1
     charge: float = 0.0  # s columns multiply the error by 1 + charge · s / n.
     # Whether s leaves out the extreme fit's columns, which version 0.1 counted.
     spares_target: bool = False
+    metric: Metric | None = None  # None for the deviance.
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ class Recipe:
         plan = self.log_lam
         if not isinstance(plan, LamPlan) or isinstance(plan.folds, int):
             return self
-        return replace(self, log_lam=replace(plan, folds=plan.folds[rows]))
+        folds = plan.folds
+        taken = folds.on_rows(rows) if isinstance(folds, Splits) else folds[rows]
+        return replace(self, log_lam=replace(plan, folds=taken))
 
     @property
     def is_extreme(self) -> bool:
@@ -208,6 +213,7 @@ def _best_of_sizes(
         ),
         separated=separated,
         charges=charges,
+        metric=curves[0].metric,
     )
     return replace(fits[best], tms_curve=curve), tried[best][1]
 
@@ -220,6 +226,8 @@ def _tune(
     stream: Stream,
     runner: Runner,
 ) -> tuple[Path, CVCurve]:
+    if plan.rule in CRITERIA:
+        return by_criterion(walk, plan.rule, plan.log_lams)
     tms, smooth = walk.penalty.tms, walk.penalty.shape.smooth
     # A ridge uses every column however hard it shrinks, so their count says nothing.
     charge = 0.0 if smooth else plan.charge / problem.n_trials
@@ -233,13 +241,14 @@ def _tune(
 
     folds = [fold_parts(problem, plan.folds, stream, k) for k in range(plan.repeats)]
     validation = CrossValidation(
-        problem, walk_for, folds, automatic=plan.log_lams is None
+        problem, walk_for, folds, automatic=plan.log_lams is None, metric=plan.metric
     )
 
     def validate(path: Path) -> CVCurve:
         curve = validation.curve(path, runner)
-        least = float(curve.mean.min())
-        share = problem.noise_level(least) / least if least > 0 else 1.0
+        least, share = float(curve.mean.min()), 1.0
+        if least > 0 and plan.metric is None:
+            share = problem.noise_level(least) / least
         return replace(curve, charge=charge * share, n_spared=n_spared)
 
     if plan.log_lams is not None:
@@ -250,7 +259,7 @@ def _tune(
         curve = validate(path)
         if not reaches(problem, curve, horizon):
             break
-        if has_turned(problem, curve, validation.errors):
+        if has_turned(problem, curve, validation):
             return path, replace(curve, ended_early=True)
     else:
         path = walk.automatic()

@@ -41,16 +41,51 @@ class Stream:
 
 
 class Part(NamedTuple):
-    """What a fold or a split holds out: whole rows, or ``counts`` of each."""
+    """What a fold or a split holds out: whole rows, or ``counts`` of each.
+
+    The ``unused`` rows are neither fitted nor scored.
+    """
 
     rows: Ints
     counts: Floats | None = None
+    unused: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Splits:
+    """The user's own training and test rows, as places among the rows in use."""
+
+    train: tuple[Ints, ...]
+    test: tuple[Ints, ...]
+
+    def on_rows(self, rows: Ints) -> "Splits":
+        return Splits(
+            train=tuple(np.flatnonzero(np.isin(rows, own)) for own in self.train),
+            test=tuple(np.flatnonzero(np.isin(rows, own)) for own in self.test),
+        )
+
+    def parts(self, rows: Ints) -> list[Part]:
+        """Return the splits that have some of these rows on both sides."""
+        parts = []
+        for train, test in zip(self.train, self.test, strict=True):
+            fitted, scored = np.isin(rows, train), np.isin(rows, test)
+            if fitted.any() and scored.any():
+                unused = rows[~fitted & ~scored]
+                parts.append(Part(rows[scored], unused=unused if len(unused) else None))
+        if not parts:
+            raise DataError("No split has both rows to fit and rows to score.")
+        return parts
+
+
+# A number of folds, a label for each row, or the splits themselves.
+Folds = int | Ints | Splits
 
 
 def fold_parts(
-    problem: Problem, folds: int | Ints, stream: Stream, repeat: int = 0
+    problem: Problem, folds: Folds, stream: Stream, repeat: int = 0
 ) -> list[Part]:
-    """Return the folds, from their number or from a label for each row."""
+    if isinstance(folds, Splits):
+        return folds.parts(problem.rows)
     if not (isinstance(folds, int) and _divides_rows(problem)):
         return [Part(rows) for rows in make_folds(problem, folds, stream, repeat)]
     count = min(folds, int(problem.sample.counts.sum()))
@@ -92,7 +127,7 @@ def _units(problem: Problem) -> tuple[Ints, Floats | None]:
     if not sample.family.two_classes:
         return units, None
     counts = sample.counts[rows]
-    successes = np.bincount(units, counts * sample.table[rows, -1])
+    successes = np.bincount(units, counts * sample.y[rows])
     return units, successes / np.bincount(units, counts)
 
 

@@ -46,6 +46,7 @@ class TMSCurve:
     certified: tuple[bool, ...] = ()
     separated: tuple[int, ...] = ()  # A larger subset, which has no finite fit.
     charges: tuple[float, ...] = ()  # Each candidate's, under the default rule.
+    metric: str | None = None  # As in a `CVCurve`.
 
 
 def choose_tms(
@@ -64,7 +65,7 @@ def choose_tms(
 
     def score(repeat: int) -> Floats:
         own = stream.child(Purpose.SPLITS, repeat)
-        rows, counts = held_out_part(problem, plan.train_fraction, own)
+        rows, counts, _ = held_out_part(problem, plan.train_fraction, own)
         training = problem.without(rows, counts)
         coef = [extreme_fit(training, m, in_splits).coef for m in candidates]
         return problem.held_out_deviance(training, rows, Fits.of(coef))

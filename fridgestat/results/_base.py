@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.new_rows import NewRows
+from fridgestat._design.sparse import without_gaps
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
@@ -91,11 +92,11 @@ class Results:
     ) -> Floats:
         design = self._inputs.design
         used = np.flatnonzero(params[:, 1:].any(axis=0))
-        matrix = design.matrix(new.table, used, unseen)
-        slopes, gaps = params[:, used + 1].T, np.isnan(matrix)
-        eta = np.where(gaps, 0.0, matrix) @ slopes + params[:, 0]
+        matrix, gaps = without_gaps(design.matrix(new.table, used, unseen))
+        slopes = params[:, used + 1].T
+        eta = matrix @ slopes + params[:, 0]
         # A gap spoils only the fits that have selected its column.
-        spoilt = np.flatnonzero(gaps.any(axis=1))
+        spoilt = np.flatnonzero(gaps.sum(axis=1))
         eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
         return eta if offset is None else eta + offset[:, None]
 

@@ -106,7 +106,7 @@ def refit(
         objective = replace(sample.objective, family_options=maximum.family.options)
         sample = replace(sample, objective=objective)
     columns = _columns(design, sample, rows, index[rows], selected)
-    endog = pd.Series(sample.table[rows, -1], index[rows], name=design.response.name)
+    endog = pd.Series(sample.y[rows], index[rows], name=design.response.name)
     chosen = cov_type or default_cov_type(sample)
     if sample.family.least_squares:
         results = _least_squares(sample, rows, endog, columns)
@@ -137,7 +137,7 @@ def _columns(
     design: Design, sample: Sample, rows: Ints, index: pd.Index, selected: Ints
 ) -> _Columns:
     names = [design.slopes[j] for j in selected]
-    exog = pd.DataFrame(sample.table[np.ix_(rows, selected)], index, names)
+    exog = pd.DataFrame(sample.columns(rows, selected), index, names)
     centre = exog.mean().to_numpy() * sample.intercept
     size = np.abs(exog.to_numpy() - centre).max(axis=0, initial=0.0)
     back = np.diag(1 / size)
@@ -229,8 +229,8 @@ def _hazards(
     entry = None if follow_up.start is None else np.nextafter(follow_up.start, np.inf)
     model = ph.PHReg(
         endog=pd.Series(follow_up.stop, index[rows], name=design.response.name),
-        exog=pd.DataFrame(sample.table[np.ix_(rows, selected)], index[rows], names),
-        status=sample.table[rows, -1],
+        exog=pd.DataFrame(sample.columns(rows, selected), index[rows], names),
+        status=sample.y[rows],
         entry=entry,
         strata=follow_up.strata,
         offset=None if sample.offset is None else sample.offset[rows],

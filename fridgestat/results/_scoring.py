@@ -11,9 +11,9 @@ from fridgestat import _options as check
 from fridgestat._core.family import Family
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._design.new_rows import NewRows
-from fridgestat._inference.metrics import mean_deviances, metrics
 from fridgestat._limits import require_memory
 from fridgestat._report.notes import error_name
+from fridgestat._tuning.metrics import mean_deviances, metrics
 from fridgestat._types import Bools, Floats
 from fridgestat.exceptions import DataError, DataWarning, _warn
 

@@ -15,6 +15,7 @@ from fridgestat._report import axes, plots
 from fridgestat._report.path_plot import path_plot
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
+from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.record import FitRecord, own_path
 from fridgestat._types import CovType, Floats, Seed
 from fridgestat.results import _steps
@@ -113,7 +114,8 @@ class FridgeResults(Results):
         """The cross-validation curve, or None if λ was given.
 
         It has a row for each λ, largest first, and the columns ``lam``, ``log_lam``,
-        ``mean`` (deviance), ``se`` and ``n_selected``.
+        ``mean`` (the deviance or the chosen metric), ``se`` and ``n_selected``. Under
+        the rules "aic" and "bic", ``mean`` is that criterion, and has no ``se``.
         """
         if (cv := self._record.estimate.cv) is None:
             return None
@@ -121,7 +123,7 @@ class FridgeResults(Results):
             {
                 "lam": lams_from_logs(cv.log_lams, "the column log_lam"),
                 "log_lam": cv.log_lams,
-                "mean": cv.mean,
+                "mean": reported(cv.metric, cv.mean),
                 "se": cv.se,
                 "n_selected": cv.n_selected,
             }
@@ -149,7 +151,7 @@ class FridgeResults(Results):
             eta = self.predict(which="linear").to_numpy()[outcomes.rows]
             errors[outcomes.rows] = sample.family.errors(outcomes, eta)
             return pd.Series(errors, self._inputs.index)
-        return -self.fittedvalues + self._inputs.training()[1][:, -1]
+        return -self.fittedvalues + sample.y
 
     @property
     def ssr(self) -> float:

@@ -7,6 +7,7 @@ import pandas as pd
 from fridgestat._report import plots
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import tms_summary
+from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.tms import TMSCurve
 from fridgestat.results._base import Results
 
@@ -33,7 +34,7 @@ class TMSSelection(Results):
         curve, units = self._curve, self._inputs.units
         return pd.DataFrame(
             {
-                "error": curve.mean,
+                "error": reported(curve.metric, curve.mean),
                 "se": curve.se,
                 "subset": [tuple(units.names_of(subset)) for subset in curve.subsets],
                 "certified": curve.certified,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload, register_jitable, typeof_impl
 
 from fridgestat._core.compile import shortcuts
 from fridgestat._core.compile.cache import separate_signatures
@@ -31,7 +31,7 @@ _DIGEST = _source_digest()
 @functools.cache
 def _announce() -> None:
     logging.getLogger("fridgestat").warning(
-        "fridgestat is compiling for this kind of fit, which takes 10 to 20 seconds. "
+        "fridgestat is compiling for this kind of fit, which takes up to a minute. "
         "The result is cached for later runs."
     )
 
@@ -111,3 +111,13 @@ def by_reference(fields: Any) -> Any:
 
 if not numba.config.DISABLE_JIT:
     by_reference = shortcuts.by_reference
+
+
+def compiled_as(base: Any) -> Callable[[Function], Function]:
+    """Let a named tuple's subclass share its kernels. Only Python sees overrides."""
+
+    def register(subclass: Any) -> Any:
+        typeof_impl.register(subclass)(lambda own, c: typeof_impl(base(*own), c))
+        return subclass
+
+    return register

@@ -41,7 +41,7 @@ class LeastSquares(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix, rank_bound: int, response: int = -1) -> "LeastSquares":
-        (y,) = matrix.column(response)
+        (y,) = matrix.column(response % matrix.width, np.empty(matrix.length))
         return cls(matrix, y, matrix.scores(y), int(rank_bound))
 
     @property

@@ -23,6 +23,7 @@ LEAST_CURVATURE = 1e-10
 _SMALL_CHANGE = 1e-9
 # A coefficient whose step is below this share of the largest has settled.
 _STILL = 1e-3
+_VAST = 2e7
 
 _NO_COLUMNS = np.empty(0, np.int64)
 
@@ -87,6 +88,11 @@ class Likelihood(NamedTuple):
             loss = loss._replace(free_fit=loss.maximum(free, coef)[0])
         return loss
 
+    @property
+    def is_vast(self) -> bool:
+        """Whether it would take too long to weigh every row of every column."""
+        return self.matrix.width * self.matrix.length > _VAST
+
     def maximum(self, columns: Ints, start: Floats) -> tuple[Floats, float, int]:
         """Fit some columns and hold the rest still; return coef, loss and status."""
         coef, fit, status = self._fit(columns, start)
@@ -132,7 +138,7 @@ class Likelihood(NamedTuple):
     ) -> tuple[LeastSquares, Floats]:
         """Regress a working response on the columns, less the free ones."""
         matrix = self.matrix.reweighted(weight, working - self.offset)
-        partial = partial_out(matrix, self.free)
+        matrix, partial = partial_out(matrix, self.free)
         return LeastSquares.of(matrix, self.rank_bound), partial.length
 
     def least_loss(self, columns: Ints) -> float:

@@ -54,8 +54,10 @@ class Fit(NamedTuple):
         The Cholesky factor L of X'WX, with the columns times ``scale``.
     part : (room,) ndarray
         L⁻¹X'r, whose squares sum to Newton's decrement.
-    step, move, work : (room,), (n,) and (n,) ndarray
-        Newton's step, what it adds to eta, and working space.
+    step, move : (room,) and (n,) ndarray
+        Newton's step, and what it adds to eta.
+    work, scratch : (n,) ndarray
+        Working space, and room for a sparse column.
     """
 
     state: Any
@@ -70,6 +72,7 @@ class Fit(NamedTuple):
     step: Floats
     move: Floats
     work: Floats
+    scratch: Floats
 
     @classmethod
     def empty(cls, room: int, response: Any) -> "Fit":
@@ -87,6 +90,7 @@ class Fit(NamedTuple):
             step=np.zeros(room),
             move=np.empty(n),
             work=np.empty(n),
+            scratch=np.empty(n),
         )
 
 
@@ -112,7 +116,7 @@ def factor_columns(loss: Any, fit: Fit, first: int, last: int) -> float:
     matrix, scale, n = loss.matrix, fit.scale, len(fit.eta)
     fit.state.n_spanned, decrement = 0, 0.0
     for a in range(first, last):
-        (column,), row = column_of(matrix, fit.column[a]), fit.factor[a]
+        (column,), row = column_of(matrix, fit.column[a], fit.scratch), fit.factor[a]
         times_hessian(loss.response, fit.curvature, column, fit.work)
         products(matrix, fit.column, a + 1, fit.work, row)
         scale[a] = 1.0 / math.sqrt(row[a]) if row[a] > loss.response.rounding else 0.0

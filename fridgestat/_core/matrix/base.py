@@ -5,33 +5,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.compile.jit import kernel, method
-from fridgestat._core.linalg.products import add_rows, multiply_rows
+from fridgestat._core.compile.jit import inner, kernel, method
+from fridgestat._core.linalg.products import (
+    add_multiple,
+    add_rows,
+    clear,
+    dot,
+    multiply_rows,
+)
 from fridgestat._types import Floats, Ints
 
 # The n × n form of a ridge divides by its weights, and a free coefficient's is zero.
 _LEAST_RIDGE = 1e-8
 _NO_BOUND = 1e100
+_NO_PLACES, _NO_VALUES, _NO_LOADING = (
+    np.empty(0, np.int64),
+    np.empty(0),
+    np.empty((0, 0)),
+)
 
 
 class Matrix(NamedTuple):
     """Some columns, or only their products if there are more rows than columns.
 
     A *vector* v is then held in the same way: as itself, or as X'v. So other code need
-    not know which it is, and one compiled kernel serves both.
+    not know which it is, and one compiled kernel serves both. It serves sparse columns
+    too, whose other methods are in sparse.py.
 
     Attributes
     ----------
     values : (columns, n) or (columns, columns) ndarray
-        Each column, as a vector.
+        Each column, as a vector. If they are sparse, a few vectors that they share.
     is_gram : bool
     metric : (n,) ndarray
         The inverse of the row weights under which each column has length 1.
+    first, row, entry, loading : ndarray
+        Empty, unless the columns are sparse. Column j then has the entries
+        ``first[j]:first[j + 1]`` in their rows, less ``loading[j] @ values``.
     """
 
     values: Floats
     is_gram: bool
     metric: Floats
+    first: Ints = _NO_PLACES
+    row: Ints = _NO_PLACES
+    entry: Floats = _NO_VALUES
+    loading: Floats = _NO_LOADING
 
     @classmethod
     def of_gram(cls, gram: Floats) -> "Matrix":
@@ -44,8 +63,14 @@ class Matrix(NamedTuple):
 
     # Kernels call these four.
 
-    def column(self, j: int) -> tuple[Floats]:
+    def column(self, j: int, scratch: Floats) -> tuple[Floats]:
         """Return a column as a vector. A kernel cannot return a bare array."""
+        if len(self.first):
+            clear(scratch, len(scratch))
+            _add_entries(self, scratch, j, 1.0)
+            for v in range(len(self.values)):
+                add_multiple(scratch, -self.loading[j, v], self.values[v], len(scratch))
+            return (scratch,)
         return (self.values[j],)
 
     def products(self, columns: Ints, count: int, vector: Floats, out: Floats) -> None:
@@ -53,13 +78,24 @@ class Matrix(NamedTuple):
         if self.is_gram:
             for k in range(count):
                 out[k] = vector[columns[k]]
+        elif len(self.first):
+            _sparse_products(self, columns, count, vector, out)
         else:
             multiply_rows(self.values, columns, count, vector, out)
 
     def add_columns(
         self, vector: Floats, columns: Ints, coef: Floats, count: int, sign: float
     ) -> None:
-        add_rows(vector, self.values, columns, coef, count, sign)
+        if not len(self.first):
+            add_rows(vector, self.values, columns, coef, count, sign)
+            return
+        for k in range(count):
+            _add_entries(self, vector, columns[k], sign * coef[k])
+        for v in range(len(self.values)):
+            total = 0.0
+            for k in range(count):
+                total += coef[k] * self.loading[columns[k], v]
+            add_multiple(vector, -sign * total, self.values[v], len(vector))
 
     def drift(self, old: Floats, new: Floats) -> tuple[float, float]:
         """Return a and d, such that any term's new score is at most a · the old + d.
@@ -117,28 +153,33 @@ class Matrix(NamedTuple):
         some /= np.sqrt(self.metric)
         return some @ some.transpose(0, 2, 1)
 
-    def combine(self, targets: Ints, sources: Ints, amounts: Floats) -> None:
+    # These three use the matrix up, and return what it has become.
+
+    def combine(self, targets: Ints, sources: Ints, amounts: Floats) -> "Matrix":
         """Make each row of target columns its row of sources times a matrix."""
         mix = amounts.transpose(0, 2, 1)
         self.values[targets] = mix @ self.values[sources]
         if self.is_gram:
             self.values.T[targets] = mix @ self.values.T[sources]
+        return self
+
+    def subtract_fits(self, columns: Ints, loading: Floats) -> "Matrix":
+        """Take from every column its least-squares fit to some."""
+        values = self.values
+        values -= loading.T @ values[columns]
+        return self
+
+    def rescale(self, factor: Floats) -> "Matrix":
+        values = self.values
+        values *= factor[:, None]
+        if self.is_gram:
+            values *= factor
+        return self
 
     def squared_lengths(self) -> Floats:
         if self.is_gram:
             return self.values.diagonal().copy()
         return np.einsum("ji,ji->j", self.values, self.values)
-
-    def subtract_fits(self, columns: Ints, loading: Floats) -> None:
-        """Take from every column its least-squares fit to some, in place."""
-        values = self.values
-        values -= loading.T @ values[columns]
-
-    def rescale(self, factor: Floats) -> None:
-        values = self.values
-        values *= factor[:, None]
-        if self.is_gram:
-            values *= factor
 
     def reweighted(self, weight: Floats, response: Floats) -> "Matrix":
         """Return a copy under new row weights, with a response as one more column."""
@@ -166,17 +207,47 @@ class Matrix(NamedTuple):
 
         Also returns the squares of X'y along its eigenvectors, for the last column y.
         """
-        if self.is_gram:
+        last = self.width - 1
+        if self.is_gram or len(columns) < self.length:
             gram = self.gram(columns, columns) / scale / scale[:, None]
             values, vectors = np.linalg.eigh(gram)
-            return values, ((self.values[-1, columns] / scale) @ vectors) ** 2
+            xy = self.gram(np.array([last]), columns)[0]
+            return values, ((xy / scale) @ vectors) ** 2
+        values, vectors = np.linalg.eigh(self.row_products(columns, scale))
+        (y,) = self.column(last, np.empty(self.length))
+        return values, values * (y @ vectors) ** 2
+
+    def row_products(self, columns: Ints, scale: Floats) -> Floats:
+        """Return XX', which is n × n, for some columns divided by ``scale``."""
         rows = self.values[columns]
         rows /= scale[:, None]
-        values, vectors = np.linalg.eigh(rows.T @ rows)
-        return values, values * (self.values[-1] @ vectors) ** 2
+        return rows.T @ rows
 
 
-column_of = method("column", inline=True)
+@inner
+def _add_entries(matrix: Matrix, vector: Floats, j: int, multiple: float) -> None:
+    for e in range(matrix.first[j], matrix.first[j + 1]):
+        vector[matrix.row[e]] += multiple * matrix.entry[e]
+
+
+@inner
+def _sparse_products(
+    matrix: Matrix, columns: Ints, count: int, vector: Floats, out: Floats
+) -> None:
+    first, row, entry = matrix.first, matrix.row, matrix.entry
+    for k in range(count):
+        total = 0.0
+        # Unsigned places spare a check for negative ones.
+        for e in range(np.uint64(first[columns[k]]), np.uint64(first[columns[k] + 1])):
+            total += entry[e] * vector[np.uint64(row[e])]
+        out[k] = total
+    for v in range(len(matrix.values)):
+        shared = dot(matrix.values[v], vector, len(vector))
+        for k in range(count):
+            out[k] -= matrix.loading[columns[k], v] * shared
+
+
+column_of = method("column")
 products = method("products")
 add_columns = method("add_columns")
 drift = method("drift")

@@ -68,8 +68,8 @@ class Rotation(NamedTuple):
 
 def orthonormalise(
     matrix: Matrix, scaling: Scaling, sample: Sample, weights: Floats
-) -> Rotation:
-    """Replace the columns of the sample's terms, in place."""
+) -> tuple[Matrix, Rotation]:
+    """Replace the columns of the sample's terms."""
     grouping, maps = sample.grouping, []
     rank = np.ones(len(grouping.names), np.int64)
     for batch in sample.batches:
@@ -84,7 +84,7 @@ def orthonormalise(
         root = np.sqrt(np.where(real, values, 1.0))[:, None, :]
         basis = vectors * real[:, None, :] / root
         forward = np.concatenate([-loading @ basis, basis], axis=1)
-        matrix.combine(batch.own, batch.source, forward)
+        matrix = matrix.combine(batch.own, batch.source, forward)
         rank[batch.terms] = real.sum(axis=1)
 
         scale = scaling.scale[batch.source][:, :, None]
@@ -98,7 +98,7 @@ def orthonormalise(
                 forward[k], gram[k], batch.source[k], scaling, sample, weights
             )
         maps.append(_Map(batch, forward, back))
-    return Rotation(maps, rank)
+    return matrix, Rotation(maps, rank)
 
 
 def _regress(gram: Floats, cross: Floats) -> tuple[Floats, Bools]:
@@ -131,9 +131,8 @@ def _neutral(
         sample.counts[others]
         * (1.0 if sample.weights is None else sample.weights[others])
     )
-    rows = (sample.table[np.ix_(others, columns)] - scaling.centre[columns]) * root[
-        :, None
-    ]
+    rows = sample.columns(others, columns) - scaling.centre[columns]
+    rows *= root[:, None]
     # A constant column has no scale of its own.
     scale = scaling.scale[columns]
     size = np.linalg.norm(rows, axis=0) / np.linalg.norm(root)

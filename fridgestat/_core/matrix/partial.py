@@ -21,8 +21,10 @@ class Partial(NamedTuple):
         return 1.0 / np.where(self.length > 0, self.length, np.inf)
 
 
-def partial_out(matrix: Matrix, free: Ints, unscaled: Ints | None = None) -> Partial:
-    """Project some columns out, in place, and rescale all but the ``unscaled``."""
+def partial_out(
+    matrix: Matrix, free: Ints, unscaled: Ints | None = None
+) -> tuple[Matrix, Partial]:
+    """Project some columns out, and rescale all but the ``unscaled``."""
     before, cross = matrix.squared_lengths(), matrix.gram(free)
     if len(free) > 1 or not before[free].all():
         size = np.sqrt(np.where(before[free] > 0, before[free], 1.0))
@@ -30,14 +32,13 @@ def partial_out(matrix: Matrix, free: Ints, unscaled: Ints | None = None) -> Par
         places = independent(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T)
         free, cross = free[places], cross[places]
     loading = np.asarray(np.linalg.solve(cross[:, free], cross), float)
-    matrix.subtract_fits(free, loading)
+    matrix = matrix.subtract_fits(free, loading)
     after = matrix.squared_lengths()
     length = np.sqrt(np.where(after > COLLINEAR * before, after, 0.0))
     if unscaled is not None:
         length[unscaled] = 1.0
     partial = Partial(length, free, loading)
-    matrix.rescale(partial.inverse_length)
-    return partial
+    return matrix.rescale(partial.inverse_length), partial
 
 
 def independent(matrix: Floats) -> list[int]:

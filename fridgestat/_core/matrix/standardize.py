@@ -34,7 +34,7 @@ class Scaling(NamedTuple):
 def scaled_gram(moments: Moments, intercept: bool) -> tuple[Floats, Scaling]:
     """Return the products of the scaled columns, the response last."""
     offset, variance = moments.first / moments.weight, moments.scatter / moments.weight
-    scaling = _scaling(moments.origin + offset, variance, intercept)
+    scaling = scaling_of(moments.origin + offset, variance, intercept)
     gram = np.empty_like(moments.second)
     level, inverse = scaling.mean - scaling.centre, 1 / scaling.scale
     _scale_products(moments.second, 1 / moments.weight, offset, level, inverse, gram)
@@ -73,14 +73,14 @@ def scaled_columns(
         y = sample.response(rows)[:, None]
         own = centred_columns(y, np.arange(len(rows)), share, root)
         columns[-1:], mean[-1:], variance[-1:] = own
-    scaling = _scaling(mean, variance, sample.intercept)
+    scaling = scaling_of(mean, variance, sample.intercept)
     if not sample.intercept:
         columns += mean[:, None] * root
     columns *= 1.0 / scaling.scale[:, None]
     return columns, scaling
 
 
-def _scaling(mean: Floats, variance: Floats, intercept: bool) -> Scaling:
+def scaling_of(mean: Floats, variance: Floats, intercept: bool) -> Scaling:
     scaling = Scaling(
         mean, sd=variance, centre=mean * intercept, scale=np.empty(len(mean))
     )

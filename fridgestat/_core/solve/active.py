@@ -23,7 +23,9 @@ from fridgestat._types import Bools, Floats, Ints
 JITTER = 1e-13
 _LAST_DIGIT = 4e-15
 
-_new_state = scalars(n_columns=np.int64, n_factored=np.int64, slow_steps=np.int64)
+_new_state = scalars(
+    n_columns=np.int64, n_factored=np.int64, full=bool, slow_steps=np.int64
+)
 _fill_row = method("fill_row")
 
 

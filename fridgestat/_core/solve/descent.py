@@ -29,7 +29,7 @@ from fridgestat._core.solve.exact import ExactModel
 from fridgestat._core.solve.loop import Limits, Points, Solver, fill_points
 from fridgestat._core.solve.newton import Newton, factorise, newton_step
 from fridgestat._core.solve.proximal import ProximalModel
-from fridgestat._core.status import CONVERGED, SEPARATED, STALLED
+from fridgestat._core.status import CONVERGED, CRAMPED, SEPARATED, STALLED
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 
@@ -52,8 +52,8 @@ _GOOD_STEP = 0.05
 _FACTOR_PRICE = 8000
 # Room for terms beyond the rank, since some enter before others have left.
 _SPARE = 16
-# A g with a ridge part can pass the rank. Room that is never touched costs no memory.
-_MOST_DENSE = 5000
+# The room is for this many terms at first, and doubles whenever it is full.
+_FIRST_ROOM = 2000
 
 _start = method("start")
 _separated = method("separated")
@@ -83,6 +83,8 @@ class Descent(NamedTuple):
         _refresh(model, active)
         error, changed = 0.0, True
         while not _separated(model):
+            if active.state.full:
+                return CRAMPED
             if steps >= self.max_steps:
                 return STALLED
             before = error = violation(active) if changed else error
@@ -182,7 +184,7 @@ def _advance(
     descent, (terms, coef) = by_reference(arrays), start
     if len(coef):
         _start(descent.model, descent.active, terms, coef)
-    pass_cost = arrays.model.matrix.values.size
+    pass_cost = arrays.model.matrix.values.size + len(arrays.model.matrix.entry)
     return fill_points(descent, by_reference(points), first, limits, pass_cost)
 
 
@@ -192,6 +194,7 @@ _GO_ON = np.empty(0, np.int64), np.empty(0)
 class CoordinateDescent(Solver):
     _descent: Descent | None = None
     _pending: tuple[Ints, Floats] = _GO_ON
+    _room = 0
 
     def start_at(self, coef: Floats) -> None:
         sizes = self.penalty.terms.norms(coef)
@@ -207,7 +210,11 @@ class CoordinateDescent(Solver):
 
     def _advance(self, points: Points, first: int, limits: Limits) -> tuple[int, bool]:
         start, self._pending = self._pending, _GO_ON
-        return _advance(self._started(), start, points, first, limits)
+        reached, done = _advance(self._started(), start, points, first, limits)
+        if self._started().active.state["full"]:
+            self._room *= 2
+            self.start_at(points.coef.pop(reached))
+        return reached, done
 
     def _started(self) -> Descent:
         assert self._descent is not None, "start_at comes first."
@@ -215,10 +222,11 @@ class CoordinateDescent(Solver):
 
     def _new_descent(self, n_terms: int) -> Descent:
         loss, penalty, terms = self.loss, self.penalty, self.penalty.terms
-        most = max(loss.rank_bound, n_terms) + _SPARE
-        if not penalty.shape.sparse:
-            most = max(most, _MOST_DENSE)
-        room = terms.most_columns(most)
+        most = max(min(loss.rank_bound, _FIRST_ROOM), n_terms) + _SPARE
+        if not penalty.shape.sparse:  # A g with a ridge part can pass the rank.
+            most = max(most, _FIRST_ROOM)
+        self._room = max(self._room, most)
+        room = terms.most_columns(self._room)
         require_memory(
             2 * room**2,
             f"A Hessian for {room:,} non-zero coefficients",

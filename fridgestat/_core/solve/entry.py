@@ -161,6 +161,7 @@ def let_in(
             break
         t, screen.score[place] = screen.watched[place], 0.0
         if active.state.n_columns + first[t + 1] - first[t] > len(active.coef):
+            active.state.full = True
             return True
         if stage(model, active, t) - _bar(active, threshold, t) > 0.5 * margin:
             violated, k = True, admit(active)

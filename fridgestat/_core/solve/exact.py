@@ -5,6 +5,8 @@ A likelihood's model, in proximal.py, has the same fields and methods.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fridgestat._core.fits import Fits, store
 from fridgestat._core.linalg.products import assign, dot, multiply
 from fridgestat._core.loss.least_squares import LeastSquares
@@ -17,11 +19,12 @@ class ExactModel(NamedTuple):
     matrix: Matrix
     y: Floats
     xy: Floats
+    scratch: Floats  # Room for a sparse column.
     exact: bool = True
 
     @classmethod
     def of(cls, loss: LeastSquares) -> "ExactModel":
-        return cls(loss.matrix, loss.y, loss.xy)
+        return cls(loss.matrix, loss.y, loss.xy, np.empty(len(loss.y)))
 
     def start(self, active: Active, terms: Ints, coef: Floats) -> None:
         """Begin from some coefficients, with their terms in the order of a sweep."""
@@ -40,7 +43,7 @@ class ExactModel(NamedTuple):
     def fill_row(self, active: Active, a: int) -> None:
         """Fill in a new place's products with those up to it, and its score."""
         j, row = active.column[a], active.gram[a]
-        (column,) = column_of(self.matrix, j)
+        (column,) = column_of(self.matrix, j, self.scratch)
         products(self.matrix, active.column, a + 1, column, row)
         active.score[a] = self.xy[j] - dot(row, active.coef, a)
 

@@ -11,6 +11,7 @@ from fridgestat._core.compile.jit import inner, method
 from fridgestat._core.fits import Fits
 from fridgestat._core.penalty.scaled import ScaledPenalty
 from fridgestat._core.problem import Loss
+from fridgestat._core.status import CRAMPED
 from fridgestat._types import Floats, Ints
 
 SolverName = Literal["cd", "irl", "irr"]
@@ -79,6 +80,8 @@ def fill_points(
             log_lams[k] = log_lam
         points.status[k] = _minimise(solver, log_lams[k], limits.rough)
         size, loss = _record(solver, points.coef, k)
+        if points.status[k] == CRAMPED:
+            return k, False
         if size >= limits.size or loss < limits.loss:
             return k + 1, True
         work += pass_cost + float(size) ** 3

@@ -57,7 +57,8 @@ class ProximalModel(NamedTuple):
     free_coef : (k,) ndarray
         The free coefficients that go with the active set's.
     concave : bool
-        Whether the zeros' curvatures are needed too.
+        Whether the zeros' curvatures are taken too. Otherwise each stands at 1 until
+        its term is tried.
     """
 
     matrix: Matrix
@@ -91,7 +92,7 @@ class ProximalModel(NamedTuple):
             loading=np.empty((matrix.width, k)),
             part_at_zero=np.empty(k),
             free_coef=np.empty(k),
-            concave=penalty.shape.concave,
+            concave=penalty.shape.concave and not loss.is_vast,
             trusted_step=min(_TRUSTED_STEP, _TRUSTED_ERRORS / math.sqrt(loss.n_obs)),
             least_curvature=LEAST_CURVATURE / float(loss.response.weight.sum()),
         )
@@ -117,7 +118,7 @@ class ProximalModel(NamedTuple):
     def fill_row(self, active: Active, a: int) -> None:
         free, k, loading = self.free, len(self.free_coef), self.loading
         j, row = active.column[a], active.gram[a]
-        (column,) = column_of(self.matrix, j)
+        (column,) = column_of(self.matrix, j, free.scratch)
         times_hessian(self.loss.response, free.curvature, column, free.work)
         products(self.matrix, active.column, a + 1, free.work, row)
         products(self.matrix, free.column, k, free.work, loading[j])
@@ -266,7 +267,7 @@ def _return_to_anchor(model: ProximalModel) -> None:
     assign(free.eta, model.loss.offset, len(free.eta))
     for t in tables.term[: tables.state.n_terms]:
         for j in terms.column[terms.first[t] : terms.first[t + 1]]:
-            (column,) = column_of(model.matrix, j)
+            (column,) = column_of(model.matrix, j, free.scratch)
             add_multiple(free.eta, model.anchor[j], column, len(column))
     free.state.loss = _finish_eta(model, free.coef)
 

@@ -27,7 +27,7 @@ class LikelihoodScorer(Scorer):
         self,
         loss: Likelihood,
         terms: Terms,
-        linked: Floats | None,
+        linked: Floats | None = None,
         charge: float = 0.0,
         most_columns: int = sys.maxsize,
     ) -> None:

@@ -22,6 +22,7 @@ from fridgestat._core.loss.newton import (
     maximise,
     rules_out,
 )
+from fridgestat._core.matrix.base import products
 from fridgestat._core.penalty.terms import Terms, width_of
 from fridgestat._core.status import CONVERGED, STALLED
 from fridgestat._core.subset.branch_bound import Tree, can_be_completed, offer
@@ -35,6 +36,8 @@ _SAME_TEST = 1e-7
 _WORTH_A_BOUND = 20
 # A base is fitted until Newton's decrement is this share of the null loss.
 _ROUGH = 1e-4
+# Of a vast matrix, only about so many columns with the largest scores are tested.
+_MOST_TESTED = 200
 
 _new_state = scalars(
     n_base=np.int64,
@@ -66,6 +69,8 @@ class LikelihoodFits(NamedTuple):
     level_coef : (levels, room) ndarray
     test : (T,) ndarray
         The fall in the criterion that each term's score test expects.
+    score : (C,) ndarray
+        Each column's x'r if the matrix is vast, and else empty.
     short_list, contention : int and float
         So many entrants are fitted, of those within this share of the best test.
     tie, charge : float
@@ -82,6 +87,7 @@ class LikelihoodFits(NamedTuple):
     coef: Floats
     level_coef: Floats
     test: Floats
+    score: Floats
     short_list: int
     contention: float
     tie: float
@@ -109,6 +115,7 @@ class LikelihoodFits(NamedTuple):
             coef=np.empty(loss.matrix.width),
             level_coef=np.empty((size, room)),
             test=np.empty(terms.n_terms),
+            score=np.empty(len(terms.column) if loss.is_vast else 0),
             short_list=3 if quick else 10,
             contention=0.3 if quick else math.inf,
             tie=tie,
@@ -153,9 +160,11 @@ class LikelihoodFits(NamedTuple):
         best, least, top = NONE, math.inf, -math.inf
         if state.final:
             return best, 0.0
+        least_score = _least_tested_score(self, members) if len(self.score) else 0.0
         for t in range(len(test)):
+            worth_a_test = not len(self.score) or test[t] >= least_score
             test[t] = -math.inf
-            if may_enter(members, t):
+            if worth_a_test and may_enter(members, t):
                 statistic = _score_test(self, t)
                 if statistic > NEGLIGIBLE**2 or self.terms.is_margin[t]:
                     test[t] = (
@@ -292,6 +301,26 @@ def _make_base(fits: LikelihoodFits, n_terms: int) -> None:
 def _return_to_base(fits: LikelihoodFits) -> None:
     fits.work.state.n_columns = fits.state.n_base
     assign(fits.work.coef, fits.base_coef, fits.state.n_base)
+
+
+@inner
+def _least_tested_score(fits: LikelihoodFits, members: Members) -> float:
+    """Put each term's mean squared score in ``test``; return a bar that few pass."""
+    terms, test, score, bar = fits.terms, fits.test, fits.score, 0.0
+    products(fits.loss.matrix, terms.column, len(score), fits.work.residual, score)
+    for t in range(len(test)):
+        test[t] = 0.0
+        for c in range(terms.first[t], terms.first[t + 1]):
+            test[t] += score[c] ** 2 / width_of(terms, t)
+        if test[t] > bar and may_enter(members, t):
+            bar = test[t]
+    for _ in range(100):
+        bar, count = 0.9 * bar, 0
+        for t in range(len(test)):
+            count += test[t] >= bar
+        if count >= _MOST_TESTED:
+            break
+    return bar
 
 
 @inner

@@ -52,12 +52,14 @@ def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) ->
     rows = weights.nonzero()[0]
     wanted = np.append(columns, sample.n_columns)
     root = np.sqrt(weights[rows] / weights.sum())
-    order = np.argsort(wanted)
-    block = gather(
-        sample.table, rows, wanted[order], scaling.centre[wanted[order]], root
-    )
-    if (order[1:] < order[:-1]).any():
-        block = block[:, np.argsort(order)]
+    if sample.sparse:
+        block = (sample.columns(rows, wanted) - scaling.centre[wanted]) * root[:, None]
+    else:
+        order = np.argsort(wanted)
+        rising = wanted[order]
+        block = gather(sample.table, rows, rising, scaling.centre[rising], root)
+        if (order[1:] < order[:-1]).any():
+            block = block[:, np.argsort(order)]
     if sample.shifted:
         block[:, -1] = (sample.response(rows) - scaling.centre[-1]) * root
     if sample.intercept:

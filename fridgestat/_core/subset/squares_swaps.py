@@ -71,6 +71,7 @@ class SquaresSwaps(NamedTuple):
     block: Floats
     part: Floats
     growth: Floats
+    scratch: Floats  # Room for a sparse column.
 
     @classmethod
     def of(
@@ -81,9 +82,11 @@ class SquaresSwaps(NamedTuple):
         widest = max(terms.most_columns(1), 1)
         within = np.ones((width, widest))
         if not terms.single:
-            for first, last in zip(terms.first[:-1], terms.first[1:], strict=True):
-                own = terms.column[first:last]
-                within[first:last, : last - first] = loss.matrix.gram(own, own)
+            within[:, 0] = loss.matrix.squared_lengths()[terms.column]
+        for t in np.flatnonzero(terms.widths > 1):
+            first, last = terms.first[t : t + 2]
+            own = terms.column[first:last]
+            within[first:last, : last - first] = loss.matrix.gram(own, own)
         return cls(
             state=_new_state(),
             matrix=loss.matrix,
@@ -105,6 +108,7 @@ class SquaresSwaps(NamedTuple):
             block=np.empty((widest, widest)),
             part=np.empty(widest),
             growth=np.exp(charge * np.arange(widest)),
+            scratch=np.empty(loss.matrix.length),
         )
 
     def fit(self, members: Members, known: int, size: int) -> float:
@@ -201,7 +205,7 @@ def _include(work: SquaresSwaps, b: int, c: int) -> None:
     if not work.distance[c] > 0.5 * COLLINEAR:
         return
     if work.cached[b] != c:
-        (column,) = column_of(work.matrix, columns[c])
+        (column,) = column_of(work.matrix, columns[c], work.scratch)
         products(work.matrix, columns, width, column, work.gram[b])
         work.cached[b] = c
     inverse = 1.0 / math.sqrt(work.distance[c])

@@ -1,8 +1,9 @@
 """How well a linear predictor predicts, by the measures that suit its family."""
 
+import inspect
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from fridgestat._core.sample import Objective, Sample
 from fridgestat._core.status import CONVERGED
 from fridgestat._core.subset.extreme import unpenalised_fit
 from fridgestat._core.survival import concordance
-from fridgestat._types import Floats
+from fridgestat._types import Floats, Ints
 
 _CONSTANT = 1e-12
+# For these, more is better, and cross-validation minimises what they lack of 1.
+SCORES = ("r2", "auc", "concordance")
 
 
 class Scored(NamedTuple):
@@ -119,11 +122,89 @@ def metrics(
     """Score some of a table's rows. A metric that they do not define is NaN."""
     if not len(used := outcomes.rows):
         return dict.fromkeys(family.metrics, math.nan)
-    rows = Scored(
+    rows = _scored(family, outcomes, eta[used], offset)
+    return {name: _MEASURES[name](rows) for name in family.metrics}
+
+
+def _scored(
+    family: Family, outcomes: Outcomes, eta: Floats, offset: Floats | None
+) -> Scored:
+    return Scored(
         family=family,
         outcomes=outcomes,
-        eta=eta[used],
-        offset=np.zeros(len(used)) if offset is None else offset[used],
+        eta=eta,
+        offset=np.zeros(len(eta)) if offset is None else offset[outcomes.rows],
         share=outcomes.weight / outcomes.weight.sum(),
     )
-    return {name: _MEASURES[name](rows) for name in family.metrics}
+
+
+class OwnMetric:
+    """A user's ``f(y, prediction)``. A saved file keeps only its name."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.function: Any = None
+
+    @property
+    def takes_weights(self) -> bool:
+        try:
+            return "sample_weight" in inspect.signature(self.function).parameters
+        except (TypeError, ValueError):
+            return False
+
+    def loss(self, rows: Scored) -> float:
+        outcomes, y, prediction = rows.outcomes, rows.y, rows.family.mean(rows.eta)
+        if outcomes.follow_up is not None:
+            own = outcomes.follow_up.take(outcomes.rows)
+            y = np.column_stack([v for v in (own.start, own.stop, y) if v is not None])
+        if self.takes_weights:
+            value = self.function(y, prediction, sample_weight=outcomes.weight)
+        else:  # A frequency, or a resample's count, is that many rows.
+            each = np.repeat(np.arange(len(y)), outcomes.counts.astype(np.int64))
+            value = self.function(y[each], prediction[each])
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "fiu":
+            raise TypeError(
+                f"metric must return one number, but gave a {type(value).__name__}."
+            )
+        return float(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # Which can pickle a lambda.
+
+        return _unpickle, (self.name, cloudpickle.dumps(self.function))
+
+
+def _unpickle(name: str, function: bytes) -> OwnMetric:
+    import cloudpickle
+
+    own = OwnMetric(name)
+    own.function = cloudpickle.loads(function)
+    return own
+
+
+Metric = str | OwnMetric
+
+
+def name_of(metric: Metric | None) -> str | None:
+    """Put brackets after a user's function, so that it is not taken for ours."""
+    return f"{metric.name}()" if isinstance(metric, OwnMetric) else metric
+
+
+def reported(metric: str | None, losses: Floats) -> Floats:
+    """Turn `held_out_losses` back into the metric of that name."""
+    return 1.0 - losses if metric in SCORES else losses
+
+
+def held_out_losses(
+    metric: Metric, sample: Sample, counts: Floats, params: Floats, columns: Ints
+) -> Floats:
+    """Score each row of ``params`` on some counts of the rows. Less is better."""
+    outcomes = sample.outcomes(counts)
+    etas = sample.linear(outcomes.rows, params, columns).T
+    fits = [_scored(sample.family, outcomes, eta, sample.offset) for eta in etas]
+    if isinstance(metric, OwnMetric):
+        return np.array([metric.loss(rows) for rows in fits])
+    values = np.array([_MEASURES[metric](rows) for rows in fits])
+    if metric == "calibration_slope":
+        return np.abs(values - 1.0)
+    return reported(metric, values)

@@ -1,0 +1,88 @@
+"""Choosing λ by the AIC or the BIC, which count a fit's non-zero coefficients."""
+
+import math
+
+import numpy as np
+
+from fridgestat._core.measures import log_likelihood
+from fridgestat._core.path.walk import MAX_DEPTH, Descending, Path, Walk
+from fridgestat._core.problem import Problem
+from fridgestat._core.solve.loop import NO_LIMITS, Limits
+from fridgestat._core.status import STALLED
+from fridgestat._tuning.cv import CVCurve
+from fridgestat._types import Floats
+from fridgestat.exceptions import DataError
+
+# With fewer rows for each column, a dense fit interpolates and its criterion plunges.
+_ROWS_PER_COLUMN = 2
+# So a fit must then have this many rows for each of its own.
+_ROWS_PER_SELECTED = 4
+# A choice with this share of the most columns that were tried is at the limit.
+_NEAR_LIMIT = 0.9
+
+
+def by_criterion(
+    walk: Walk, rule: str, log_lams: Floats | None
+) -> tuple[Path, CVCurve]:
+    """Return the fits that the rule may consider, and their criteria."""
+    problem, most = walk.problem, math.inf
+    if problem.n_trials < _ROWS_PER_COLUMN * problem.sample.n_columns:
+        most = problem.n_trials // _ROWS_PER_SELECTED
+    if log_lams is not None:
+        return _within(problem, walk.at(log_lams), rule, most)
+    limits = NO_LIMITS if most == math.inf else Limits(size=int(most) + 1)
+    for depth in range(1, MAX_DEPTH + 1):
+        if isinstance(walk, Descending):
+            whole = walk.automatic(limits, depth=depth)
+        else:
+            whole = walk.automatic(depth=depth)
+        path, curve = _within(problem, whole, rule, most)
+        if not curve.still_falling:
+            break
+    return path, curve
+
+
+def stops_at_limit(curve: CVCurve) -> bool:
+    """Say whether larger fits were ruled out, and the choice is among the largest."""
+    size = curve.n_selected[curve.choose("min")]
+    return bool(curve.ended_early and size >= _NEAR_LIMIT * curve.n_selected.max())
+
+
+def _within(
+    problem: Problem, path: Path, rule: str, most: float
+) -> tuple[Path, CVCurve]:
+    params, columns = problem.sparse_params(path.coef)
+    sizes = np.count_nonzero(params[:, 1:], axis=1)
+    allowed = np.flatnonzero(sizes <= most)
+    if not len(allowed):
+        raise DataError(
+            f"With so many columns, rule={rule!r} considers only fits of at most "
+            f"{most:,}, and the smallest here has {sizes.min():,}. Use a smaller TMS "
+            'or a larger lam, or rule="min".'
+        )
+    sample, outcomes = problem.sample, problem.outcomes
+    n = (
+        outcomes.counts @ outcomes.y
+        if sample.family.survival
+        else outcomes.counts.sum()
+    )
+    price, values = 2.0 if rule == "aic" else math.log(n), []
+    for k in allowed:
+        eta = sample.linear(problem.rows, params[k : k + 1], columns)[:, 0]
+        family = sample.family.settled(outcomes, eta)
+        deviance = max(family.total_deviance(outcomes, eta), 0.0)
+        n_params = sizes[k] + len(family.options) - len(sample.family.options)
+        n_params += sample.intercept and not family.survival
+        values.append(-2 * log_likelihood(problem, family, deviance) + price * n_params)
+    kept = Path(path.log_lams[allowed], path.coef.part(allowed), path.status[allowed])
+    return kept, CVCurve(
+        log_lams=kept.log_lams,
+        mean=np.array(values),
+        se=np.full(len(values), np.nan),
+        n_selected=sizes[allowed],
+        n_folds=0,
+        n_unconverged=int(np.count_nonzero(kept.status == STALLED)),
+        n_separated=np.zeros(len(values), np.int64),
+        ended_early=len(allowed) < len(sizes),
+        metric=rule,
+    )
