@@ -29,19 +29,30 @@ class Inputs:
     numbers: Numbers | None  # The predictors, with the response last.
     objective: Objective
 
-    def training(self) -> tuple[Rows, Numbers]:
+    def _stored(self) -> tuple[Rows, Numbers]:
         if self.rows is None or self.numbers is None:
             raise DataError(
                 "This needs the training rows, and the file was saved with data=False."
             )
         return self.rows, self.numbers
 
+    def training_rows(self, purpose: str = "This") -> Rows:
+        """Return the rows, for work that their moments cannot do."""
+        if self.design.n_buckets:
+            raise DataError(
+                f"{purpose} needs the training rows, and a Dask frame leaves only "
+                "their moments. Fit a sample that memory holds, or use predict(data)."
+            )
+        return self._stored()[0]
+
     @property
     def index(self) -> pd.Index:
-        return self.training()[0].index
+        return self.training_rows().index
 
     def exog(self) -> Numbers:
-        design, sample, numbers = self.design, self.sample, self.training()[1]
+        self.training_rows("exog")
+        design, sample = self.design, self.sample
+        numbers = sample.table
         if sample.sparse and design.named:
             numbers = sample.block(np.arange(design.nobs))
         place = design.intercept_place
@@ -54,7 +65,7 @@ class Inputs:
 
     @cached_property
     def sample(self) -> Sample:
-        (rows, numbers), design = self.training(), self.design
+        (rows, numbers), design = self._stored(), self.design
         intercept = design.intercept is not None or self.objective.family.survival
         return weighted_sample(
             numbers, intercept, self.objective, rows, design.weighting

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast, get_args
 
 import numpy as np
@@ -18,7 +18,7 @@ from fridgestat._core.sample import Sample
 from fridgestat._design.design import Design
 from fridgestat._design.folds import read_folds
 from fridgestat._design.rows import Rows
-from fridgestat._design.wording import listing
+from fridgestat._design.wording import described, listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import CRITERIA, LamRule
@@ -26,7 +26,7 @@ from fridgestat._tuning.metrics import Metric, OwnMetric
 from fridgestat._tuning.recipe import LamPlan
 from fridgestat._tuning.splits import Folds, Splits, Stream
 from fridgestat._types import CovType, Floats, WeightType
-from fridgestat.exceptions import TooLargeError
+from fridgestat.exceptions import DataError, TooLargeError
 
 _MOST_REPETITIONS = 10**7
 
@@ -36,7 +36,7 @@ def choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
     if not any(isinstance(given, type(one)) and given == one for one in allowed):
         *most, last = map(repr, allowed)
         options = f"{', '.join(most)} or {last}" if most else last
-        raise ValueError(f"{name} must be {options}, but is {value!r}.")
+        raise ValueError(f"{name} must be {options}, but is {described(value)}.")
 
 
 def flag(name: str, value: Any) -> bool:
@@ -55,7 +55,9 @@ def whole(
         return int(value)
     bounds = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
     error = ValueError if isinstance(value, numbers.Real) else TypeError
-    raise error(f"{name} must be a whole number {bounds}{reason}, but is {value!r}.")
+    raise error(
+        f"{name} must be a whole number {bounds}{reason}, but is {described(value)}."
+    )
 
 
 def count(name: str, value: Any, least: int) -> int:
@@ -70,7 +72,7 @@ def count(name: str, value: Any, least: int) -> int:
 
 def fraction(name: str, value: Any) -> float:
     if not (_is_number(value) and 0 < value < 1):
-        raise ValueError(f"{name} must lie between 0 and 1, but is {value!r}.")
+        raise ValueError(f"{name} must lie between 0 and 1, but is {described(value)}.")
     return float(value)
 
 
@@ -92,18 +94,20 @@ def family(value: Any) -> tuple[str, dict[str, Any]]:
     return str(value), FAMILIES[value].with_options(**options).options
 
 
-def penalty(value: Any, sample: Sample) -> Penalty:
+def penalty(value: Any) -> Penalty:
     if isinstance(value, Penalty):
         return value
     if isinstance(value, type) and issubclass(value, Penalty):
         raise TypeError(f"penalty is a class. Call it: penalty={value.__name__}().")
-    if callable(value):
-        y, size = sample.response(np.flatnonzero(sample.counts)), 1.0
-        if sample.family.least_squares:
-            size = float(y.std() or abs(y[0]) or 1.0)
-        return tabulate(value, size)
     choice("penalty", value, tuple(PENALTIES))
     return PENALTIES[value]()
+
+
+def own_penalty(function: Any, sample: Sample) -> Penalty:
+    y, size = sample.response(np.flatnonzero(sample.counts)), 1.0
+    if sample.family.least_squares:
+        size = float(y.std() or abs(y[0]) or 1.0)
+    return tabulate(function, size)
 
 
 def solver(name: Any, own: Penalty, tms: int | None) -> None:
@@ -120,6 +124,11 @@ def start(value: Any, design: Design) -> Start:
     """Return a start's name, or its coefficients with the intercept (or NaN) first."""
     if value is None or isinstance(value, str):
         choice("start", value, ("extreme", "ridge"))
+        if value == "ridge" and design.n_buckets:
+            raise DataError(
+                'The grid of start="ridge" needs the rows, and a Dask frame leaves '
+                "only their moments."
+            )
         return "ridge" if value == "ridge" else "extreme"
     names = design.names
     try:
@@ -169,7 +178,8 @@ def log_lams(lam: Any, log_lam: Any, name: str, n_columns: int) -> Floats | None
         values = np.array(None)
     if values.dtype.kind not in "fiu" or values.ndim > 1 or values.size == 0:
         raise TypeError(
-            f"{name} must be a number or a sequence of numbers, but is {given!r}."
+            f"{name} must be a number or a sequence of numbers, but is "
+            f"{described(given)}."
         )
     values = values.astype(float)
     bad = np.isnan(values) | ((values < 0) & (log_lam is None))
@@ -185,16 +195,21 @@ def log_lams(lam: Any, log_lam: Any, name: str, n_columns: int) -> Floats | None
         return np.asarray(np.log(values)) if log_lam is None else values
 
 
-def folds(value: Any, rows: Rows, y: Floats) -> Folds:
+def folds(value: Any, rows: Callable[[str], Rows], y: Floats) -> Folds:
     if isinstance(value, numbers.Number | str | None):
         reason = ", a label for each row, a splitter or (train, test) pairs"
         return whole("folds", value, 2, reason=reason)
-    return read_folds(value, rows, y)
+    return read_folds(value, rows("A list of folds"), y)
 
 
 def metric(value: Any, sample: Sample) -> Metric | None:
     """Return None for the deviance, which for least squares is the MSE."""
     family = sample.family
+    if sample.in_buckets and value not in (None, "mse", "deviance", "r2"):
+        raise DataError(
+            "That metric needs the rows, and a Dask frame leaves only their moments. "
+            'Those give "mse" and "r2".'
+        )
     if callable(value):
         own = OwnMetric(getattr(value, "__name__", "").strip("<>") or "metric")
         if own.name == "lambda":
@@ -258,9 +273,15 @@ def trial_weights(weight_type: Any) -> None:
 
 def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
     if value is None:
-        return None
+        return _cov_type_of_buckets(design) if design.n_buckets else None
     choice("cov_type", value, get_args(CovType))
-    if value == "cluster" and "groups" not in design.extras:
+    if value.startswith("HC") and design.n_buckets:
+        raise ValueError(
+            f'cov_type="{value}" needs the rows, and a Dask frame leaves only moments. '
+            '"cluster" is a sandwich over its buckets, and allows for unequal '
+            "variances."
+        )
+    if value == "cluster" and not ("groups" in design.extras or design.n_buckets):
         raise ValueError('cov_type="cluster" needs a model that was built with groups.')
     if value in ("HC2", "HC3") and family.survival:
         raise ValueError(
@@ -277,16 +298,25 @@ def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
     return cast(CovType, value)
 
 
+def _cov_type_of_buckets(design: Design) -> CovType:
+    sampling = design.weighting and design.weighting.weight_type == "sampling"
+    return "cluster" if sampling or "groups" in design.extras else "nonrobust"
+
+
 def scale(value: Any) -> float | None:
     if value is not None and not (_is_number(value) and 0 < value < math.inf):
-        raise ValueError(f"scale must be a variance above 0, but is {value!r}.")
+        raise ValueError(
+            f"scale must be a variance above 0, but is {described(value)}."
+        )
     return None if value is None else float(value)
 
 
 def times(value: Any) -> Floats:
     given = np.atleast_1d(value)
     if given.dtype.kind not in "fiu" or given.ndim > 1 or not given.size:
-        raise TypeError(f"times must be one number or several, but is {value!r}.")
+        raise TypeError(
+            f"times must be one number or several, but is {described(value)}."
+        )
     if not (given >= 0).all():
         raise ValueError(f"times must be 0 or more, but has {given[~(given >= 0)][0]}.")
     return given.astype(float)
@@ -294,7 +324,9 @@ def times(value: Any) -> Floats:
 
 def nodewise(value: Any) -> float | None:
     if value is not None and not (_is_number(value) and 0 <= value <= 1):
-        raise ValueError(f"nodewise must be a number from 0 to 1, but is {value!r}.")
+        raise ValueError(
+            f"nodewise must be a number from 0 to 1, but is {described(value)}."
+        )
     return None if value is None else float(value)
 
 
@@ -318,6 +350,19 @@ def runner(n_jobs: Any, progress: Any) -> Runner:
     counted = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
     if n_jobs is not None and not (counted and n_jobs != 0):
         raise ValueError(
-            f"n_jobs must be a count of workers or -1 for all, but is {n_jobs!r}."
+            f"n_jobs must be a count of workers or -1 for all, but is "
+            f"{described(n_jobs)}."
         )
     return Runner(None if n_jobs is None else int(n_jobs), progress)
+
+
+def ratio(exponentiate: Any, family: Family) -> str | None:
+    """Return what exp(coefficient) is called, if it is asked for."""
+    if not flag("exponentiate", exponentiate):
+        return None
+    if family.ratio is None:
+        raise ValueError(
+            "exponentiate=True gives odds, rate or hazard ratios, and the coefficients "
+            f"of a {family.name} fit are differences. Leave it out."
+        )
+    return family.ratio

@@ -1,6 +1,7 @@
 """Running independent tasks, with one answer at any number of workers."""
 
 import functools
+import importlib.util
 import sys
 import threading
 import warnings
@@ -123,10 +124,13 @@ class Runner:
         if not (watched if self.progress is None else self.progress):
             yield from steps
             return
-        from tqdm.auto import tqdm
+        import tqdm
 
+        bar = tqdm.tqdm
+        if importlib.util.find_spec("ipywidgets"):  # Without it, tqdm.auto warns.
+            bar = importlib.import_module("tqdm.auto").tqdm
         delay = 0.0 if self.progress else _QUIET_SECONDS
-        yield from tqdm(steps, total=total, desc=label, delay=delay, leave=False)
+        yield from bar(steps, total=total, desc=label, delay=delay, leave=False)
 
 
 SERIAL = Runner()

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.wording import listing
-from fridgestat._inference.intervals import column_sd
 from fridgestat._report.comparison import (
+    ALPHA,
     Entry,
     HeldOut,
     comparison_summary,
     default_labels,
 )
+from fridgestat._report.estimates import in_view
 from fridgestat._report.summary import Summary
 from fridgestat.results._base import Results
 from fridgestat.results._scoring import complete_rows, predictions
@@ -34,8 +35,10 @@ def compare(
     endog: ArrayLike | None = None,
     *,
     standardized: bool = False,
+    exponentiate: bool = False,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
     unseen: Literal["raise", "nan"] = "raise",
 ) -> Summary:
     """Set fits side by side, with their errors on any test data.
@@ -52,12 +55,17 @@ def compare(
         The test response, if ``data`` does not hold it.
     standardized : bool, default False
         Whether to report everything on the scale of ``params_standardized``.
+    exponentiate : bool, default False
+        Whether to report odds, rate or hazard ratios, with 95% intervals in place of
+        standard errors.
     weights : array_like, optional
         The test rows' weights, for every fit. By default each fit uses the column
         that its model named.
     offset : array_like, optional
         The test rows' offset, for the fits whose model has one. By default, the
         column that the model named.
+    strata : array_like, optional
+        Their strata, likewise.
     unseen : {"raise", "nan"}
         Whether a factor level that a model has not seen is an error, or leaves its
         row out.
@@ -66,17 +74,21 @@ def compare(
     -------
     Summary
         Its ``as_frame()`` has the columns ``(label, "coef")`` and, for a fit with
-        standard errors, ``(label, "std err")``.
+        standard errors, ``(label, "std err")``. Ratios are under their own name, as
+        in ``(label, "odds ratio")``, and their limits under ``"[0.025"`` and
+        ``"0.975]"``.
     """
     standardized = check.flag("standardized", standardized)
     check.choice("unseen", unseen, ("raise", "nan"))
     labels, results = _read(fits)
-    entries = [_entry(one, standardized) for one in results]
+    entries = [_entry(one, standardized, exponentiate) for one in results]
     test = None
     if data is not None:
-        test = _score(results, data, endog, weights, offset, unseen)
+        test = _score(results, data, endog, weights, offset, strata, unseen)
     else:
-        check.no_test_rows(endog=endog, weights=weights, offset=offset, unseen=unseen)
+        check.no_test_rows(
+            endog=endog, weights=weights, offset=offset, strata=strata, unseen=unseen
+        )
     labels = labels or default_labels(entries)
     return comparison_summary(labels, entries, standardized, test)
 
@@ -94,9 +106,8 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
         raise ValueError("fits is empty. Give at least one fit.")
     for key, one in pairs:
         if not isinstance(one, Fit):
-            hint = " Use fit() to get one fit." * isinstance(
-                one, FridgePath | TMSSelection
-            )
+            several = isinstance(one, FridgePath | TMSSelection)
+            hint = " Use fit() to get one fit." if several else ""
             raise TypeError(
                 f"fits[{key!r}] is of type {type(one).__name__}, and compare takes the "
                 f"results of fit(), fit_extreme(), bootstrap() and debias().{hint}"
@@ -107,17 +118,17 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
     return labels, [one for _, one in pairs]
 
 
-def _entry(one: Fit, standardized: bool) -> Entry:
+def _entry(one: Fit, standardized: bool, exponentiate: bool) -> Entry:
     design, objective = one._inputs.design, one._inputs.objective
-    params = one.params_standardized if standardized else one.params
+    view = one._view(standardized, exponentiate)
     if isinstance(one, DebiasedResults):
-        bse = one.bse_standardized if standardized else one.bse
-        record = one.fit._record
-        return Entry(design, objective, record, params, bse, cov_type=one.cov_type)
+        table = in_view(one._table(standardized, ALPHA), view)
+        return Entry(design, objective, one._record, table, cov_type=one.cov_type)
     if isinstance(one, BootstrapResults):
-        bse = one._labelled(column_sd(one._scaled(standardized)[1]))
-        return Entry(design, objective, one._record, params, bse, one._draws)
-    return Entry(design, objective, one._record, params)
+        table = in_view(one._table(standardized, ALPHA, "percentile"), view)
+        return Entry(design, objective, one._record, table, one._draws)
+    params = one.params_standardized if standardized else one.params
+    return Entry(design, objective, one._record, in_view(params.to_frame("coef"), view))
 
 
 def _score(
@@ -126,19 +137,24 @@ def _score(
     endog: Any,
     weights: Any,
     offset: Any,
+    strata: Any,
     unseen: str,
 ) -> HeldOut:
     fits = {k: one for k, one in enumerate(results) if isinstance(one, FridgeResults)}
     if isinstance(data, Results):
         raise TypeError("Put the fits in one list, as in compare([first, second]).")
-    _check_scoring(list(fits.values()), endog, offset)
+    _check_scoring(list(fits.values()), endog, offset, strata)
     made = {}
     for k, fit in fits.items():
         params = fit._record.estimate.params[None]
         if isinstance(fit, BootstrapResults):
             params = np.vstack([params, fit._draws.params])
-        own = offset if "offset" in fit._inputs.design.extras else None
-        made[k] = predictions(fit, params, data, endog, weights, own, unseen)
+        design = fit._inputs.design
+        own_offset = offset if design.has_offset else None
+        own_strata = strata if design.strata else None
+        made[k] = predictions(
+            fit, params, data, endog, weights, own_offset, unseen, own_strata
+        )
     first, *others = made.values()
     rows = complete_rows([first, *others])
     alike = all(
@@ -152,15 +168,19 @@ def _score(
     return HeldOut(scores, int(rows.sum()), int((~rows).sum()), alike)
 
 
-def _check_scoring(fits: Sequence[FridgeResults], endog: Any, offset: Any) -> None:
+def _check_scoring(
+    fits: Sequence[FridgeResults], endog: Any, offset: Any, strata: Any
+) -> None:
     if not fits:
         raise ValueError(
             "Debiased results do not predict, so there is nothing to score on data. "
             "Leave it out, or add the fit that they came from."
         )
     designs = [fit._inputs.design for fit in fits]
-    if offset is not None and not any("offset" in d.extras for d in designs):
+    if offset is not None and not any(d.has_offset for d in designs):
         raise ValueError("offset is given, but no fit's model has an offset.")
+    if strata is not None and not any(d.strata for d in designs):
+        raise ValueError("strata is given, but no fit's model has strata.")
     # An array's response is called y for want of a name, and may be any of the others.
     names = {d.response.name for d in designs if d.formula or d.response.name != "y"}
     if endog is not None and len(names) > 1:

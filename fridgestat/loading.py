@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from fridgestat._design.wording import described
 from fridgestat._inputs import Inputs
 from fridgestat._storage import archive
 from fridgestat.model import Fridge
@@ -38,7 +39,9 @@ def load(
         missing or has changed.
     """
     if not isinstance(context, Mapping | None):
-        raise TypeError(f"context must be a dict of names, but is {context!r}.")
+        raise TypeError(
+            f"context must be a dict of names, but is {described(context)}."
+        )
     contents = archive.read(path, context or {})
     model = Fridge._of(
         Inputs(contents.design, contents.rows, contents.numbers, contents.objective)

@@ -18,8 +18,11 @@ from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import chosen_terms
+from fridgestat._design.lazy.frame import LazySource
 from fridgestat._design.penalty_factors import penalty_factors
+from fridgestat._design.table import is_dask
 from fridgestat._design.weights import weighting
+from fridgestat._design.wording import described
 from fridgestat._inputs import Inputs
 from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report.notes import path_trouble, trouble
@@ -168,7 +171,9 @@ class Fridge:
             ``Surv(time, event)``, ``Surv(start, stop, event)`` or ``cbind(s, f)``, and
             a term may be ``offset(...)`` or ``strata(...)``.
         data : DataFrame or dict
-            A pandas or Polars frame, or a mapping from name to column.
+            A pandas or Polars frame, or a mapping from name to column. For the
+            Gaussian family it may be a Dask frame, which is read twice here and never
+            again.
         subset : array_like, optional
             A boolean mask or index labels, for the rows to use.
         eval_env : int, dict or patsy.EvalEnvironment, default 0
@@ -194,9 +199,8 @@ class Fridge:
             groups=groups,
         )
         namespace = caller_namespace(eval_env)
-        source = sources.from_formula(
-            formula, data, subset, namespace, extras, objective.family
-        )
+        read: Any = LazySource if is_dask(data) else sources.from_formula
+        source = read(formula, data, subset, namespace, extras, objective.family)
         return cls._of(
             _inputs(
                 source,
@@ -233,7 +237,7 @@ class Fridge:
     @property
     def endog(self) -> Floats:
         """A copy of the response on the rows in use, after any times of follow-up."""
-        rows, y = self._inputs.training()[0], self._sample.y
+        rows, y = self._inputs.training_rows("endog"), self._sample.y
         if rows.stop is None:
             return y.copy()
         times = [rows.stop] if rows.start is None else [rows.start, rows.stop]
@@ -314,7 +318,7 @@ class Fridge:
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
-        parts = check.folds(folds, self._inputs.training()[0], self._sample.y)
+        parts = check.folds(folds, self._inputs.training_rows, self._sample.y)
         plan = check.lam_plan(logs, parts, rule, metric, self._sample)
         recipe = Recipe(size or 0, plan, "auto", solver, first)
         recipe = recipe.choosing_tms() if size is None else recipe
@@ -435,7 +439,8 @@ class Fridge:
         if candidates is not None:
             if not isinstance(candidates, Iterable):
                 raise TypeError(
-                    f"candidates must be sizes, as range(9) is, not {candidates!r}."
+                    f"candidates must be sizes, as range(9) is, not "
+                    f"{described(candidates)}."
                 )
             n_train = training_size(self._problem, share)
             name = "A TMS in candidates"
@@ -459,6 +464,12 @@ class Fridge:
         return FridgeResults(self, record)
 
     def _tms(self, value: Any) -> int:
+        if len(getattr(value, "shape", ())) == 2:
+            raise TypeError(
+                f"tms is a number, but is {described(value)}. The data go to the "
+                "model, as in Fridge(y, X).fit(). For fit(X, y), as in scikit-learn, "
+                "use fridgestat.estimators."
+            )
         return check.tms("tms", value, self._sample, self._design.n_counted)
 
     @classmethod
@@ -501,7 +512,7 @@ def _given(**roles: Any) -> dict[str, Any]:
 
 
 def _inputs(
-    source: Source,
+    source: Source | LazySource,
     objective: Objective,
     penalty: Any,
     weight_type: Any,
@@ -512,14 +523,26 @@ def _inputs(
 ) -> Inputs:
     check.choice("missing", missing, ("drop", "raise"))
     check.weight_type(weight_type, weighted="weights" in source.given)
-    design, rows, numbers = build(source, objective.family, missing)
-    if design.counts_trials:
-        check.trial_weights(weight_type)
-        weight_type = "precision"
-    meaning = weighting(weight_type, rows, response_of(numbers), objective.family)
-    design = replace(design, weighting=meaning)
-    sample = Inputs(design, rows, numbers, objective).sample
-    objective = replace(objective, penalty=check.penalty(penalty, sample))
-    objective = replace(objective, factors=penalty_factors(design, keep, factors))
-    objective = replace(objective, grouping=chosen_terms(design, objective, terms))
+    if not callable(penalty) or isinstance(penalty, type):
+        objective = replace(objective, penalty=check.penalty(penalty))
+
+    def with_units(design: Design) -> Objective:
+        own = replace(objective, factors=penalty_factors(design, keep, factors))
+        return replace(own, grouping=chosen_terms(design, own, terms))
+
+    if isinstance(source, LazySource):
+        design = source.design(missing)
+        objective = with_units(design)  # Which may refuse, before the second pass.
+        design, rows, numbers = source.reduce(design, weight_type)
+    else:
+        design, rows, numbers = build(source, objective.family, missing)
+        if design.counts_trials:
+            check.trial_weights(weight_type)
+            weight_type = "precision"
+        meaning = weighting(weight_type, rows, response_of(numbers), objective.family)
+        design = replace(design, weighting=meaning)
+        objective = with_units(design)
+    if callable(penalty):
+        sample = Inputs(design, rows, numbers, objective).sample
+        objective = replace(objective, penalty=check.own_penalty(penalty, sample))
     return Inputs(design, rows, numbers, objective)

@@ -61,3 +61,20 @@ def frame():
     effect = np.resize([0.0, 1.0, 3.0], 60)
     data["y"] = 20 + 2 * data.a - data.b + effect + 0.5 * rng.normal(size=60)
     return data
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A client of two worker processes on this machine."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    # The memory manager drops an idle worker's copy, which would be sent again.
+    keep_copies = {"distributed.scheduler.active-memory-manager.start": False}
+    with (
+        dask.config.set(keep_copies),
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
+        Client(workers) as client,
+    ):
+        yield client

@@ -4,10 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import dask
 import joblib
 import pytest
-from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from fridgestat import Fridge
@@ -49,21 +47,8 @@ class Spy(Lasso):
         return super().knot_for(*given)
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    # The memory manager drops an idle worker's copy, which would be sent again.
-    keep_copies = {"distributed.scheduler.active-memory-manager.start": False}
-    with (
-        dask.config.set(keep_copies),
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
-
-
 @pytest.mark.parametrize("fatal_fit", [None, REPS // 2])
-def test_the_draws_are_the_serial_ones(client, tmp_path, fatal_fit):
+def test_the_draws_are_the_serial_ones(cluster, tmp_path, fatal_fit):
     spy = Spy(tmp_path, os.getpid(), fatal_fit)
     fit = Fridge(*designs.correlated(200, 30), penalty=spy).fit(2, 0.05)
     serial = fit.bootstrap(REPS).draws
@@ -75,7 +60,7 @@ def test_the_draws_are_the_serial_ones(client, tmp_path, fatal_fit):
     assert fatal_fit or len(arrivals) == len(set(arrivals))
 
 
-def test_every_other_loop_gives_the_serial_answer(client):
+def test_every_other_loop_gives_the_serial_answer(cluster):
     def analyse():
         fit = Fridge(*designs.correlated(30, 40)).fit()
         wild = fit.bootstrap(4, method="wild")

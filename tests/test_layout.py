@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "fridgestat"
 LAYERS = [
     ["__init__"],
     ["simulation"],
-    ["loading", "comparison", "penalty", "datasets"],
+    ["loading", "comparison", "penalty", "datasets", "estimators"],
     ["model"],
     ["results"],
     ["_inputs", "_report", "_storage", "_options"],
@@ -28,6 +28,8 @@ DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 OWNERS = {
     "numba": {"_core"},
     "llvmlite": {"_core"},
+    "sklearn": {"estimators"},
+    "dask": {"_design"},
     "patsy": {"_design"},
     "matplotlib": {"_report", "simulation"},
     "pandas": {part for part in DEPTH if DEPTH[part] <= DEPTH["_design"]},

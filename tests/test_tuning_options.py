@@ -190,7 +190,7 @@ def test_an_extreme_fits_criteria_are_statsmodels(family):
 def test_wide_data_limit_the_size():
     y, x = designs.correlated(60, 300)
     with pytest.warns(ConvergenceWarning, match="limit"):
-        fit = Fridge(y, x).fit(2, rule="aic")
+        fit = Fridge(x[:, ::12].sum(axis=1), x).fit(5, rule="aic")
     assert 12 < fit.cv["n_selected"].max() <= 15
     strong = Fridge(y + 20 * x[:, 9], x[:, :40]).fit(1, rule="bic")
     assert strong.df_model < 12

@@ -86,7 +86,8 @@ def log_likelihood(problem: Problem, family: Family, deviance: float) -> float:
     if family.least_squares:
         n, precisions = outcomes.counts.sum(), outcomes.weight / outcomes.counts
         log_variance = math.log(2 * math.pi * deviance / n) if deviance else -math.inf
-        return float(outcomes.counts @ np.log(precisions) - n * (log_variance + 1)) / 2
+        logs = outcomes.counts @ np.log(precisions) + problem.sample.log_weight_gap
+        return float(logs - n * (log_variance + 1)) / 2
     total = -deviance / 2 - family.total_least_loss(outcomes)
     if problem.sample.trials is not None:
         from scipy.special import gammaln  # Slow to import.

@@ -26,6 +26,8 @@ from fridgestat._types import Bools, Floats, Ints
 
 # Held-out rows are scored this many at a time.
 _BLOCK_ROWS = 4096
+# The rows of a table that memory cannot hold are dealt into this many buckets.
+BUCKETS = 200
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Sample:
     frequencies: Floats | None = None
     sampling: bool = False  # Whether the weights are inverse probabilities.
     follow_up: FollowUp | None = None
+    # Whether the rows only stand in for the moments of buckets, which are the groups,
+    in_buckets: bool = False
+    log_weight_gap: float = 0.0  # and what they lack of the true sum of log weights.
 
     @cached_property
     def counts(self) -> Floats:

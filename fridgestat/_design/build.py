@@ -1,8 +1,8 @@
 """Building a design and its table of numbers, for formulas and arrays alike."""
 
-import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,8 @@ from fridgestat._design.probes import examine
 from fridgestat._design.response import Response, as_response, read_response
 from fridgestat._design.rows import Rows, complete_rows
 from fridgestat._design.table import Table
-from fridgestat._design.terms import Terms, Variable
+from fridgestat._design.terms import Terms, Variable, inputs_of
+from fridgestat._design.transforms import State
 from fridgestat._design.wording import in_formula, listing
 from fridgestat._limits import require_memory
 from fridgestat._types import Bools, Floats, Ints
@@ -59,6 +60,9 @@ class Source:
     formula: str | None = None
     endog: pd.Series | Floats | None = None  # The response, if it is not in the table.
     named: bool = True
+    empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
+    # What some transforms have already learnt, from more rows than the table's.
+    states: Mapping[Variable, Sequence[State | None]] = field(default_factory=dict)
 
 
 def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, Numbers]:
@@ -69,7 +73,7 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
     check_roles([*source.given, *terms.specials], family)
     if len(terms.terms) > len(table.names):
         _require_room(len(table), len(terms.terms))
-    variables = dict.fromkeys(itertools.chain.from_iterable(terms.terms))
+    variables = terms.variables
     crossed = {v for term in terms.terms if len(term) > 1 for v in term}
     # In a formula a boolean is a factor, and among arrays a number.
     bulk = (table.numeric if source.formula else table.numeric | table.sparse) - crossed
@@ -107,7 +111,7 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         for b in blocks
     )
     numbers = sparse.joined(
-        itertools.chain(parts, [observed.y[:, None]]),
+        chain(parts, [observed.y[:, None]]),
         shape=(len(used), len(slopes) + 1),
         as_sparse=stays_sparse,
     )
@@ -139,6 +143,7 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         },
         strata=stratum_labels,
         event_code=observed.event_code,
+        empty=source.empty,
         counts_trials=observed.trials is not None,
     )
     weights, offset = _weights_and_offset(extras, observed, index)
@@ -165,6 +170,8 @@ def _weights_and_offset(
             values = checked_numbers(role, column, index)
             if role == "weights":
                 weights = values if weights is None else weights * values
+                if not values.any():
+                    raise DataError("The weights are all zero.")
             else:
                 offset = values if offset is None else offset + values
     return weights, offset
@@ -197,16 +204,21 @@ def _read_all(
     for gap in gaps.values():
         usable &= ~gap
     if source.endog is None:
-        response = read(outcome, table, source.context, usable)
+        response = read(
+            outcome, table, source.context, usable, source.states.get(outcome, ())
+        )
     else:
         response = Reading(
             source.endog, pd.DataFrame(source.endog).isna().any(axis=1).to_numpy()
         )
     response = as_response(response, name_of(outcome), family)
-    readings = {v: read(v, table, source.context, usable) for v in others}
-    for variable, reading in readings.items():
-        if variable not in source.terms.specials.get("strata", ()):
-            _check_kind(source, variable, reading)
+    readings = {
+        v: read(v, table, source.context, usable, source.states.get(v, ()))
+        for v in others
+    }
+    strata = source.terms.specials.get("strata", ())
+    unfit = (_unfit(source, v, own) for v, own in readings.items() if v not in strata)
+    kinds.refuse_unfit([one for one in unfit if one is not None])
     if source.formula:
         _check_dot(source, names)
     for variable, reading in [(outcome, response), *readings.items()]:
@@ -220,21 +232,25 @@ def _read_all(
                     "dropped.",
                     DataWarning,
                 )
-    optional = {*names, *filter(table.__contains__, map(name_of, others))}
-    complete = complete_rows(gaps, table, missing, optional if source.formula else ())
+    optional = {*names, *(name for v in others for name in (name_of(v), *inputs_of(v)))}
+    optional -= set(inputs_of(outcome))
+    removable = (
+        optional.intersection(source.terms.variables) if source.formula else set()
+    )
+    complete = complete_rows(gaps, table, missing, optional, removable)
     return response, readings, complete
 
 
-def _check_kind(source: Source, variable: Variable, reading: Reading) -> None:
+def _unfit(source: Source, variable: Variable, reading: Reading) -> kinds.Unfit | None:
     column = reading.values
     if not isinstance(column, pd.Series) or reading.coded or kinds.is_numeric(column):
-        return
+        return None
     if source.formula is None:
         advice = "Convert it, or use Fridge.from_formula, which codes factors."
         kinds.to_numbers(column, "The predictor", advice)
-    else:
-        code = None if isinstance(variable, str) else variable.code
-        kinds.check_factor(column, variable not in source.terms.named, code)
+        return None
+    code = None if isinstance(variable, str) else variable.code
+    return kinds.unfit_factor(column, variable not in source.terms.named, code)
 
 
 def _check_dot(source: Source, names: list[str]) -> None:
@@ -274,7 +290,10 @@ def _levels(column: pd.Series, coded: Any) -> tuple[kinds.Level, ...]:
     if coded is None or coded.levels is None:
         return found
     listed = tuple(dict.fromkeys(map(kinds.as_level, coded.levels)))
-    unlisted = [v for v in map(kinds.as_level, column.unique()) if v not in listed]
+    known = set(map(kinds.composed, listed))
+    unlisted = [level for level in found if kinds.composed(level) not in known]
+    if kinds.is_boolean(column):
+        unlisted = [level for level in unlisted if (column == level).any()]
     if unlisted:
         raise DataError(f"The levels of `{column.name}` leave out {listing(unlisted)}.")
     return listed

@@ -1,53 +1,44 @@
-"""The calls in an expression that need care: transforms with state, and products."""
+"""The calls in an expression that remember the training rows, such as ``bs``."""
 
-import operator
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fridgestat._design.arithmetic import without_overflow
 from fridgestat._design.transforms import State
-from fridgestat._types import Bools
-from fridgestat.exceptions import TooLargeError
+from fridgestat._types import Bools, Floats
+from fridgestat.exceptions import DataWarning, TooLargeError, _warn
 
 _MAX_DF = 1000
-_WRAPS = (np.power, np.square, np.multiply)
 
 
-def _widening(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Use floats where whole numbers would wrap around in silence, as in x**4."""
-
-    def checked(first: Any, *rest: Any) -> Any:
-        exact = function(first, *rest)
-        if getattr(exact, "dtype", None) != np.int64:
-            return exact
-        wide = function(first * 1.0, *rest)
-        return wide if np.any(abs(wide) >= 2.0**62) else exact
-
-    return checked
-
-
-OPERATORS = {"_multiply": _widening(operator.mul), "_power": _widening(operator.pow)}
+def transform_class(function: Any) -> Any:
+    """Return patsy's class behind a stateful transform, or else None."""
+    return getattr(function, "__patsy_stateful_transform__", None)
 
 
 class Calls:
-    """Gives ``center``, ``bs`` and the like their state, and only complete rows."""
+    """Gives ``center``, ``bs`` and the like their state, and only complete rows.
 
-    def __init__(self, states: tuple[State, ...] | None, usable: Bools) -> None:
-        self._saved = None if states is None else iter(states)
-        self._usable = usable
+    ``states`` has one for each call in turn. Where it has none, the state is learnt.
+    """
+
+    def __init__(
+        self, code: str, states: Sequence[State | None], usable: Bools
+    ) -> None:
+        self._code, self._saved, self._usable = code, iter(states), usable
         self.states: list[State] = []
 
     def __call__(self, function: Any) -> Any:
-        factory = getattr(function, "__patsy_stateful_transform__", None)
-        if factory is None:
-            return (
-                _widening(function) if any(function is f for f in _WRAPS) else function
-            )
+        if (factory := transform_class(function)) is None:
+            return without_overflow(function)
         return lambda *args, **kwargs: self._apply(factory(), args, kwargs)
 
     def _apply(self, transform: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+        if not args and "x" in kwargs:
+            args = [kwargs.pop("x")]
         rows = self._usable.copy()
         by_row = [np.shape(arg)[:1] == rows.shape for arg in args]
         args = [
@@ -58,48 +49,61 @@ class Calls:
                 raise ValueError("its argument has an infinite value (inf)")
             rows &= ~np.isnan(arg).any(axis=tuple(range(1, arg.ndim)))
         args = [a[rows] if b else a for a, b in zip(args, by_row, strict=True)]
-        if self._saved is not None:
-            state = next(self._saved)
-        elif rows.any():
-            state = self._learn(transform, args, kwargs)
-        else:
-            state = State.of({}, ())
+        if (state := next(self._saved, None)) is None:
+            state = _learn(transform, args, kwargs) if rows.any() else State.of({}, ())
         self.states.append(state)
         out = np.full((len(rows), *state.shape), np.nan)
         if rows.any():
             vars(transform).update(state.attributes())
-            _check_knots(state, args[0])
-            out[rows] = transform.transform(*args, **kwargs)
+            if state.kind == "b_spline":
+                out[rows] = self._b_spline(
+                    transform, state, args[0].ravel(), args[1:], kwargs
+                )
+            else:
+                out[rows] = transform.transform(*args, **kwargs)
         return pd.Series(out) if out.ndim == 1 else out
 
-    @staticmethod
-    def _learn(transform: Any, args: list[Any], kwargs: dict[str, Any]) -> State:
-        if kwargs.get("df") is not None and kwargs["df"] > _MAX_DF:
-            raise TooLargeError(
-                f"df={kwargs['df']:,} is above the limit for a spline, {_MAX_DF:,}."
-            )
-        transform.memorize_chunk(*args, **kwargs)
-        transform.memorize_finish()
-        # patsy sums in long doubles, whose layout differs between machines.
-        attributes = {
-            key: value.astype(float) if _is_long(value) else value
-            for key, value in vars(transform).items()
-        }
-        shape = np.shape(transform.transform(*args, **kwargs))[1:]
-        return State.of(attributes, shape)
+    def _b_spline(
+        self, transform: Any, state: State, x: Floats, args: Any, kwargs: dict[str, Any]
+    ) -> Floats:
+        """Carry the polynomials at either end on past the knots, as R's bs does."""
+        knots, degree = np.unique(state.learnt["knots"]), state.learnt["degree"]
+        low, high = knots[0], knots[-1]
+        basis = transform.transform(np.clip(x, low, high), *args, **kwargs)
+        if not (outside := (x < low) | (x > high)).any():
+            return basis
+        _warn(
+            f"`{self._code}` was fitted from {low:g} to {high:g}, and values outside "
+            f"that are in {outside.sum():,} of these rows, such as {x[outside][0]:g}. "
+            "The spline is extrapolated, which soon becomes unreliable.",
+            DataWarning,
+        )
+        points = np.linspace(0, 1, degree + 3)[1:-1]
+        for beyond, piece in ((x < low, knots[:2]), (x > high, knots[-2:])):
+            start, length = piece[0], piece[-1] - piece[0]
+            if beyond.any() and length:
+                values = transform.transform(start + length * points, *args, **kwargs)
+                polynomials = np.linalg.solve(np.vander(points), values)
+                powers = np.vander((x[beyond] - start) / length, degree + 1)
+                basis[beyond] = powers @ polynomials
+        return basis
+
+
+def _learn(transform: Any, args: list[Any], kwargs: dict[str, Any]) -> State:
+    if kwargs.get("df") is not None and kwargs["df"] > _MAX_DF:
+        raise TooLargeError(
+            f"df={kwargs['df']:,} is above the limit for a spline, {_MAX_DF:,}."
+        )
+    transform.memorize_chunk(*args, **kwargs)
+    transform.memorize_finish()
+    # patsy sums in long doubles, whose layout differs between machines.
+    attributes = {
+        key: value.astype(float) if _is_long(value) else value
+        for key, value in vars(transform).items()
+    }
+    shape = np.shape(transform.transform(*args, **kwargs))[1:]
+    return State.of(attributes, shape)
 
 
 def _is_long(value: Any) -> bool:
     return getattr(value, "dtype", None) == np.longdouble
-
-
-def _check_knots(state: State, x: Any) -> None:
-    """Say which value is outside a B-spline's range, which patsy does not."""
-    if state.kind == "b_spline":
-        low, high = state.learnt["knots"][[0, -1]]
-        if len(outside := x[(x < low) | (x > high)]):
-            raise ValueError(
-                f"{outside[0]:g} is outside the spline's range, {low:g} to {high:g}. "
-                "Fit with a wider lower_bound= and upper_bound=, or use cr(), which "
-                "extends"
-            )

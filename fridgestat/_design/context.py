@@ -13,6 +13,7 @@ import patsy
 import patsy.builtins
 
 from fridgestat._design import composite
+from fridgestat._design.wording import described
 
 # What every formula may use. The caller's own names come first.
 STANDARD: Mapping[str, Any] = ChainMap(
@@ -57,7 +58,7 @@ def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
     if type(eval_env) is not int or eval_env < -1:
         raise ValueError(
             "eval_env must be a number of frames up (0 is the caller), -1 for none, a "
-            f"dict or a patsy.EvalEnvironment, but is {eval_env!r}."
+            f"dict or a patsy.EvalEnvironment, but is {described(eval_env)}."
         )
     if eval_env == -1:
         return {}

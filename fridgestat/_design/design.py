@@ -47,11 +47,17 @@ class Design:
     strata: tuple[Stratum, ...] = ()  # The labels of each.
     event_code: int = 1  # What stands for an event.
     counts_trials: bool = False  # Whether the response is successes and failures.
+    empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
+    n_buckets: int = 0  # Those that the rows of a Dask frame were reduced to.
 
     @property
     def n_counted(self) -> int:
         """The number of observations, where ``nobs`` is that of the table's rows."""
         return self.nobs if self.weighting is None else self.weighting.n_obs
+
+    @property
+    def has_offset(self) -> bool:
+        return not {"offset", "exposure"}.isdisjoint([*self.extras, *self.specials])
 
     @property
     def order(self) -> Ints:

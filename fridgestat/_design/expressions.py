@@ -6,7 +6,8 @@ and a column called ``C`` or ``I`` does not hide the function.
 
 import ast
 import contextlib
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -14,9 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.calls import OPERATORS, Calls
+from fridgestat._design.arithmetic import OPERATOR_NAMES, OPERATORS
+from fridgestat._design.calls import Calls
 from fridgestat._design.context import STANDARD, Context
-from fridgestat._design.kinds import blame_text
+from fridgestat._design.kinds import blame_text, is_boolean
 from fridgestat._design.names import refuse_function, refuse_name
 from fridgestat._design.table import Table
 from fridgestat._design.transforms import State
@@ -39,6 +41,10 @@ class Coded:
     levels: Any = None
 
     def __post_init__(self) -> None:
+        if isinstance(inner := self.data, Coded):  # The outer C overrides the inner.
+            for name in ("data", "contrast", "levels"):
+                if name == "data" or getattr(self, name) is None:
+                    object.__setattr__(self, name, getattr(inner, name))
         if isinstance(self.contrast, str):
             raise TypeError(f"write the contrast without quotes, as {self.contrast}")
         if self.levels is not None and np.ndim(self.levels) != 1:
@@ -120,7 +126,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
-        name = {ast.Mult: "_multiply", ast.Pow: "_power"}.get(type(node.op))
+        name = OPERATOR_NAMES.get(type(node.op))
         if name is None:
             return node
         return ast.Call(ast.Name(name, ast.Load()), [node.left, node.right], [])
@@ -129,7 +135,7 @@ class _Rewriter(ast.NodeTransformer):
         if self._is_column(name := ast.unparse(node), False):  # Such as Sepal.Length.
             return self._lookup(name)
         node.value = self._visit_owner(node.value)
-        return node
+        return ast.Call(ast.Name("_widened", ast.Load()), [node], [])
 
     def visit_Name(self, node: ast.Name, owner: bool = False) -> ast.expr:
         if node.id in self._bound:
@@ -161,6 +167,7 @@ def resolve(
     code: str, table: Table, namespace: Mapping[str, Any], context: Context
 ) -> Expression | str:
     """Resolve an expression's names, or return the one column that it stands for."""
+    _refuse_random_effect(code, table)
     try:
         body = _parse(code).body
     except (SyntaxError, ValueError):
@@ -198,6 +205,37 @@ def resolve(
     return Expression(code, tuple(dict.fromkeys(rewriter.columns)), tuple(own))
 
 
+def _refuse_random_effect(code: str, table: Table) -> None:
+    """Take a bare | between anything but conditions as lme4's, and not as an or."""
+
+    def is_condition(node: ast.expr) -> bool:
+        match node:
+            case ast.BinOp(op=ast.BitOr() | ast.BitAnd(), left=left, right=right):
+                return is_condition(left) and is_condition(right)
+            case ast.UnaryOp(op=ast.Invert(), operand=operand):
+                return is_condition(operand)
+        name = quoted_name(node) or getattr(node, "id", None)
+        if name is not None:
+            return name in table and is_boolean(table.column(name))
+        return isinstance(node, ast.Compare | ast.Call | ast.Attribute) and (
+            call_parts(ast.unparse(node))[0] != "C"
+        )
+
+    try:
+        body = _parse(re.sub(r"\|\s*\|", "|", code)).body
+    except (SyntaxError, ValueError):
+        return
+    match body:
+        case ast.BinOp(op=ast.BitOr(), right=right) if not is_condition(body):
+            group = ast.unparse(right)
+            raise FormulaError(
+                f"`({code})` is a random effect, and this model has none. With "
+                f"groups={group!r}, folds and resamples keep each group together, and "
+                f"standard errors are clustered. C({group}) gives each its own "
+                "intercept, and I(a | b) is a logical or."
+            )
+
+
 def _check_inputs(
     code: str, values: list[str], columns: list[str], own: dict[str, Any], table: Table
 ) -> None:
@@ -217,7 +255,7 @@ def evaluate(
     table: Table,
     context: Context,
     usable: Bools,
-    states: tuple[State, ...] | None,
+    states: Sequence[State | None],
 ) -> tuple[Any, tuple[State, ...]]:
     """Return the value and the transforms' states, learnt here if none are given."""
 
@@ -229,7 +267,7 @@ def evaluate(
     own = {name: context[name] for name in expression.outer}
 
     columns = {name: table.column(name) for name in expression.inputs}
-    call = Calls(states, usable)
+    call = Calls(expression.code, states, usable)
     scope = {**STANDARD, **own, **OPERATORS, "C": Coded}
     try:
         with np.errstate(all="ignore"):

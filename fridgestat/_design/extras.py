@@ -67,8 +67,6 @@ def checked_numbers(role: str, column: pd.Series, index: pd.Index) -> Floats:
             f"The {role} must be {_RULES[role]}, but {column.name!r} is "
             f"{values[row]:g} in row {index[row : row + 1].tolist()[0]!r}."
         )
-    if role == "weights" and not values.any():
-        raise DataError("The weights are all zero.")
     return np.log(values) if role == "exposure" else values
 
 
@@ -84,12 +82,16 @@ def as_column(role: str, factor: Factor, values: Floats | Ints) -> pd.Series:
 
 
 def group_codes(column: pd.Series) -> Ints:
-    return pd.factorize(column.to_numpy())[0].astype(np.int64)
+    codes, labels = pd.factorize(column.to_numpy())
+    if labels.dtype == object:
+        codes = pd.factorize(pd.Series(labels).map(kinds.composed))[0][codes]
+    return codes.astype(np.int64)
 
 
 def find_strata(columns: Sequence[pd.Series]) -> tuple[Ints, tuple[Stratum, ...]]:
     """Give each combination of some labels a number, and a row with a gap -1."""
-    frame = pd.DataFrame(dict(enumerate(c.to_numpy(dtype=object) for c in columns)))
+    spelt = np.frompyfunc(kinds.composed, 1, 1)
+    frame = pd.DataFrame(dict(enumerate(spelt(c.to_numpy(object)) for c in columns)))
     complete = frame.notna().all(axis=1).to_numpy()
     codes = np.full(len(frame), -1)
     if not complete.any():

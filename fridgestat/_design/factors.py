@@ -1,5 +1,6 @@
 """A formula's variables: what is learnt about each, and its values on any table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +73,7 @@ def read(
     table: Table,
     context: Context,
     usable: Bools,
-    states: tuple[State, ...] | None = None,
+    states: Sequence[State | None] = (),
 ) -> Reading:
     """Evaluate a variable. Stateful transforms see the ``usable`` rows alone."""
     if isinstance(variable, str):
@@ -128,9 +129,12 @@ def encode(factor: Factor, reading: Reading, unseen: str) -> Floats | Ints:
                 f"{factor.width} when the model was built."
             )
         return np.where(reading.gaps[:, None], np.nan, values)
-    places = {level: place for place, level in enumerate(factor.levels)}
+    places = {kinds.composed(level): k for k, level in enumerate(factor.levels)}
+    # Version 0.1 took two spellings of one accent for two levels.
+    places |= {level: place for place, level in enumerate(factor.levels)}
     codes, found = pd.factorize(pd.Series(values).astype(object).mask(reading.gaps))
     levels = [kinds.as_level(level) for level in found]
+    levels = [level if level in places else kinds.composed(level) for level in levels]
     unknown = [level for level in levels if level not in places]
     if unknown and unseen == "raise":
         kinds.refuse_unseen(factor.name, unknown, factor.levels)

@@ -11,7 +11,7 @@ from fridgestat._core.sample import Objective
 from fridgestat._design.blocks import Block
 from fridgestat._design.design import Design
 from fridgestat._design.lookup import Lookup
-from fridgestat._design.wording import listing
+from fridgestat._design.wording import described, listing
 from fridgestat.exceptions import FormulaWarning, _warn
 
 
@@ -56,7 +56,7 @@ def chosen_terms(design: Design, objective: Objective, terms: Any) -> Grouping |
     if not isinstance(terms, bool | np.bool_ | Mapping):
         raise TypeError(
             "terms must be True, False, or a mapping from a name to the columns or "
-            f"terms that it joins, but is {terms!r}."
+            f"terms that it joins, but is {described(terms)}."
         )
     if not (isinstance(terms, Mapping) or terms):
         return None

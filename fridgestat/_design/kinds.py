@@ -4,9 +4,10 @@ import datetime
 import decimal
 import numbers
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,12 @@ _DATE = re.compile(
     r"\s*(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4})(?:[T ]\d\d?:\d\d.*)?\s*"
 )
+_MEANT_MARK = re.compile(r"[#%*]|-(?!\w)(?! \w)|(?<!\w)[-.](?=\d)|(?<=\d)\W(?=\d)")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
 # Text is an identifier if it never repeats, or has this many levels that seldom do.
 _MANY_LEVELS = 20
 _FEW_ROWS = 5
+_MOST_EXPLAINED, _MOST_NAMED = 8, 100
 
 
 def plain(column: pd.Series, name: str) -> pd.Series:
@@ -92,37 +95,62 @@ def to_numbers(column: pd.Series, role: str, advice: str = "") -> Floats:
     )
 
 
-def check_factor(column: pd.Series, by_dot: bool, code: str | None = None) -> None:
-    """Refuse text that would make a senseless factor. ``code`` is its expression."""
+class Unfit(NamedTuple):
+    """Why a column would make a senseless factor, and how a formula writes it."""
+
+    written: str
+    cause: str
+    cure: str
+
+
+def unfit_factor(column: pd.Series, by_dot: bool, code: str | None) -> Unfit | None:
+    """Find out whether text is really dates, numbers or identifiers."""
     many = column.nunique() > _MANY_LEVELS
-    if is_boolean(column) or (
-        isinstance(column.dtype, pd.CategoricalDtype) and not many
-    ):
-        return
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    present = column.dropna()
+    if is_boolean(column) or (categorical and not many) or len(present) == 0:
+        return None
     written = code or in_formula(str(column.name))
     drop = f"add `- {written}` to the formula" if by_dot else "leave it out"
     force = f"- {written} + C({written})" if by_dot else f"C({written})"
-    present = column.dropna()
-    if len(present) == 0:
-        return
     example = shown(present.iloc[0])
     if isinstance(present.iloc[0], _TIMES) or _mostly(_DATE, column):
-        raise DataError(
-            f"{column.name!r} holds dates or times, such as {example}. Convert it to "
-            f"a number (days since a start, say), or {drop}."
+        return Unfit(
+            written,
+            f"{column.name!r} holds dates or times, such as {example}.",
+            f"Convert it to a number (days since a start, say), or {drop}.",
         )
     if _mostly(_NUMBER, column) or (many and _mostly(_MEASUREMENT, column)):
-        raise DataError(
-            f"The column {_describe_numeric_text(column)} If these are labels and not "
-            f"amounts, write `{force}`."
+        return Unfit(
+            written,
+            f"The column {_describe_numeric_text(column)}",
+            f"If these are labels and not amounts, write `{force}`.",
         )
     distinct, rows = present.nunique(), len(present)
     unrepeated = distinct == rows >= _FEW_ROWS
     if by_dot and (unrepeated or distinct > max(_MANY_LEVELS, rows / 2)):
-        raise DataError(
+        return Unfit(
+            written,
             f"{column.name!r} looks like a name or an identifier: it has {distinct:,} "
-            f"different values in {rows:,} rows, such as {example}. To leave it out, "
-            f"{drop}; to make it a factor, write `{force}`."
+            f"different values in {rows:,} rows, such as {example}.",
+            f"To leave it out, {drop}; to make it a factor, write `{force}`.",
+        )
+    return None
+
+
+def refuse_unfit(found: Sequence[Unfit]) -> None:
+    """Name every such column at once, so that one change mends the formula."""
+    if len(found) == 1:
+        raise DataError(f"{found[0].cause} {found[0].cure}")
+    if found:
+        causes = "".join(f"\n- {one.cause}" for one in found[:_MOST_EXPLAINED])
+        if len(found) > _MOST_EXPLAINED:
+            causes += f"\n- And {len(found) - _MOST_EXPLAINED:,} more."
+        removal = " ".join(f"- {one.written}" for one in found[:_MOST_NAMED])
+        raise DataError(
+            f"{len(found):,} columns cannot be predictors as they are:{causes}\nTo "
+            f"leave them out, add `{removal}` to the formula. To make one a factor, "
+            f"also add it as in `+ C({found[0].written})`."
         )
 
 
@@ -148,20 +176,51 @@ def find_levels(column: pd.Series) -> tuple[Level, ...]:
         used = column.cat.remove_unused_categories().cat.categories
         levels = list(dict.fromkeys(map(as_level, used)))
     else:
-        found = set(map(as_level, column.dropna().astype(object).unique()))
-        levels = sorted(found, key=lambda level: (isinstance(level, str), level))
+        levels = list(set(map(as_level, column.dropna().astype(object).unique())))
+    levels = _one_spelling(levels)
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        levels.sort(key=lambda level: (isinstance(level, str), level))
     spellings = defaultdict(list)
     for level in levels:
-        spellings[" ".join(str(level).casefold().split())].append(level)
+        spellings[_bare(level) if isinstance(level, str) else level].append(level)
     alike = [listing(group) for group in spellings.values() if len(group) > 1]
     if alike:
         _warn(
-            f"{column.name!r} has levels that differ only in case or spaces: "
-            f"{'; '.join(alike[:5])}. They are fitted as separate levels; merge them "
-            "with .str.strip().str.lower() if they are the same.",
+            f"{column.name!r} has levels that differ only in case or spaces, or in "
+            f"punctuation or the width of a character: {'; '.join(alike[:5])}. They "
+            "are fitted as separate levels. If they are the same, merge them with "
+            ".str.strip().str.lower() or .replace().",
             DataWarning,
         )
     return tuple(levels)
+
+
+def composed(level: Any) -> Any:
+    """Spell text in Unicode's usual way, in which ë is one character and not two."""
+    return unicodedata.normalize("NFC", level) if isinstance(level, str) else level
+
+
+def _one_spelling(levels: list[Level]) -> list[Level]:
+    """Merge the levels that are the same text. Any other keeps its own spelling."""
+    merged: dict[Level, Level] = {}
+    for level in levels:
+        usual = composed(level)
+        merged[usual] = usual if usual in merged else level
+    return list(merged.values())
+
+
+def _bare(text: str) -> str:
+    """Leave out what may be a slip, but not the sign in A- or the point in 1.5."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    text = "".join(c for c in text if unicodedata.category(c)[0] != "C" or c.isspace())
+    text = " ".join(text.split())
+    meant = {match.start() for match in _MEANT_MARK.finditer(text)}
+    kept = (
+        c
+        for k, c in enumerate(text)
+        if k in meant or unicodedata.category(c)[0] not in "PZ"
+    )
+    return "".join(kept) or text
 
 
 def refuse_unseen(name: str, unseen: Sequence[Any], known: Sequence[Level]) -> NoReturn:

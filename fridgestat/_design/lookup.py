@@ -9,7 +9,7 @@ import patsy
 
 from fridgestat._design.blocks import Block
 from fridgestat._design.design import Design
-from fridgestat._design.wording import listing, quoted
+from fridgestat._design.wording import described, listing, quoted
 from fridgestat._types import Floats, Ints
 
 
@@ -67,7 +67,7 @@ def constraints(given: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
     except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
         reason = getattr(error, "message", error)
         raise ValueError(
-            f"Cannot read the hypothesis {given!r}: {reason}. Write it as in "
+            f"Cannot read the hypothesis {described(given)}: {reason}. Write it as in "
             f'"a = b, c = 0", or as a matrix with {len(names):,} columns. The names '
             f"are {listing(names)}."
         ) from None

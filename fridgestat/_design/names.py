@@ -13,7 +13,6 @@ from fridgestat.exceptions import FormulaError
 
 _MARKS = ("\ufeff", "ï»¿")
 _SEPARATORS = {";": 'sep=";"', "\t": 'sep="\\t"', "|": 'sep="|"', ",": 'sep=","'}
-_PADDED = 'sep=r"\\s*,\\s*", engine="python"'
 _HEADER_ROWS = 20
 _FROM_R = {"factor": "C", "as.factor": "C", "poly": "bs", "ns": "cr"}
 
@@ -52,13 +51,6 @@ def _misspelt_exactly(name: str, table: Table) -> str | None:
         return (
             f"{question} It starts with a byte-order mark: read the file with "
             'read_csv(..., encoding="utf-8-sig").'
-        )
-    if meant != meant.strip():
-        leading = all(other == other.rstrip(" ") for other in table.names)
-        option = "skipinitialspace=True" if leading else _PADDED
-        return (
-            f"{question} It has stray spaces. Read the file with read_csv(..., "
-            f"{option}), or set data.columns = data.columns.str.strip()."
         )
     return f"{question} Names must match exactly."
 

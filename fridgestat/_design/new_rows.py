@@ -17,7 +17,7 @@ from fridgestat._design.extras import (
 from fridgestat._design.factors import Reading, encode
 from fridgestat._design.response import Response, as_response, read_response
 from fridgestat._design.sources import as_matrix, has_names, read_endog
-from fridgestat._design.sparse import from_scipy, is_scipy
+from fridgestat._design.sparse import from_scipy, is_scipy, without_gaps
 from fridgestat._design.table import SparseTable, Table, as_frame, has_index
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -30,6 +30,17 @@ class NewRows:
         self._design, self._labelled = design, has_index(data)
         self.table = _new_table(design, data)
         self.index = self.table.frame.index
+
+    def linear(self, params: Floats, offset: Floats | None, unseen: str) -> Floats:
+        """Return the linear predictor, with a column for each row of ``params``."""
+        used = np.flatnonzero(params[:, 1:].any(axis=0))
+        matrix, gaps = without_gaps(self._design.matrix(self.table, used, unseen))
+        slopes = params[:, used + 1].T
+        eta = matrix @ slopes + params[:, 0]
+        # A gap spoils only the fits that have selected its column.
+        spoilt = np.flatnonzero(gaps.sum(axis=1))
+        eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
+        return eta if offset is None else eta + offset[:, None]
 
     def response(self, family: Family, endog: Any) -> Response:
         """Read it from ``endog``, or as the model's was."""
@@ -64,7 +75,7 @@ class NewRows:
         """
         design, roles = self._design, {"offset": given, "exposure": exposure}
         if given is not None or exposure is not None:
-            if {"offset", "exposure"}.isdisjoint([*design.extras, *design.specials]):
+            if not design.has_offset:
                 role = "offset" if exposure is None else "exposure"
                 raise ValueError(
                     f"{role} was given, but the model was fitted without one."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fridgestat._design.design import Design
 from fridgestat._design.lookup import Lookup
+from fridgestat._design.wording import described
 from fridgestat._types import Floats
 
 
@@ -25,7 +26,9 @@ def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
             )
         given = dict(zip(design.slopes, given, strict=True))
     if not isinstance(given, Mapping | pd.Series | None):
-        raise TypeError(f"penalty_factor must map names to numbers, but is {given!r}.")
+        raise TypeError(
+            f"penalty_factor must map names to numbers, but is {described(given)}."
+        )
     kept = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
     entries: list[Any] = [("keep", name, 0.0) for name in kept if name is not None]
     entries += [
@@ -36,7 +39,8 @@ def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
         if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
             raise ValueError(
                 f"The penalty_factor of {name!r} must be a finite number, 0 or more, "
-                f"but is {value!r}. To exclude a column, leave it out of the model."
+                f"but is {described(value)}. To exclude a column, leave it out of "
+                "the model."
             )
         if name == design.intercept and value == 0:
             continue

@@ -27,19 +27,31 @@ def examine(factor: Factor, table: Table, context: Context, values: Any) -> Fact
         return factor
     columns = {name: table.column(name) for name in expression.inputs}
     numeric = tuple(name for name, c in columns.items() if kinds.is_numeric(c))
-    # Alone, the rows at the two ends cannot both keep a mean, a maximum or a rank.
-    pooled = False
-    for row in {
-        int(values.reshape(len(values), -1)[:, 0].argsort()[k]) for k in (0, -1)
-    }:
-        alone = _values(factor, table.frame.iloc[[row]], context)
-        pooled |= alone is not None and not _same(alone, values[[row]])
-    factor = replace(factor, pooled=pooled, numeric_inputs=numeric)
+    factor = replace(
+        factor,
+        pooled=_pools_rows(factor, table, context, values),
+        numeric_inputs=numeric,
+    )
     if expression.outer:
         inputs = {name: _made_up(c, k) for k, (name, c) in enumerate(columns.items())}
         if (probed := _values(factor, inputs, context)) is not None:
             factor = replace(factor, probe=Probe(inputs, probed))
     return factor
+
+
+def _pools_rows(factor: Factor, table: Table, context: Context, values: Any) -> bool:
+    """Evaluate the rows with the lowest and highest values apart from the rest.
+
+    They cannot all keep a mean, a maximum or a rank. If an expression fails on a part
+    of the rows that it took as a whole, it depends on the rest too.
+    """
+    order = values.reshape(len(values), -1)[:, 0].argsort(kind="stable")
+    some = min(len(order) // 2, _PROBE_ROWS)
+    for rows in (order[:1], order[-1:], np.sort(order[:some]), np.sort(order[-some:])):
+        apart = _values(factor, table.frame.iloc[rows], context)
+        if apart is None or not _same(apart, values[rows]):
+            return True
+    return False
 
 
 def has_changed(factor: Factor, context: Context) -> bool:

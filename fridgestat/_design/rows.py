@@ -7,13 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.table import Table, from_polars, is_polars, refuse_sparse
+from fridgestat._design.table import (
+    Table,
+    from_polars,
+    is_polars,
+    refuse_dask,
+    refuse_sparse,
+)
 from fridgestat._design.wording import in_formula, listing
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError, DataWarning, _warn
 
-_TOLERATED_SHARE = 0.1
+TOLERATED_SHARE = 0.1
 _MOST_LISTED = 12
+SHIFTED = (
+    "If the file's rows end in a separator that its header lacks, every column has "
+    "moved left: read it with read_csv(..., index_col=False)."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,9 @@ class Rows:
     start: Floats | None = None
     stop: Floats | None = None
     strata: Ints | None = None
+    # If these rows only stand in for the moments of buckets, which are their groups:
+    stands_for: Floats | None = None  # The individuals behind each.
+    log_weight_gap: float = 0.0  # What they lack of the true sum of log weights.
 
     @property
     def index(self) -> pd.Index:
@@ -44,6 +57,7 @@ class Rows:
 def as_series(values: Any, role: str) -> pd.Series:
     """Read one column, from a Series, a one-column frame, an array or a list."""
     refuse_sparse(values, role)
+    refuse_dask(values, role)
     if is_polars(values) and not hasattr(values, "get_columns"):
         return pd.Series(from_polars(values), name=values.name or None)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -129,11 +143,16 @@ def subset_rows(labels: pd.Index, subset: Any) -> Ints:
 
 
 def complete_rows(
-    gaps: Mapping[str, Bools], table: Table, missing: str, optional: Container[str]
+    gaps: Mapping[str, Bools],
+    table: Table,
+    missing: str,
+    optional: Container[str],
+    removable: Container[str],
 ) -> Bools:
     """Combine each column's gaps into the mask, and say which are to blame.
 
-    ``optional`` holds the columns that a formula could do without.
+    The model could do without the ``optional`` columns, and a minus sign in its formula
+    would take out the ``removable`` ones.
     """
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     complete = np.ones(len(table), bool)
@@ -152,8 +171,8 @@ def complete_rows(
             f"{table.label(int(np.argmin(complete)))}. Fill them in, or pass "
             'missing="drop".'
         )
-    if lost > _TOLERATED_SHARE * n:
-        cure = _cure(gaps, emptiest, table, optional)
+    if lost > TOLERATED_SHARE * n:
+        cure = _cure(gaps, emptiest, table, optional, removable)
         if lost == n:
             raise DataError(
                 f"No row is complete: each of the {n:,} has a missing value. The "
@@ -172,20 +191,27 @@ def _cure(
     emptiest: list[str],
     table: Table,
     optional: Container[str],
+    removable: Container[str],
 ) -> str:
     """Name the emptiest columns whose removal would save nine tenths of the rows."""
-    last, index = table.names[-1], table.frame.index
-    if emptiest[0] == last and gaps[last].all() and index.dtype.kind != "i":
-        return (
-            "If the file's rows end in a separator that its header lacks, every column "
-            "has moved left: read it with read_csv(..., index_col=False)."
-        )
-    lost, culprits = np.zeros(len(table), bool), list(emptiest)
-    while culprits and (lost | gaps[culprits[-1]]).mean() <= _TOLERATED_SHARE:
+    last = table.names[-1]
+    if emptiest[0] == last and gaps[last].all() and table.frame.index.dtype.kind != "i":
+        return SHIFTED
+    lost = np.zeros(len(table), bool)
+    for name in emptiest:
+        if name not in optional:  # The response's, say, which no model can spare.
+            lost |= gaps[name]
+    tolerated = lost.mean() + TOLERATED_SHARE * (lost.mean() > TOLERATED_SHARE)
+    culprits = [name for name in emptiest if name in optional]
+    while culprits and (lost | gaps[culprits[-1]]).mean() <= max(
+        tolerated, TOLERATED_SHARE
+    ):
         lost |= gaps[culprits.pop()]
+    if not culprits:
+        return "Only filling those in would keep the rows."
     fill = 'Fill them in (where a gap means "none", make that a level with fillna)'
-    removable = len(culprits) < min(len(table.names) - 1, _MOST_LISTED + 1)
-    if not (removable and all(name in optional for name in culprits)):
-        return f"{fill}, or leave those columns out."
+    few = len(culprits) < min(len(table.names) - 1, _MOST_LISTED + 1)
+    if not (few and all(name in removable for name in culprits)):
+        return f"{fill}, or leave out {listing(culprits)}."
     removal = " ".join(f"- {in_formula(name)}" for name in culprits)
     return f"{fill}, or keep {(~lost).sum():,} rows by leaving out `{removal}`."

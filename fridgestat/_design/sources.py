@@ -1,6 +1,9 @@
 """The two ways in: a formula, or arrays."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,8 +16,8 @@ from fridgestat._design.composite import side_by_side, with_event
 from fridgestat._design.context import Context
 from fridgestat._design.expressions import resolve
 from fridgestat._design.extras import named_columns, read_extra
-from fridgestat._design.rows import align, align_columns, as_array, subset_rows
-from fridgestat._design.sparse import column_of_ones, from_scipy, is_scipy
+from fridgestat._design.rows import SHIFTED, align, align_columns, as_array, subset_rows
+from fridgestat._design.sparse import NamedMatrix, column_of_ones, from_scipy, is_scipy
 from fridgestat._design.table import (
     SparseTable,
     Table,
@@ -22,10 +25,11 @@ from fridgestat._design.table import (
     has_index,
     is_polars,
     is_records,
+    refuse_dask,
 )
 from fridgestat._design.terms import Terms, Variable, expand
 from fridgestat._types import Floats
-from fridgestat.exceptions import DataError
+from fridgestat.exceptions import DataError, DataWarning, _warn
 
 
 def from_formula(
@@ -43,24 +47,83 @@ def from_formula(
     labels, chosen = frame.index, subset_rows(frame.index, subset)
     if len(chosen) == 0:
         raise DataError("subset leaves no rows.")
-    whole = Table(frame)
-    table = whole if subset is None else Table(frame.iloc[chosen])
+    whole = named_table(frame, formula, given)
+    table = whole if subset is None else Table(frame.iloc[chosen], whole.names)
+    extras = {
+        role: read_extra(role, value, whole, has_index(data)).iloc[chosen]
+        for role, value in given.items()
+    }
+    terms, context = read_formula(formula, whole, namespace, given, family)
+    empty = _empty_columns(table, terms)
+    if empty:
+        terms = replace(
+            terms, terms=[t for t in terms.terms if set(t).isdisjoint(empty)]
+        )
+    return Source(
+        table, labels, chosen, terms, context, given, extras, formula, empty=empty
+    )
+
+
+def named_table(frame: pd.DataFrame, formula: Any, given: Mapping[str, Any]) -> Table:
+    """Take the padding off the headers, if the formula leaves it off any of them."""
+    table, text = Table(frame), str(formula)
+    names = table.names
+    exact = set(named_columns(given).values())
+    padded = {
+        place: bare
+        for bare, place in table.unpadded.items()
+        if bare
+        and bare != names[place]
+        and names[place] not in exact
+        and not any(f"{mark}{names[place]}{mark}" in text for mark in "\"'")
+    }
+    written = (
+        re.search(rf"(?<!\w){re.escape(b)}(?!\w)", text) for b in padded.values()
+    )
+    if any(written) or not exact.isdisjoint(padded.values()):
+        return Table(frame, [padded.get(k, name) for k, name in enumerate(names)])
+    return table
+
+
+def _empty_columns(table: Table, terms: Terms) -> tuple[str, ...]:
+    """Find the columns that only the dot has taken, and that have no value at all."""
+    blank_start = pd.isna(table.frame.iloc[:1].astype(object).to_numpy()[0])
+    empty = tuple(
+        name
+        for name in compress(table.names, blank_start)
+        if name in terms.variables
+        and name not in terms.named
+        and table.column(name).isna().all()
+    )
+    last, index = table.names[-1], table.frame.index
+    counted = (
+        index.dtype.kind == "i" and index.is_monotonic_increasing and index.is_unique
+    )
+    if last in empty and not (last.startswith("Unnamed: ") or counted or index.name):
+        if index.dtype.kind == "f":  # No table has such labels, unless they have moved.
+            return ()
+        _warn(f"{last!r} is empty, and is left out. {SHIFTED}", DataWarning)
+    return empty if len(empty) < len(terms.variables) else ()
+
+
+def read_formula(
+    formula: str,
+    whole: Table,
+    namespace: Mapping[str, Any],
+    given: Mapping[str, Any],
+    family: Family,
+) -> tuple[Terms, Context]:
     context = Context()
 
     def variable(typed: str, tidied: str) -> Variable:
         name = typed if typed in whole else tidied
         return name if name in whole else resolve(tidied, whole, namespace, context)
 
-    extras = {
-        role: read_extra(role, value, whole, has_index(data)).iloc[chosen]
-        for role, value in given.items()
-    }
     # A function of the user's own keeps its meaning.
     roles = [name for name in ("offset", "strata") if not callable(namespace.get(name))]
     if family.successes:
         roles.append("+")
-    terms = expand(formula, _predictors(table, given), variable, roles)
-    return Source(table, labels, chosen, terms, context, given, extras, formula)
+    return expand(formula, _predictors(whole, given), variable, roles), context
 
 
 def from_arrays(
@@ -95,10 +158,13 @@ def from_arrays(
 
 
 def _read_exog(exog: Any, named: bool) -> Table:
+    exog, names = exog if isinstance(exog, NamedMatrix) else (exog, None)
     if is_scipy(exog):
         matrix = from_scipy(exog)
         _refuse_empty(matrix.shape, "exog")
-        return SparseTable(matrix, _numbered(matrix), pd.RangeIndex(matrix.shape[0]))
+        return SparseTable(
+            matrix, names or _numbered(matrix), pd.RangeIndex(matrix.shape[0])
+        )
     if isinstance(exog, pd.Series):
         frame = exog.to_frame("x1" if exog.name is None else exog.name)
     elif named:
@@ -145,6 +211,7 @@ def has_names(data: Any) -> bool:
 
 
 def as_matrix(exog: Any) -> Any:
+    refuse_dask(exog, "exog")
     array = as_array(exog)
     if array.ndim not in (1, 2):
         raise DataError(

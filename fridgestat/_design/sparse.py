@@ -1,7 +1,7 @@
 """Sparse columns, from scipy or pandas, as one CSC array of floats."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,13 @@ import pandas as pd
 from fridgestat._core.table import Numbers, is_sparse
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
+
+
+class NamedMatrix(NamedTuple):
+    """A scipy matrix as ``exog``, with names for its columns."""
+
+    matrix: Any
+    names: list[str]
 
 
 def is_scipy(data: Any) -> bool:

@@ -14,6 +14,8 @@ from fridgestat._design.kinds import plain
 from fridgestat._design.wording import listing
 from fridgestat.exceptions import DataError
 
+_PADDING = " \t\xa0\u3000\ufeff"
+
 
 class Table:
     """A frame whose columns are found by their names as text. It is never written."""
@@ -31,7 +33,20 @@ class Table:
             )
 
     def __contains__(self, name: str) -> bool:
-        return name in self._places
+        return self._place(name) is not None
+
+    def _place(self, name: str) -> Any:
+        """Find a name, or the only one that is the same without its padding."""
+        if name in self._places:
+            return self._places[name]
+        return self.unpadded.get(name.strip(_PADDING))
+
+    @cached_property
+    def unpadded(self) -> dict[str, int]:
+        """Each column's place, under its name without padding if no other has that."""
+        bare = [name.strip(_PADDING) for name in self.names]
+        counts = Counter(bare)
+        return {name: place for place, name in enumerate(bare) if counts[name] == 1}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -58,7 +73,7 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         """Return a copy of one column in its plain type, indexed by position."""
-        return plain(self.frame.iloc[:, self._places[name]], name)
+        return plain(self.frame.iloc[:, self._place(name)], name)
 
     def numbers(self, names: Sequence[str]) -> Numbers:
         """Return some `numeric` or `sparse` columns, as a view if possible."""
@@ -79,7 +94,8 @@ class Table:
 
     def take(self, rows: Any, names: Sequence[str]) -> "Table":
         """Return some rows of some columns."""
-        return Table(self.frame.iloc[:, [self._places[n] for n in names]].iloc[rows])
+        part = self.frame.iloc[:, [self._place(name) for name in names]]
+        return Table(part.iloc[rows], list(names))
 
     def label(self, row: int) -> str:
         """Name a row as the user's index does."""
@@ -113,6 +129,10 @@ def is_polars(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "polars"
 
 
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
 def refuse_sparse(data: Any, role: str) -> None:
     if sparse.is_scipy(data):
         raise TypeError(
@@ -121,9 +141,18 @@ def refuse_sparse(data: Any, role: str) -> None:
         )
 
 
+def refuse_dask(data: Any, role: str) -> None:
+    if is_dask(data):
+        raise TypeError(
+            f"{role} is a Dask collection, which only Fridge.from_formula and a fit's "
+            f"predict take. Pass {role}.compute(), or a sample that fits in memory."
+        )
+
+
 def as_frame(data: Any, role: str) -> pd.DataFrame:
     """Read a pandas or Polars frame, a mapping of columns, records, or one row."""
     refuse_sparse(data, role)
+    refuse_dask(data, role)
     if isinstance(data, pd.DataFrame):
         return data
     if is_polars(data) and hasattr(data, "get_columns"):

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import patsy
@@ -37,6 +38,11 @@ class Terms:
     named: frozenset[Variable]
     # The arguments of its offset() and strata(), under those names.
     specials: dict[str, tuple[Variable, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def variables(self) -> dict[Variable, None]:
+        """The predictors, in order."""
+        return dict.fromkeys(variable for term in self.terms for variable in term)
 
 
 @dataclass

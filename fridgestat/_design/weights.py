@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fridgestat._core.family import Family
 from fridgestat._core.family.outcomes import FollowUp
@@ -46,14 +47,18 @@ def weighting(
     return Weighting(weight_type, len(y), stated=False, doubtful=doubtful)
 
 
-def _check_frequencies(weights: Floats, rows: Rows) -> None:
+def refuse_broken_frequencies(weights: Floats, index: pd.Index) -> None:
     broken = np.flatnonzero(weights % 1)
     if len(broken):
         raise DataError(
             "Frequency weights count rows, so they must be whole numbers, but that of "
-            f"row {shown(rows.index[broken[0]])} is {weights[broken[0]]:.15g}. For a "
+            f"row {shown(index[broken[0]])} is {weights[broken[0]]:.15g}. For a "
             'survey, use weight_type="sampling".'
         )
+
+
+def _check_frequencies(weights: Floats, rows: Rows) -> None:
+    refuse_broken_frequencies(weights, rows.index)
     if not 2 <= weights.sum() <= _MOST_INDIVIDUALS:
         raise DataError(
             f"Frequency weights must sum to between 2 and {_MOST_INDIVIDUALS:g}, but "
@@ -70,11 +75,12 @@ def weighted_sample(
 ) -> Sample:
     """Give the core the rows, with their weights in the form that their type needs."""
     weight_type = meaning.weight_type if meaning else "precision"
-    weights, frequencies = rows.weights, None
-    if weight_type == "frequency":
+    weights, frequencies = rows.weights, rows.stands_for
+    if weight_type == "frequency" and frequencies is None:
         weights, frequencies = None, rows.weights
     elif weight_type == "sampling" and weights is not None:
-        weights = weights / weights[weights > 0].mean()
+        counts = np.sign(weights) if frequencies is None else frequencies
+        weights = weights / np.average(weights, weights=counts)
     follow_up = None
     if rows.stop is not None:
         follow_up = FollowUp(rows.stop, rows.start, rows.strata)
@@ -88,4 +94,6 @@ def weighted_sample(
         frequencies=frequencies,
         sampling=weight_type == "sampling",
         follow_up=follow_up,
+        in_buckets=rows.stands_for is not None,
+        log_weight_gap=rows.log_weight_gap,
     )

@@ -14,6 +14,16 @@ def shown(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
 
 
+def described(value: Any) -> str:
+    """Show an option's value, but only say what a table or a long array is."""
+    if len(shape := getattr(value, "shape", ())) > 1:
+        return f"a {type(value).__name__} of shape {shape}"
+    text = repr(value)
+    if len(text) > 2 * _LONGEST_VALUE or "\n" in text:
+        return f"a {type(value).__name__}"
+    return text
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     items = list(values)
     text = ", ".join(map(shown, items[:most]))

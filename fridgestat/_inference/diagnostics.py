@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fridgestat._core.sample import BUCKETS
 from fridgestat._core.separation import intercept_runs_off
 from fridgestat._inference.covariance import Noise, group_sums
 from fridgestat._inference.linearised import Linearised
@@ -68,6 +69,8 @@ def examine(
         unequal = variances_differ(model, basis, fitted)
     elif noise.n_groups:
         small = bool(noise.leverage @ noise.counts > _PARAMS_PER_GROUP * noise.n_groups)
+        # Buckets that each hold many groups are all alike, so none is overfitted.
+        small &= not (model.problem.sample.in_buckets and noise.n_groups == BUCKETS)
     elif cov_type in ("HC0", "HC1") and len(places):
         own, hc3 = (
             squares @ (noise.residual * noise.inflation(kind)) ** 2
@@ -104,6 +107,8 @@ def variances_differ(model: Linearised, basis: Floats, selected: Ints) -> bool:
     from scipy.special import stdtr  # Slow to import.
 
     problem = model.problem
+    if problem.sample.in_buckets:  # Moments do not show it.
+        return False
     counts = problem.counts[problem.rows]
     left = 1 - np.einsum("ki,ki->i", basis, basis) / counts
     informative = left > 1e-6

@@ -9,7 +9,7 @@ INK, ACCENT, FAINT, FILL = "#1f4e79", "#c43c00", "0.7", "#d5e3f0"
 # For text from `literal`, whatever the user's rcParams say.
 LITERAL = {"usetex": False, "parse_math": True}
 
-_LONGEST = 36
+LONGEST = 36
 _ROW_INCHES = 0.27
 
 
@@ -47,10 +47,10 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def short(name: object) -> str:
+def short(name: object, most: int = LONGEST) -> str:
     """Cut the middle out of a name that would leave the plot no room."""
-    text, half = printable(str(name)), _LONGEST // 2
-    if len(text) > _LONGEST:
+    text, half = printable(str(name)), most // 2
+    if len(text) > most:
         text = f"{text[: half - 1]}…{text[-half:]}"
     return literal(text)
 

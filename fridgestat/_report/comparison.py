@@ -3,8 +3,9 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,20 @@ from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
-from fridgestat._report.formats import counted, from_log, number
+from fridgestat._report.estimates import View, limit_headings, scale_notes
+from fridgestat._report.formats import (
+    column_format,
+    counted,
+    from_log,
+    number,
+    ratio_format,
+)
 from fridgestat._report.parts import Body, Row
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import MOST_LISTED, terms_together
 from fridgestat._tuning.record import FitRecord
 
+ALPHA = 0.05
 _LOG_RANGE = -math.log(sys.float_info.min)
 _PENALTIES = {
     "adaptive": "Adaptive Lasso",
@@ -37,10 +46,19 @@ class Entry:
     design: Design
     objective: Objective
     record: FitRecord
-    params: pd.Series
-    bse: pd.Series | None = None
+    table: pd.DataFrame  # The estimates, then any standard errors and limits.
     draws: Draws | None = None
     cov_type: str | None = None
+
+    @property
+    def ratio(self) -> str | None:
+        return None if "coef" in self.table else str(self.table.columns[0])
+
+    @property
+    def below(self) -> list[str]:
+        """The columns of the table that are shown under an estimate."""
+        wanted = limit_headings(ALPHA) if self.ratio else ["std err"]
+        return [heading for heading in wanted if heading in self.table]
 
     @property
     def selected(self) -> list[str]:
@@ -69,11 +87,13 @@ def default_labels(entries: Sequence[Entry]) -> list[str]:
     kinds = [_kind(entry) for entry in entries]
     plain = {kind for kind, e in zip(kinds, entries, strict=True) if e.draws is None}
     labels = [
-        kind + ", bootstrap" * (entry.draws is not None and kind in plain)
+        f"{kind}, bootstrap" if entry.draws is not None and kind in plain else kind
         for kind, entry in zip(kinds, entries, strict=True)
     ]
     counts = Counter(labels)
-    return [name + f" #{k}" * (counts[name] > 1) for k, name in enumerate(labels, 1)]
+    return [
+        f"{name} #{k}" if counts[name] > 1 else name for k, name in enumerate(labels, 1)
+    ]
 
 
 def _kind(entry: Entry) -> str:
@@ -86,9 +106,10 @@ def _kind(entry: Entry) -> str:
     elif fit.tms == 0:
         kind = penalty
     else:
-        kind = f"{fit.tms}-Fridge" + f", {penalty}" * (penalty != "Lasso")
-    kind += ", by terms" * (entry.objective.grouping is not None)
-    return "Debiased " * (entry.cov_type is not None) + kind
+        kind = f"{fit.tms}-Fridge" + ("" if penalty == "Lasso" else f", {penalty}")
+    if entry.objective.grouping is not None:
+        kind += ", by terms"
+    return kind if entry.cov_type is None else f"Debiased {kind}"
 
 
 def comparison_summary(
@@ -98,41 +119,32 @@ def comparison_summary(
     test: HeldOut | None,
 ) -> Summary:
     intercept = next(filter(None, (e.design.intercept for e in entries)), None)
-    params = [_renamed(_by_term(e), e.design, intercept) for e in entries]
-    errors = [
-        None if e.bse is None else _renamed(e.bse, e.design, intercept) for e in entries
-    ]
-    names = list(dict.fromkeys(name for own in params for name in own.index))
+    tables = [_renamed(_by_term(e), e.design, intercept) for e in entries]
+    names = list(dict.fromkeys(name for own in tables for name in own.index))
     names.sort(key=lambda name: name != intercept)
-    listed = _listed(names, intercept, entries)
-
-    rows: list[Row] = []
-    for name in listed:
-        rows.append((name, [_estimate(own.get(name)) for own in params]))
-        below = [
-            "" if own is None else _bracket(own.get(name, math.nan), entry)
-            for own, entry in zip(errors, entries, strict=True)
-        ]
-        rows += [("", below)] * any(below)
-    hidden = len(names) - len(listed)
-    footer = f"Not listed: {counted(hidden, 'column')} that no fit selects." * (
-        hidden > 0
-    )
+    listed, footer = _listed(names, intercept, entries), ""
+    rows = _rows(listed, tables, entries)
+    if hidden := len(names) - len(listed):
+        footer = f"Not listed: {counted(hidden, 'column')} that no fit selects."
     totals, values, spreads = _totals(entries, test)
 
     columns = {}
-    for k, label in enumerate(labels):
-        columns[label, "coef"] = np.append(params[k].reindex(names), values.iloc[:, k])
-        if (own := errors[k]) is not None:
-            columns[label, "std err"] = np.append(
-                own.reindex(names), spreads.iloc[:, k]
-            )
+    for k, (label, table) in enumerate(zip(labels, tables, strict=True)):
+        whole = table.reindex(names)
+        columns[label, table.columns[0]] = np.append(
+            whole.iloc[:, 0], values.iloc[:, k]
+        )
+        for heading in entries[k].below:
+            spread = spreads.iloc[:, k] * (1 if heading == "std err" else np.nan)
+            columns[label, heading] = np.append(whole[heading], spread)
     frame = pd.DataFrame(columns, [*names, *values.index])
 
     responses = dict.fromkeys(entry.design.response.name for entry in entries)
     families = dict.fromkeys(entry.objective.family.name for entry in entries)
     left = [("Dep. Variable", ", ".join(responses)), ("Family", ", ".join(families))]
     right = [("Coefficients", "standardised" if standardized else "data units")]
+    if ratios := dict.fromkeys(f"{entry.ratio}s" for entry in entries if entry.ratio):
+        right = [("Estimates", ", ".join(ratios) + (" per SD" if standardized else ""))]
     right += [] if test is None else [("Test rows", f"{test.n_rows:,}")]
     lines = _cell_notes(rows, entries, standardized) + _fit_notes(labels, entries)
     lines += [] if test is None else _test_notes(entries, test)
@@ -140,17 +152,19 @@ def comparison_summary(
     return Summary("Comparison of Fits", (left, right), body, lines, frame)
 
 
-def _by_term(entry: Entry) -> pd.Series:
+def _by_term(entry: Entry) -> pd.DataFrame:
     design = entry.design
-    places = pd.Series(design.order, design.names)[entry.params.index].to_numpy()
-    return entry.params.iloc[terms_together(places, entry.objective)]
+    places = pd.Series(design.order, design.names)[entry.table.index].to_numpy()
+    return entry.table.iloc[terms_together(places, entry.objective)]
 
 
-def _renamed(values: pd.Series, design: Design, intercept: str | None) -> pd.Series:
+def _renamed(
+    table: pd.DataFrame, design: Design, intercept: str | None
+) -> pd.DataFrame:
     """Put ``const`` and ``Intercept`` in one row."""
     if design.intercept is None or intercept in design.names:
-        return values
-    return values.rename({design.intercept: intercept})
+        return table
+    return table.rename({design.intercept: intercept})
 
 
 def _listed(
@@ -161,19 +175,41 @@ def _listed(
     wanted = {intercept, *(name for entry in entries for name in entry.selected)}
     for entry in entries:
         # The few columns that were picked for debiasing are of interest in any case.
-        if len(entry.params) <= MOST_LISTED and entry.cov_type is not None:
-            wanted.update(entry.params.index)
+        if len(entry.table) <= MOST_LISTED and entry.cov_type is not None:
+            wanted.update(entry.table.index)
     return [name for name in names if name in wanted]
 
 
-def _estimate(value: float | None) -> str:
-    return "" if value is None else "n/a" if math.isnan(value) else number(value)
+def _rows(
+    listed: list[str], tables: Sequence[pd.DataFrame], entries: Sequence[Entry]
+) -> list[Row]:
+    shown = [table[table.index.isin(listed)] for table in tables]
+    estimates = np.concatenate([table.iloc[:, 0] for table in shown])
+    if entries[0].ratio:
+        write = ratio_format(estimates)
+    else:
+        steps = [table.get("std err", table["coef"]) for table in shown]
+        write = column_format(estimates, np.concatenate(steps))
+    rows: list[Row] = []
+    for name in listed:
+        above, below = [], []
+        for table, entry in zip(shown, entries, strict=True):
+            cells = table.loc[name] if name in table.index else None
+            above.append("" if cells is None else write(cells.iloc[0]))
+            below.append(
+                "" if cells is None else _bracket(cells[entry.below], entry, write)
+            )
+        rows.append((name, above))
+        if any(below):
+            rows.append(("", below))
+    return rows
 
 
-def _bracket(value: float, entry: Entry) -> str:
-    if math.isnan(value):
+def _bracket(values: Any, entry: Entry, write: Callable[[float], str]) -> str:
+    if not len(values) or any(map(math.isnan, values)):
         return ""
-    return f"({number(value)})" if entry.cov_type is None else f"[{number(value)}]"
+    text = ", ".join(map(write, values))
+    return f"({text})" if entry.cov_type is None else f"[{text}]"
 
 
 def _totals(
@@ -219,7 +255,8 @@ def _totals(
             rows.append((label, ["" if math.isnan(e) else number(e) for e in errors]))
         if any(draws):
             spreads[f"Mean test {name}"] = sd
-            rows.append(("", list(map(_bracket, sd, entries))))
+            pairs = zip(sd, entries, strict=True)
+            rows.append(("", [_bracket([s], entry, number) for s, entry in pairs]))
     blank = [math.nan] * len(entries)
     beside = {label: spreads.get(label, blank) for label in values}
     return rows, pd.DataFrame(values, dtype=float).T, pd.DataFrame(beside).T
@@ -230,32 +267,34 @@ def _cell_notes(
 ) -> list[str]:
     lines, cells = [], {cell for name, own in rows if name for cell in own}
     debiased = any(entry.cov_type for entry in entries)
-    if standardized:
-        lines.append(
-            "Coefficients are per standard deviation of their column, and an intercept "
-            "is the prediction at the means."
-            + " Debiased results have no intercept on this scale."
-            * debiased
-        )
+    view, design = View(standardized, entries[0].ratio), entries[0].design
+    if len({entry.ratio for entry in entries}) > 1:
+        lines.append("Each ratio is exp(coefficient). An intercept's row is no ratio.")
+    else:
+        lines += scale_notes(design, view, any(e.design.intercept for e in entries))
+    if standardized and debiased:
+        lines.append("Debiased results have no intercept on this scale.")
+    estimate, nothing = ("ratio", "1") if view.ratio else ("coefficient", "0")
     if methods := sorted({entry.draws.method for entry in entries if entry.draws}):
+        spread = "95% percentile interval" if view.ratio else "standard error"
         lines.append(
-            f"In parentheses under a coefficient: its {' or '.join(methods)} bootstrap "
-            "standard error. It shows how the estimator varies, ignores its shrinkage, "
-            "and supports no test."
+            f"In parentheses under a {estimate}: its {' or '.join(methods)} bootstrap "
+            f"{spread}. It shows how the estimator varies, ignores its shrinkage, and "
+            "supports no test."
         )
     if debiased:
+        spread = "95% confidence interval" if view.ratio else "standard error"
         lines.append(
-            "In square brackets: the standard error of a debiased coefficient. A "
-            "debiased column's TMS, lambda and number selected are those of the fit "
-            "that it came from."
+            f"In square brackets: the {spread} of a debiased {estimate}. A debiased "
+            "column's TMS, lambda and number selected are those of the fit that it "
+            "came from."
         )
+    absent = "is not in the model" + (", or was not debiased" if debiased else "")
     meanings = {
-        "0": "A coefficient of 0 was not selected.",
-        "": f"A blank one is not in the model{', or was not debiased' * debiased}.",
-        "n/a": "n/a marks a coefficient that is not identified.",
+        nothing: f"A {estimate} of {nothing} was not selected.",
+        "": f"A blank {'one' if nothing in cells else estimate} {absent}.",
+        "n/a": f"n/a marks a {estimate} that is not identified.",
     }
-    if "0" not in cells:
-        meanings[""] = meanings[""].replace("one", "coefficient")
     if found := [meaning for cell, meaning in meanings.items() if cell in cells]:
         lines.append(" ".join(found))
     return lines
@@ -277,8 +316,10 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
     for label, entry in pairs:
         if problem := notes.trouble(entry.design, entry.record):
             lines.append(f"{label}: {problem[0]}")
-        if entry.bse is not None and np.isinf(entry.bse).any():
-            unbounded = notes.names(list(entry.bse.index[np.isinf(entry.bse)]))
+        spread = entry.table[entry.below]
+        running = np.isinf(spread).any(axis=1) & entry.table.iloc[:, 0].isna()
+        if running.any():
+            unbounded = notes.names(list(spread.index[running]))
             lines.append(
                 f"{label}: Separation leaves no finite estimate for {unbounded}."
             )

@@ -11,15 +11,15 @@ from fridgestat._inference.debias import Debiased
 from fridgestat._inference.diagnostics import FEW_UNITS, WIDENING
 from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
-from fridgestat._report.formats import counted, digits, from_log, number, p_value
+from fridgestat._report.estimates import View, in_view, scale_notes, written
+from fridgestat._report.formats import counted, digits, from_log
 from fridgestat._report.summary import Body, Summary
-from fridgestat._report.tables import MOST_LISTED, terms_together
+from fridgestat._report.tables import MOST_LISTED, selection_facts, terms_together
 from fridgestat._tuning.record import FitRecord
 
 _MOST_PLOTTED = 25
 _FEW_GROUPS = 30
 _EXACT = 1e-24
-PER_SD = "Coefficients are per standard deviation of their column."
 
 
 def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
@@ -30,10 +30,6 @@ def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
     return names, f"The {len(names)} of {len(strength):,} columns {how}"
 
 
-def value_label(what: str, standardized: bool) -> str:
-    return what + " per SD of the column" * standardized
-
-
 def debiased_summary(
     design: Design,
     objective: Objective,
@@ -41,26 +37,17 @@ def debiased_summary(
     debiased: Debiased,
     pivots: Pivots | None,
     frame: pd.DataFrame,
-    standardized: bool,
+    view: View,
     alpha: float,
 ) -> Summary:
     """Summarise debiased results. ``frame`` has their statistics, a row for each."""
     fit, places = record.estimate, debiased.places
-    places = places[places > 0] if standardized else places
+    places = places[places > 0] if view.standardized else places
     together = terms_together(places, objective)
-    places, frame = places[together], frame.iloc[together]
+    places, frame = places[together], in_view(frame.iloc[together], view)
     adjusted = frame.iloc[:, -1]
     listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
     listed |= np.count_nonzero(places) <= MOST_LISTED
-    formats = [number, number, _statistic, p_value, number, number, p_value]
-    rows = []
-    for name, cells in zip(frame.index[listed], frame[listed].to_numpy(), strict=True):
-        written = [write(cell) for write, cell in zip(formats, cells, strict=True)]
-        if math.isinf(cells[1]):
-            written = ["n/a", "inf", "", "", "-inf", "inf", ""]
-        elif math.isnan(cells[0]):
-            written = ["n/a", *[""] * (len(cells) - 1)]
-        rows.append((str(name), written))
     footer = ""
     if hidden := int(np.count_nonzero(~listed)):
         footer = (
@@ -71,16 +58,19 @@ def debiased_summary(
     left = [
         ("Dep. Variable", design.response.name),
         ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
-        ("Target size (TMS)", str(fit.tms)),
-        ("Lambda", from_log(fit.log_lam)),
         ("Covariance Type", debiased.cov_type),
     ]
-    right = [
-        ("No. Observations", f"{design.n_counted:,}"),
-        ("Selected", f"{np.count_nonzero(fit.params[1:]):,} of {len(design.slopes):,}"),
-        ("Df Residuals", f"{debiased.df_resid:,}"),
-        ("Nodewise penalty", f"{debiased.nodewise:.3g}"),
-    ]
+    right = [("No. Observations", f"{design.n_counted:,}")]
+    if math.isfinite(debiased.df_inference) or view.details:
+        right.append(("Df Residuals", f"{debiased.df_resid:,}"))
+    # Without a nodewise penalty, the fit plays no part in these results.
+    if debiased.nodewise or view.details:
+        left += [("Target size (TMS)", str(fit.tms)), ("Lambda", from_log(fit.log_lam))]
+        right += selection_facts(design, objective, record)
+    else:
+        left[1] = "Family", objective.family.name
+    if view.details:
+        right.append(("Nodewise penalty", f"{debiased.nodewise:.3g}"))
     if gaussian:
         label = "Residual SD" if debiased.seed is None else "Held-out error SD"
         right.append((label, digits(math.sqrt(debiased.scale))))
@@ -91,7 +81,9 @@ def debiased_summary(
     if pivots is not None:
         left.append(("Replicates", f"{len(pivots.values):,}"))
     if debiased.n_groups:
-        right.append(("Groups", f"{debiased.n_groups:,}"))
+        right.append(
+            ("Buckets" if design.n_buckets else "Groups", f"{debiased.n_groups:,}")
+        )
     lines = _method_notes(gaussian, debiased, pivots)
     if tested := int(adjusted.count()):
         name = "P(Holm)" if pivots is None else "P(W-Y), Westfall and Young's p-value,"
@@ -102,15 +94,14 @@ def debiased_summary(
     if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
         lines.append("The columns fit the response exactly, so the tests mean nothing.")
     lines += _column_notes(design, debiased) + _error_notes(design, objective, debiased)
-    if standardized:
-        lines.append(PER_SD)
+    lines += scale_notes(design, view, has_intercept=0 in places)
+    if (ratio := objective.family.ratio) is not None and view.ratio is None:
+        lines.append(f"Slopes are log {ratio}s. For the ratios, use exponentiate=True.")
+    if objective.grouping is not None and not objective.grouping.is_plain:
+        lines.append("wald_test_terms() tests all the columns of each term together.")
     lines += notes.data_notes(design) + notes.dropped_notes(design)
-    body = Body("", list(frame.columns), rows, footer=footer)
+    body = Body("", list(frame.columns), written(frame[listed], view), footer=footer)
     return Summary("Debiased Fridge Results", (left, right), body, lines, frame)
-
-
-def _statistic(value: float) -> str:
-    return f"{value:.3f}" if abs(value) < 1e5 else number(value)
 
 
 def _response_variance(design: Design, record: FitRecord) -> float:
@@ -124,11 +115,17 @@ def _method_notes(
         "Tests and intervals are for the true coefficients, each with all the other "
         "columns held fixed, selected or not."
     ]
+    if debiased.n_screened:
+        lines = [
+            "Tests and intervals are for the true coefficients. There are too many "
+            f"columns to hold all fixed, so only {debiased.n_screened:,} are: those "
+            "that the fit selects, and the closest correlates of these."
+        ]
     if not debiased.nodewise:
         method = "least squares" if gaussian else "maximum likelihood"
         lines.append(
-            f"With no nodewise penalty, they are those of {method} on all the columns, "
-            "and do not depend on the TMS or lambda."
+            f"They are those of {method} on all the columns, and do not depend on the "
+            "TMS, lambda or which columns the fit selected."
         )
     elif debiased.seed is None:
         lines.append(
@@ -185,6 +182,11 @@ def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> li
         lines.append(
             "A test finds unequal variances, which these standard errors do not allow "
             'for. Use debias(cov_type="HC3").'
+        )
+    if design.n_buckets and classical:
+        lines.append(
+            "Moments cannot show whether the variances are equal, as these standard "
+            'errors assume. debias(cov_type="cluster") does not assume it.'
         )
     if findings is not None and len(findings.few_units):
         units = "groups" if debiased.n_groups else "rows"

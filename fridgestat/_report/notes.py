@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core.family import Family
 from fridgestat._core.sample import Objective
 from fridgestat._core.separation import separation_advice
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report.formats import counted, digits, from_log
-from fridgestat._tuning.cv import CVCurve
+from fridgestat._report.estimates import View
+from fridgestat._report.formats import counted, digits
+from fridgestat._report.tuning import lam_note, tms_note
+from fridgestat._tuning.criteria import stops_at_limit
+from fridgestat._tuning.cv import CRITERIA
 from fridgestat._tuning.recipe import LamPlan, PathEstimate
 from fridgestat._tuning.record import FitRecord
-from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve
 from fridgestat._types import Ints
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
@@ -29,32 +30,28 @@ _WEIGHTS = {
 Trouble = tuple[str, type[ConvergenceWarning]]
 
 
-def error_name(family: Family) -> str:
-    return "MSE" if family.least_squares else "deviance"
-
-
-def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
+def fit_notes(
+    design: Design, objective: Objective, record: FitRecord, view: View
+) -> list[str]:
     fit, recipe, notes = record.estimate, record.recipe, []
     if problem := trouble(design, record):
         notes.append(problem[0])
     if record.measures.null_deviance == 0 and not objective.family.survival:
         notes.append("The response is constant, so the fit is the intercept alone.")
     notes += _model_notes(design, objective, record.measures.knot)
-    notes += family_notes(design, objective, record)
+    notes += family_notes(design, objective, record, view)
     if fit.tms_curve is not None:
         notes.append(tms_note(fit.tms_curve))
     if fit.log_lam_max == -math.inf and not (recipe.is_extreme or fit.separated):
         notes.append(
             "No other column improves on the target, so every lambda gives it."
         )
-    elif fit.cv is not None and isinstance(recipe.log_lam, LamPlan):
-        notes.append(_cv_note(record, fit.cv, recipe.log_lam))
+    elif fit.cv is not None and isinstance(plan := recipe.log_lam, LamPlan):
+        notes.append(lam_note(record, fit.cv, plan, objective.family, view.details))
     elif fit.log_lam == -math.inf:
-        notes.append(
-            "Lambda 0 is no penalty."
-            + " A column that earlier ones span is left at 0."
-            * (objective.grouping is None)
-        )
+        notes.append("Lambda 0 is no penalty.")
+        if objective.grouping is None:
+            notes[-1] += " A column that earlier ones span is left at 0."
     if recipe.solver != "cd":
         notes.append(f"The solver was {recipe.solver.upper()}.")
     if not recipe.from_extreme:
@@ -62,7 +59,7 @@ def fit_notes(design: Design, objective: Objective, record: FitRecord) -> list[s
             "a ridge fit" if isinstance(recipe.start, str) else "given coefficients"
         )
         notes.append(f"The fit started from {origin}, and not from the best subset.")
-    elif fit.tms > 0:
+    elif fit.tms > 0 and fit.log_lam > -math.inf:
         notes.append(_subset_note(design, objective, record))
     notes += _term_notes(design, objective, record)
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
@@ -87,16 +84,25 @@ def data_notes(design: Design) -> list[str]:
         )
     elif design.weighting is not None:
         notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
+    if design.n_buckets:
+        notes.append(
+            f"The rows were dealt into {design.n_buckets} buckets, which folds, "
+            "resamples and cluster errors take whole."
+        )
     return notes
 
 
-def family_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
+def family_notes(
+    design: Design, objective: Objective, record: FitRecord, view: View
+) -> list[str]:
     family, measures, notes = objective.family, record.measures, []
-    if family.survival:
+    if family.ratio is not None and view.ratio is None:
         notes.append(
-            f"Coefficients are log hazard ratios. Tied events have "
-            f"{family.options['ties'].capitalize()}'s correction."
+            f"Slopes are log {family.ratio}s. For the ratios, use exponentiate=True."
         )
+    if family.survival:
+        ties = family.options["ties"].capitalize()
+        notes.append(f"Tied events have {ties}'s correction.")
         if design.event_code == 2:
             notes[-1] += " An event is coded 2, and censoring 1, as R reads them."
         if design.response.width == 3 and "groups" not in design.extras:
@@ -117,9 +123,10 @@ def family_notes(design: Design, objective: Objective, record: FitRecord) -> lis
 def _model_notes(design: Design, objective: Objective, knot: float | None) -> list[str]:
     notes = data_notes(design)
     if (gamma := getattr(objective.penalty, "gamma", None)) is not None:
-        at = "" if not objective.penalty.bounded else ", and its knot is "
-        at += "" if not at else "lambda" if knot is None else digits(knot)
-        notes.append(f"The penalty's gamma is {gamma:g}{at}.")
+        note = f"The penalty's gamma is {gamma:g}"
+        if objective.penalty.bounded:
+            note += f", and its knot is {'lambda' if knot is None else digits(knot)}"
+        notes.append(f"{note}.")
     if (l1_ratio := getattr(objective.penalty, "l1_ratio", None)) is not None:
         notes.append(f"The penalty's l1_ratio is {l1_ratio:g}.")
     if len(objective.kept):
@@ -148,11 +155,10 @@ def unit_names(design: Design, objective: Objective, columns: Any) -> list[str]:
 def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
     slopes = record.estimate.params[1:]
     if objective.grouping is not None:
-        return [
-            "Each term is in or out as a whole, and counts once towards the TMS."
-            + " An interaction brings its margins with it."
-            * bool(objective.grouping.has_margins.any())
-        ]
+        note = "Each term is in or out as a whole, and counts once towards the TMS."
+        if objective.grouping.has_margins.any():
+            note += " An interaction brings its margins with it."
+        return [note]
     grouping = formula_terms(design)
     free = np.zeros(len(slopes), bool)
     free[objective.kept] = True
@@ -168,35 +174,12 @@ def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list
 
 
 def dropped_notes(design: Design) -> list[str]:
-    if not design.n_dropped:
-        return []
-    return [f"Dropped for missing values: {counted(design.n_dropped, 'row')}."]
-
-
-def tms_note(curve: TMSCurve) -> str:
-    if (plan := curve.plan) is None:
-        if curve.separated:
-            return (
-                f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}. "
-                "A larger subset fits far better, but "
-                "separates the outcomes."
-            )
-        if (clear := curve.candidates[-1]) == 0:
-            return "TMS 0 was chosen, since the extended BIC finds no clear effect."
-        *most, last = map(str, curve.candidates)
-        return (
-            f"The extended BIC finds {counted(clear, 'clear effect')}, and TMS "
-            f"{curve.tms} did best of {', '.join(most)} and {last} in the "
-            "cross-validation of lambda."
-        )
-    rule = "the elbow rule" if plan.rule == "elbow" else "least error"
-    note = (
-        f"TMS {curve.tms} was chosen by {rule} from "
-        f"{counted(plan.repeats, 'random split')} of the rows (seed {curve.seed})."
-    )
-    if curve.tms == LARGEST_DEFAULT and plan.candidates is None:
-        note += " It is the largest size tried; give select_tms larger candidates."
-    return note
+    notes = []
+    if design.n_dropped:
+        notes.append(f"Dropped for missing values: {counted(design.n_dropped, 'row')}.")
+    if design.empty:
+        notes.append(f"Wholly empty, and so left out: {names(list(design.empty))}.")
+    return notes
 
 
 def _separation(culprits: list[str]) -> str:
@@ -240,15 +223,27 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
         ), SeparationWarning
     plan = record.recipe.log_lam
     automatic = isinstance(plan, LamPlan) and plan.log_lams is None
+    by_criterion = cv is not None and cv.metric in CRITERIA
+    what = (
+        f"The {str(cv.metric).upper()}"
+        if cv and by_criterion
+        else "The cross-validation error"
+    )
+    if cv is not None and by_criterion and stops_at_limit(cv):
+        return (
+            f"{what} is least at the limit on a fit's size, which is a quarter of the "
+            "rows. With this many columns it keeps falling as noise is fitted, so the "
+            'fit is likely too large. Use rule="min", which cross-validates.'
+        ), ConvergenceWarning
     if cv is not None and automatic and cv.still_falling:
         return (
-            "The cross-validation error is still falling at the smallest lambda, where "
+            f"{what} is still falling at the smallest lambda, where "
             "the grid cannot go on. Give smaller values in lam, or a larger TMS."
         ), ConvergenceWarning
     if cv is not None and cv.n_unconverged:
         fits = counted(cv.n_unconverged, "fit")
         return (
-            f"{fits} made in cross-validation did not converge, {effect}",
+            f"{fits} made in choosing lambda did not converge, {effect}",
             ConvergenceWarning,
         )
     return None
@@ -269,7 +264,7 @@ def path_trouble(path: PathEstimate) -> Trouble | None:
 def failure_note(draws: Draws) -> Trouble:
     failed = draws.reps - len(draws.numbers)
     parted = draws.n_separated
-    causes = [f"{parted:,} met perfect separation"] * (parted > 0)
+    causes = [f"{parted:,} met perfect separation"] if parted else []
     if failed > parted:
         causes.append(f"{failed - parted:,} did not converge or had too few rows")
     return (
@@ -302,20 +297,26 @@ def separated_places(design: Design, places: Ints) -> str:
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
     recipe = draws.recipe
     given = isinstance(recipe.tms, int)
-    again = ["chose the TMS"] * (not given) + ["found the subset"]
-    again += ["tuned lambda"] * isinstance(recipe.log_lam, LamPlan)
-    steps = " and ".join(filter(None, [", ".join(again[:-1]), again[-1]]))
-    fixed = ", with the TMS fixed" * given
-    if not (recipe.is_extreme or isinstance(recipe.log_lam, LamPlan)):
+    again = ["found the subset"] if given else ["chose the TMS", "found the subset"]
+    if recipe.tms == 0:  # The Lasso has no subset to find.
+        again = ["fitted the model"]
+    fixed = ", with the TMS fixed" if given else ""
+    if isinstance(recipe.log_lam, LamPlan):
+        again.append("tuned lambda")
+    elif not recipe.is_extreme:
         fixed = ", with the TMS and lambda fixed"
-    return [
-        f"{draws.method.capitalize()} bootstrap{' of whole groups' * grouped} "
-        f"(seed {draws.seed}). Each replicate {steps} again{fixed}. "
-        "'selected' is the share of replicates with a non-zero coefficient.",
-        f"The errors and {interval} intervals show how the estimator varies. They "
-        "often miss true effects: for tests and intervals of those, use debias().",
-        *[failure_note(draws)[0]] * (len(draws.numbers) < draws.reps),
+    steps = " and ".join(filter(None, [", ".join(again[:-1]), again[-1]]))
+    units = " of whole groups" if grouped else ""
+    notes = [
+        f"{draws.method.capitalize()} bootstrap{units} (seed {draws.seed}). Each "
+        f"replicate {steps} again{fixed}. 'selected' is the share of replicates with a "
+        "non-zero coefficient.",
+        f"The {interval} intervals show how the estimator varies. They often miss true "
+        "effects: for tests and intervals of those, use debias().",
     ]
+    if len(draws.numbers) < draws.reps:
+        notes.append(failure_note(draws)[0])
+    return notes
 
 
 def choices_not_repeated(record: FitRecord, draws: Draws) -> str | None:
@@ -347,33 +348,9 @@ def selective_refusal(
     return f"selective_inference() {cause}. debias() gives tests for this fit."
 
 
-def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan) -> str:
-    rule = "has the least error"
-    if plan.rule == "1se":
-        rule = "is the largest within one standard error of the least error"
-    folds = f"seed {record.seed}" if isinstance(plan.folds, int) else "folds as given"
-    if cv.repeats > 1:
-        folds = f"{cv.repeats} repeats, {folds}"
-    note = (
-        f"Lambda {rule} in {cv.n_folds}-fold cross-validation ({folds}), of "
-        f"{counted(len(cv.log_lams), 'value')} from {from_log(cv.log_lams[0])} to "
-        f"{from_log(cv.log_lams[-1])}."
-    )
-    if len(cv.log_lams) > 1 and record.estimate.log_lam == cv.log_lams[-1]:
-        note += " It is the smallest of them."
-    if cv.ended_early:
-        note += " The error had clearly risen by there."
-    if cv.charge:
-        note += (
-            " The rule favours simpler fits: to be let in, a further column had to "
-            f"cut that error by {100 * cv.charge:.2g}%."
-        )
-    return note
-
-
 def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str:
     fit, grouping = record.estimate, objective.grouping
-    by = " by AIC" * (grouping is not None and not grouping.is_plain)
+    by = "" if grouping is None or grouping.is_plain else " by AIC"
     if fit.certified:
         status = f"proved the best of size {fit.tms}{by}"
     else:
@@ -382,10 +359,17 @@ def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str
             status += f'; fit_extreme({fit.tms}, search="exact") tries for a proof'
     if record.recipe.is_extreme:
         return f"The selected subset is {status}."
-    target = names(unit_names(design, objective, fit.target)) or "no column"
-    return f"The fit shrinks towards {target}. That subset is {status}."
+    target = unit_names(design, objective, fit.target)
+    note = (
+        f"The target, which the fit nears as lambda grows, is the model with "
+        f"{names(target) or 'no column'}. That subset is {status}."
+    )
+    in_use = set(unit_names(design, objective, np.flatnonzero(fit.params[1:])))
+    if left := [name for name in target if name not in in_use]:
+        note += f" At this lambda, other columns have taken the place of {names(left)}."
+    return note
 
 
 def names(labels: list[str]) -> str:
-    more = f" and {len(labels) - _MOST_NAMED:,} more" * (len(labels) > _MOST_NAMED)
-    return ", ".join(labels[:_MOST_NAMED]) + more
+    more = len(labels) - _MOST_NAMED
+    return ", ".join(labels[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -16,6 +16,7 @@ _MOST_NAMED = 25
 _SPACING = 1.25  # Of the names, in font sizes.
 _LEADER = 26.0  # From a line's end to its name, in points.
 _MOST_SPARE = 0.55
+_AFTER_LAYOUT = 0.9
 _GREY = "0.8"
 # The colour cycle, less the default one's grey, which is for the unnamed lines.
 _COLOURS = [f"C{k}" for k in range(10) if k != 7]
@@ -110,7 +111,7 @@ def _font_size() -> float:
 
 def _room_for_names(ax: Any) -> int:
     # A layout engine may yet shrink the axes a little.
-    points = 0.9 * ax.bbox.height * 72 / ax.figure.dpi
+    points = _AFTER_LAYOUT * ax.bbox.height * 72 / ax.figure.dpi
     return int(np.clip(points / (_SPACING * _font_size()), 1, _MOST_NAMED))
 
 
@@ -123,9 +124,25 @@ def _name_lines(
     colours: Sequence[Any],
 ) -> float:
     """Name each line at its end, and return the share of the width that this takes."""
+    from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import TextToPath
 
-    widest, measure = 0.0, TextToPath().get_text_width_height_descent
+    font = FontProperties(size=_font_size())
+    # A layout engine may yet shrink the axes a little.
+    points = _AFTER_LAYOUT * ax.bbox.width * 72 / ax.figure.dpi
+
+    def width(text: str) -> float:
+        return (
+            _LEADER
+            + 1.1 * TextToPath().get_text_width_height_descent(text, font, False)[0]
+        )
+
+    def fitted(name: str) -> str:
+        shorter = (axes.short(name, most) for most in range(axes.LONGEST, 4, -2))
+        fitting = (text for text in shorter if width(text) <= _MOST_SPARE * points)
+        return next(fitting, axes.short(name, 4))
+
+    labels = [fitted(name) for name in names]
     for k, (j, colour) in enumerate(zip(named, colours, strict=True)):
         leader = {
             "arrowstyle": "-",
@@ -133,8 +150,8 @@ def _name_lines(
             "patchA": None,
             "ls": _dashes(k),
         }
-        text = ax.annotate(
-            axes.short(names[k]),
+        ax.annotate(
+            labels[k],
             (x, ends[j]),
             (0, 0),
             textcoords=partial(_name_place, ax, x, ends[named], k, _font_size()),
@@ -145,9 +162,7 @@ def _name_lines(
             in_layout=False,
             **axes.LITERAL,
         )
-        widest = max(widest, measure(text.get_text(), text.get_font(), False)[0])
-    points = ax.bbox.width * 72 / ax.figure.dpi
-    return min((1.1 * widest + _LEADER) / points, _MOST_SPARE) if len(named) else 0.0
+    return min(max(map(width, labels), default=0.0) / points, _MOST_SPARE)
 
 
 def _name_place(

@@ -9,26 +9,66 @@ from fridgestat._core.family import Family
 from fridgestat._report import axes
 from fridgestat._report.axes import ACCENT, FAINT, FILL, INK
 from fridgestat._report.lam_axis import LamAxis
-from fridgestat._report.notes import error_name
-from fridgestat._tuning.cv import CVCurve
+from fridgestat._report.tuning import error_name, favours_fewer
+from fridgestat._tuning.cv import CRITERIA, CVCurve
+from fridgestat._tuning.metrics import SCORES, reported
 from fridgestat._tuning.tms import TMSCurve
 
 _MOST_COUNTS = 10
+_LARGEST_LOG = 100.0
+
+
+def _mark_no_effect(ax: Any, as_ratios: bool) -> None:
+    ax.axvline(1 if as_ratios else 0, color=FAINT, linewidth=0.8, zorder=0)
+
+
+def _use_log_axis(ax: Any) -> None:
+    """Label it in plain numbers, more closely where its range is short."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    decades = np.log10(high / low)
+    if decades < 0.8:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
+    elif decades < 3:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def _exp(values: Any) -> Any:
+    return np.exp(np.clip(values, -_LARGEST_LOG, _LARGEST_LOG)).where(
+        np.isfinite(values), values
+    )
 
 
 def draws(
-    draws: pd.DataFrame, estimates: pd.Series, label: str, title: str, ax: Any
+    draws: pd.DataFrame,
+    estimates: pd.Series,
+    label: str,
+    title: str,
+    as_ratios: bool,
+    ax: Any,
 ) -> Any:
     """Draw a box for each column of ``draws``, and mark the fit's estimate on it."""
     ax = axes.axes(ax, rows=draws.shape[1])
     import matplotlib
+    from matplotlib.cbook import boxplot_stats
 
     places = np.arange(draws.shape[1])
-    ax.axvline(0, color=FAINT, linewidth=0.8, zorder=0)
+    _mark_no_effect(ax, as_ratios)
     if draws.size:
         renamed = matplotlib.__version_info__ >= (3, 10)
-        ax.boxplot(
-            [column.dropna().to_numpy(float) for _, column in draws.items()],
+        # The whiskers are settled on the coefficients' own scale.
+        boxes = boxplot_stats(
+            [own.dropna().to_numpy(float) for _, own in draws.items()]
+        )
+        for box in boxes if as_ratios else []:
+            for key in ("med", "q1", "q3", "whislo", "whishi", "fliers"):
+                box[key] = np.exp(np.clip(box[key], -_LARGEST_LOG, _LARGEST_LOG))
+        ax.bxp(
+            boxes,
             positions=places,
             widths=0.6,
             manage_ticks=False,
@@ -40,8 +80,12 @@ def draws(
             flierprops={"marker": ".", "markersize": 3, "markeredgecolor": "0.5"},
             **({"orientation": "horizontal"} if renamed else {"vert": False}),
         )
-    values = estimates[draws.columns].to_numpy(float)
+    values = (_exp(estimates) if as_ratios else estimates)[draws.columns].to_numpy(
+        float
+    )
     ax.plot(values, places, "D", color=ACCENT, markersize=4, zorder=3, label="estimate")
+    if as_ratios:
+        _use_log_axis(ax)
     axes.name_rows(ax, draws.columns)
     axes.caption(ax, label, title=title)
     # A spare row, so that the legend hides no draw.
@@ -51,15 +95,22 @@ def draws(
 
 
 def intervals(
-    estimates: pd.Series, limits: pd.DataFrame, label: str, title: str, ax: Any
+    estimates: pd.Series,
+    limits: pd.DataFrame,
+    label: str,
+    title: str,
+    as_ratios: bool,
+    ax: Any,
 ) -> Any:
     """Draw a forest plot, in which a row of NaN is marked as not identified."""
     ax = axes.axes(ax, rows=len(estimates))
+    if as_ratios:
+        estimates, limits = _exp(estimates), _exp(limits)
     values = estimates.to_numpy(float)
     places = np.arange(len(estimates))
     lower, upper = limits.loc[estimates.index, [0, 1]].to_numpy(float).T
     bounded = np.isfinite(lower) & np.isfinite(upper)
-    ax.axvline(0, color=FAINT, linewidth=0.8, zorder=0)
+    _mark_no_effect(ax, as_ratios)
     ax.hlines(places[bounded], lower[bounded], upper[bounded], color=INK)
     ax.plot(values, places, "o", color=INK, markersize=5, label="_estimate")
     for place in places[~bounded]:
@@ -76,6 +127,8 @@ def intervals(
             fontstyle="italic",
             bbox={"facecolor": ax.get_facecolor(), "edgecolor": "none", "pad": 1},
         )
+    if as_ratios:
+        _use_log_axis(ax)
     axes.name_rows(ax, estimates.index)
     axes.caption(ax, label, title=title)
     return ax
@@ -85,10 +138,15 @@ def cv_curve(cv: CVCurve, chosen: int, family: Family, ax: Any) -> Any:
     """Draw the error at each λ, under the number of columns that it selects."""
     ax, axis = axes.axes(ax), LamAxis(cv.log_lams)
     x, least = axis.places, int(np.argmin(cv.mean))
-    ax.errorbar(x, cv.mean, cv.se, fmt="o", color=INK, ecolor=FAINT, markersize=3)
-    ax.axvline(x[chosen], color=ACCENT, linestyle="--", linewidth=1, label="chosen λ")
+    name, by_criterion = error_name(family, cv.metric), cv.metric in CRITERIA
+    mean, se = reported(cv.metric, cv.mean), None if by_criterion else cv.se
+    mean = np.where(np.isfinite(mean), mean, np.nan)
+    ax.errorbar(x, mean, se, fmt="o", color=INK, ecolor=FAINT, markersize=3)
+    label = "chosen λ (favours fewer columns)" if favours_fewer(cv) else "chosen λ"
+    ax.axvline(x[chosen], color=ACCENT, linestyle="--", linewidth=1, label=label)
     if least != chosen:
-        ax.axvline(x[least], color="0.4", linestyle=":", label="least error")
+        label = f"greatest {name}" if cv.metric in SCORES else "least error"
+        ax.axvline(x[least], color="0.4", linestyle=":", label=axes.literal(label))
     axis.draw(ax)
     marks = np.linspace(x.min(), x.max(), _MOST_COUNTS)
     shown = [0]
@@ -98,7 +156,9 @@ def cv_curve(cv: CVCurve, chosen: int, family: Family, ax: Any) -> Any:
     top = ax.secondary_xaxis("top")
     top.set_xticks(x[shown], [str(count) for count in cv.n_selected[shown]])
     top.set_xlabel("Columns selected")
-    axes.caption(ax, "", f"{cv.n_folds}-fold CV {error_name(family)} ± 1 SE")
+    axes.caption(
+        ax, "", name if by_criterion else f"{cv.n_folds}-fold CV {name} ± 1 SE"
+    )
     axes.legend(ax)
     return ax
 
@@ -108,12 +168,16 @@ def tms_curve(curve: TMSCurve, family: Family, ax: Any) -> Any:
     ax = axes.axes(ax)
     from matplotlib.ticker import FixedLocator
 
-    sizes, elbow = curve.candidates, curve.plan and curve.plan.rule == "elbow"
-    ax.errorbar(sizes, curve.mean, curve.se, fmt="o-", color=INK, ms=4, capsize=2)
-    how = "elbow rule" if elbow else "least error"
+    sizes, mean = curve.candidates, reported(curve.metric, curve.mean)
+    ax.errorbar(sizes, mean, curve.se, fmt="o-", color=INK, ms=4, capsize=2)
+    how = "default rule"
+    if curve.plan is not None:
+        how = "elbow rule" if curve.plan.rule == "elbow" else "least error"
     label = f"TMS {curve.tms} ({how})"
     ax.axvline(curve.tms, color=ACCENT, linestyle="--", linewidth=1, label=label)
     ax.xaxis.set_major_locator(FixedLocator(sizes, nbins=16))
-    axes.caption(ax, "Target model size", f"Held-out {error_name(family)} ± 1 SE")
+    name = error_name(family, curve.metric)
+    shown = name if curve.metric in CRITERIA else f"Held-out {name} ± 1 SE"
+    axes.caption(ax, "Target model size", shown)
     axes.legend(ax)
     return ax

@@ -1,7 +1,5 @@
 """The summary of predictions for new rows."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,7 @@ from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.conformal import Conformal
 from fridgestat._report import notes
-from fridgestat._report.formats import counted, number
+from fridgestat._report.formats import column_format, counted
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED
 
@@ -22,8 +20,9 @@ def prediction_summary(
     alpha: float,
 ) -> Summary:
     listed = frame.head(MOST_LISTED)
+    number = column_format(listed, listed["mean"].abs().max() / 100)
     rows = [
-        (str(label), ["n/a" if math.isnan(cell) else number(cell) for cell in cells])
+        (str(label), list(map(number, cells)))
         for label, cells in zip(listed.index, listed.to_numpy(), strict=True)
     ]
     hidden = len(frame) - len(listed)
@@ -34,6 +33,11 @@ def prediction_summary(
         ("Rows predicted", f"{len(frame):,}"),
     ]
     lines = ["Intervals for a new response are given only for the Gaussian family."]
+    if objective.family.survival:
+        lines = [
+            "'mean' is the hazard ratio to a subject at the training means. "
+            "predict_survival() gives the chance of no event by a given time."
+        ]
     if conformal is not None:
         lines = [
             f"The intervals are CV+, from {len(conformal.errors):,} folds (seed "

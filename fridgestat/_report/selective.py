@@ -7,8 +7,8 @@ import pandas as pd
 from fridgestat._design.design import Design
 from fridgestat._inference.selective import Selective
 from fridgestat._report import notes
-from fridgestat._report.formats import digits, number, p_value
-from fridgestat._report.inference import PER_SD
+from fridgestat._report.estimates import View, scale_notes, written
+from fridgestat._report.formats import digits
 from fridgestat._report.summary import Body, Summary
 from fridgestat._tuning.record import FitRecord
 
@@ -20,13 +20,9 @@ def selective_summary(
     record: FitRecord,
     selective: Selective,
     frame: pd.DataFrame,
-    standardized: bool,
+    view: View,
 ) -> Summary:
-    fit, formats = record.estimate, [number, number, p_value, number, number]
-    rows = [
-        (str(name), [write(cell) for write, cell in zip(formats, cells, strict=True)])
-        for name, cells in zip(frame.index, frame.to_numpy(), strict=True)
-    ]
+    fit = record.estimate
     left = [
         ("Dep. Variable", design.response.name),
         ("Target size (TMS)", str(fit.tms)),
@@ -47,10 +43,9 @@ def selective_summary(
         _scale_note(selective),
         *_approximations(record, selective),
     ]
-    if standardized:
-        lines.append(PER_SD)
+    lines += scale_notes(design, view, has_intercept=False)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
-    body = Body("", list(frame.columns), rows)
+    body = Body("", list(frame.columns), written(frame, view))
     title = "Extreme Fridge Results, Allowing for the Search"
     return Summary(title, (left, right), body, lines, frame)
 

@@ -31,7 +31,7 @@ class Summary:
         self._frame = frame
 
     def as_text(self) -> str:
-        """Return the report as plain text, at most 78 columns wide."""
+        """Return the report as plain text, 78 columns wide unless names need more."""
         return as_text(self._report)
 
     def as_html(self) -> str:

@@ -1,7 +1,6 @@
 """The summary of each kind of result."""
 
 import math
-from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,22 +8,21 @@ import pandas as pd
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report import notes
-from fridgestat._report.formats import counted, digits, from_log, number
-from fridgestat._report.notes import selective_refusal
+from fridgestat._report import notes, tuning
+from fridgestat._report.estimates import View, in_view, scale_notes, written
+from fridgestat._report.formats import column_format, counted, digits, from_log, rounded
 from fridgestat._report.summary import Body, Fact, Summary
-from fridgestat._tuning.recipe import LamPlan
+from fridgestat._tuning.cv import CRITERIA
+from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import TMSCurve
-from fridgestat._types import Ints
+from fridgestat._types import Bools, Ints
 
 # With more columns than this, only the selected ones are listed.
 MOST_LISTED = 40
 _NEXT = "For tests and intervals use debias(); for stability, bootstrap()."
-_FORMATS: Mapping[str, Callable[[float], str]] = {
-    "penalty share": lambda share: "" if math.isnan(share) else f"{share:.3f}",
-    "selected": lambda share: "" if math.isnan(share) else f"{share:.0%}",
-}
+# So are up to this many others, if a tenth of the replicates select them.
+_MOST_FREQUENT, _FREQUENT = 20, 0.1
 
 
 def fit_summary(
@@ -32,58 +30,61 @@ def fit_summary(
     objective: Objective,
     record: FitRecord,
     frame: pd.DataFrame,
-    standardized: bool,
+    view: View,
     bootstrap: tuple[Draws, str] | None = None,
 ) -> Summary:
     """Summarise a fit, with any draws and the kind of their intervals.
 
     ``frame`` has a row for each parameter.
     """
-    fit, (draws, interval) = record.estimate, bootstrap or (None, "")
-    listed = (fit.params != 0) | (len(design.slopes) <= MOST_LISTED)
-    if (grouping := objective.grouping) is not None:
-        listed[1:] |= grouping.in_use(fit.params[1:], with_margins=True)[
-            grouping.term_of
-        ]
-    listed[0] = True
+    draws, interval = bootstrap or (None, "")
     together = terms_together(design.order, objective)
-    listed, frame = listed[design.order[together]], frame.iloc[together]
-    formats = [_FORMATS.get(heading, number) for heading in frame.columns]
-    rows = [
-        (str(name), [write(cell) for write, cell in zip(formats, cells, strict=True)])
-        for name, cells in zip(
-            frame.index[listed], frame.to_numpy()[listed], strict=True
-        )
-    ]
-    hidden = int(np.count_nonzero(~listed))
-    footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0." * (
-        hidden > 0
-    )
-    lines = notes.fit_notes(design, objective, record)
-    if standardized:
+    listed = _listed(design, objective, record, draws)[design.order[together]]
+    frame, footer = in_view(frame.iloc[together], view), ""
+    if hidden := int(np.count_nonzero(~listed)):
+        footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0."
+        if "selected" in frame and (most := frame["selected"][~listed].max()) > 0:
+            footer += (
+                f" None was selected in over {math.ceil(100 * most)}% of replicates."
+            )
+    lines = notes.fit_notes(design, objective, record, view)
+    lines += scale_notes(design, view, has_intercept=design.intercept is not None)
+    if "penalty share" in frame:
+        unit = "column" if objective.grouping is None else "term"
         lines.append(
-            "Coefficients are per standard deviation of their column"
-            + ", and the intercept is the prediction at the means"
-            * bool(design.intercept)
-            + "."
+            f"'penalty share' is the part of the full penalty that a {unit} bears. It "
+            "is least for the strongest effects, and is no measure of importance."
         )
-    next_step, unit = _NEXT, "column" if grouping is None else "term"
-    if selective_refusal(design, objective, record) is None:
-        next_step += " For tests of this subset, use selective_inference()."
     if draws is not None:
         lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
-    elif "penalty share" in frame:
-        lines.append(
-            f"'penalty share' is the part of the full penalty that a {unit} bears. "
-            + _NEXT
-        )
+    elif notes.selective_refusal(design, objective, record) is None:
+        lines.append(f"{_NEXT} For tests of this subset, use selective_inference().")
     else:
-        lines.append(next_step)
-    title = "Extreme " * record.recipe.is_best_subset + "Fridge Regression Results"
-    body = Body("", list(frame.columns), rows, footer=footer)
+        lines.append(_NEXT)
+    title = "Fridge Regression Results"
     return Summary(
-        title, _fit_facts(design, objective, record, draws), body, lines, frame
+        f"Extreme {title}" if record.recipe.is_best_subset else title,
+        _fit_facts(design, objective, record, draws, view.details),
+        Body("", list(frame.columns), written(frame[listed], view), footer=footer),
+        lines,
+        frame,
     )
+
+
+def _listed(
+    design: Design, objective: Objective, record: FitRecord, draws: Draws | None
+) -> Bools:
+    """Mark the params that are printed, with the intercept first."""
+    slopes = record.estimate.params[1:]
+    listed = (slopes != 0) | (len(design.slopes) <= MOST_LISTED)
+    if draws is not None and len(draws.params):
+        shares = np.where(listed, 0.0, np.mean(draws.params[:, 1:] != 0, axis=0))
+        commonest = np.argsort(-shares, kind="stable")[:_MOST_FREQUENT]
+        listed[commonest[shares[commonest] >= _FREQUENT]] = True
+        listed |= shares >= 0.5
+    if (grouping := objective.grouping) is not None:
+        listed |= grouping.in_use(1.0 * listed, with_margins=True)[grouping.term_of]
+    return np.append(True, listed)
 
 
 def terms_together(places: Ints, objective: Objective) -> Ints:
@@ -96,91 +97,122 @@ def terms_together(places: Ints, objective: Objective) -> Ints:
 
 
 def _fit_facts(
-    design: Design, objective: Objective, record: FitRecord, draws: Draws | None
+    design: Design,
+    objective: Objective,
+    record: FitRecord,
+    draws: Draws | None,
+    details: bool,
 ) -> tuple[list[Fact], list[Fact]]:
-    fit, plan = record.estimate, record.recipe.log_lam
-    measures, gaussian = record.measures, objective.family.least_squares
-    curve = fit.tms_curve
-    tms_by = "given" if curve is None else "split-sample" if curve.plan else "BIC, CV"
-    lam_by = f"CV, {plan.rule}" if isinstance(plan, LamPlan) else "given"
-    lam = "inf" if record.recipe.is_extreme else f"{from_log(fit.log_lam)} ({lam_by})"
+    fit, measures, family = record.estimate, record.measures, objective.family
+    lam = f"{from_log(fit.log_lam)} ({tuning.lam_chosen_by(record)})"
     left = [
         ("Dep. Variable", design.response.name),
-        ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
-        ("Target size (TMS)", f"{fit.tms} ({tms_by})"),
-        ("Lambda", lam),
+        ("Family, penalty", f"{family.name}, {objective.penalty.name}"),
+        ("Target size (TMS)", f"{fit.tms} ({tuning.tms_chosen_by(fit.tms_curve)})"),
+        ("Lambda", "inf" if record.recipe.is_extreme else lam),
     ]
-    if record.recipe.from_extreme:
+    if record.recipe.from_extreme and fit.tms and (details or record.recipe.is_extreme):
         left.append(("Best subset", "proved" if fit.certified else "not proved"))
-    explained = "R-squared" + " (uncentered)" * (design.intercept is None)
-    right = [
-        ("No. Observations", f"{design.n_counted:,}"),
-        ("Selected", f"{np.count_nonzero(fit.params[1:]):,} of {len(design.slopes):,}"),
-        (explained if gaussian else "Deviance explained", f"{measures.rsquared:.3f}"),
-        ("Residual SS" if gaussian else "Deviance", digits(measures.deviance)),
-    ]
-    if (survival := measures.survival) is not None:
-        right[2:] = [
-            ("Concordance", f"{survival.concordance:.3f}"),
-            ("Log partial lik.", digits(measures.log_likelihood or 0.0)),
-            ("No. Events", f"{survival.n_events:,}"),
-        ]
     if (alpha := measures.family_options.get("alpha")) is not None:
-        how = "estimated" if objective.family.pooled else "given"
+        how = "estimated" if family.pooled else "given"
         left.append(("Alpha", f"{alpha:.4g} ({how})"))
-    if (grouping := objective.grouping) is not None:
-        used = grouping.in_use(fit.params[1:], with_margins=True)
-        right[1] = "Columns selected", right[1][1]
-        right.insert(1, ("Terms selected", f"{used.sum():,} of {len(used):,}"))
-    if measures.dispersion is not None:
-        right.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
-    if fit.cv is not None:
-        mean, se = fit.cv.mean[record.cv_place], fit.cv.se[record.cv_place]
-        right.append(
-            (f"CV {notes.error_name(objective.family)}", f"{mean:.4g} (SE {se:.2g})")
-        )
+    right = [("No. Observations", f"{design.n_counted:,}")]
+    if (survival := measures.survival) is not None:
+        right.append(("No. Events", f"{survival.n_events:,}"))
+    right += selection_facts(design, objective, record) + _quality(
+        design, objective, record
+    )
     if draws is not None:
         left.append(("Covariance Type", f"{draws.method} bootstrap"))
-        right.append(("Replicates", f"{len(draws.numbers):,}"))
-    right.append(("Converged", "yes" if fit.converged else "NO"))
+        left.append(("Replicates", f"{len(draws.numbers):,}"))
+    if details or not fit.converged:
+        right.append(("Converged", "yes" if fit.converged else "NO"))
     return left, right
+
+
+def selection_facts(
+    design: Design, objective: Objective, record: FitRecord
+) -> list[Fact]:
+    slopes = record.estimate.params[1:]
+    columns = f"{np.count_nonzero(slopes):,} of {len(design.slopes):,}"
+    if objective.grouping is None:
+        return [("Selected", columns)]
+    used = objective.grouping.in_use(slopes, with_margins=True)
+    terms = f"{used.sum():,} of {len(used):,}"
+    return [("Terms selected", terms), ("Columns selected", columns)]
+
+
+def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fact]:
+    measures, family = record.measures, objective.family
+    share, deviance = f"{measures.rsquared:.3f}", digits(measures.deviance)
+    if (survival := measures.survival) is not None:
+        facts = [
+            ("Concordance", f"{survival.concordance:.3f}"),
+            ("Log partial lik.", digits(measures.log_likelihood or 0.0)),
+        ]
+    elif family.least_squares:
+        label = (
+            "R-squared" if design.intercept is not None else "R-squared (uncentered)"
+        )
+        facts = [(label, share), ("Residual SS", deviance)]
+    else:
+        facts = [("Deviance explained", share), ("Deviance", deviance)]
+    if measures.dispersion is not None:
+        facts.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
+    if (cv := record.estimate.cv) is not None:
+        name, k = tuning.error_name(family, cv.metric), record.cv_place
+        mean = reported(cv.metric, cv.mean)[k]
+        if cv.metric in CRITERIA:
+            facts.append((name, digits(mean)))
+        else:
+            se = "" if math.isnan(cv.se[k]) else f" (SE {rounded(cv.se[k], 2)})"
+            facts.append((f"CV {name}", rounded(mean, 4) + se))
+    return facts
 
 
 def tms_summary(
     design: Design, objective: Objective, curve: TMSCurve, frame: pd.DataFrame
 ) -> Summary:
-    rows, error = [], notes.error_name(objective.family)
+    rows, error = [], tuning.error_name(objective.family, curve.metric)
+    number = column_format(frame["error"], frame["error"] / 100)
     for k, size in enumerate(curve.candidates):
-        subset = (
-            ", ".join(notes.unit_names(design, objective, curve.subsets[k])) or "(none)"
-        )
-        cells = [number(curve.mean[k]), number(curve.se[k])]
-        label = f"{size:>3}" + " *" * (size == curve.tms)
-        rows.append((label, [*cells, subset + " (?)" * (not curve.certified[k])]))
+        subset = ", ".join(notes.unit_names(design, objective, curve.subsets[k]))
+        subset = (subset or "(none)") + ("" if curve.certified[k] else " (?)")
+        cells = [number(frame["error"][size]), number(curve.se[k]), subset]
+        rows.append((f"{size:>3} *" if size == curve.tms else f"{size:>3}", cells))
     left = [("Dep. Variable", design.response.name), ("Chosen TMS", str(curve.tms))]
     right = [("No. Observations", f"{design.n_counted:,}")]
     if curve.plan is None:
-        right.append(("Rule", "BIC, CV"))
-        meaning = (
-            f"The {error} is that of the size's best lambda in cross-validation, with "
-            "any charge for its columns. select_tms() compares more sizes."
+        title, meaning = (
+            "Target Model Sizes Tried by fit()",
+            _meaning_of_tried(curve, error),
         )
     else:
         split = f"{curve.n_train:,}, {design.n_counted - curve.n_train:,}"
         left.append(("Rule", curve.plan.rule))
         right.append(("Random splits", f"{curve.plan.repeats:,}"))
         right.append(("Rows fitted, scored", split))
+        title = "Target Model Size Selection"
         meaning = (
             f"The {error} is the extreme fit's, held out. Its standard error covers "
             "the splitting alone, not the sampling of the rows, so close sizes are "
             "ties."
         )
+    unless = "" if all(curve.certified) else " unless marked (?)"
     lines = [
-        notes.tms_note(curve),
+        tuning.tms_note(curve),
         meaning,
-        "Each subset is fitted to all the rows, and is proved best"
-        + ("." if all(curve.certified) else " unless marked (?)."),
+        f"Each subset is fitted to all the rows, and is proved best{unless}.",
         *notes.dropped_notes(design),
     ]
     body = Body("TMS", [error, "std err", "best subset"], rows, last_is_text=True)
-    return Summary("Target Model Size Selection", (left, right), body, lines, frame)
+    return Summary(title, (left, right), body, lines, frame)
+
+
+def _meaning_of_tried(curve: TMSCurve, error: str) -> str:
+    note = f"The {error} is that of the penalised fit at each size's chosen lambda."
+    if not curve.charges:  # Version 0.1 saved it so.
+        note += " It includes a small charge for each column."
+    elif curve.metric not in CRITERIA:
+        note += " Near ties go to the fit with fewer columns beyond its target."
+    return f"{note} select_tms() compares the best subsets of more sizes."

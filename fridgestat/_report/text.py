@@ -10,15 +10,19 @@ from fridgestat._report.parts import Body, Fact, Report, Row, blocks, printable
 _WIDTH = 78
 _GAP = 3
 _COLUMN = 11
+# A table grows past the page for a name up to this long, as statsmodels' does.
+_ORDINARY_NAME = 40
 # In a comparison, the widths at which a row's label and a fit's are wrapped.
 _LABEL, _HEADINGS = 30, (20, 11)
 
 
 def as_text(report: Report) -> str:
-    rule, body = "=" * _WIDTH, report.body
-    lines = [line.center(_WIDTH) for line in wrap(report.title, _WIDTH)]
-    lines += [rule, *_facts(*report.facts), rule]
-    lines += _side_by_side(body) if body.side_by_side else _table(body)
+    body = report.body
+    table = _side_by_side(body) if body.side_by_side else _table(body)
+    width = max(len(line) for line in table if set(line) == {"-"})
+    rule = "=" * width
+    lines = [line.center(width) for line in wrap(report.title, width)]
+    lines += [rule, *_facts(*report.facts, width), rule, *table]
     lines += wrap(body.footer, _WIDTH) if body.footer else []
     lines += [rule, "", "Notes:"] if report.notes else [rule]
     for k, note in enumerate(report.notes, 1):
@@ -49,39 +53,39 @@ def wrap(text: str, width: int, indent: str = "") -> list[str]:
     return lines or [""]
 
 
-def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
-    half = (_WIDTH - _GAP) // 2
+def _facts(left: Sequence[Fact], right: Sequence[Fact], page: int) -> list[str]:
+    half = (page - _GAP) // 2
 
     def side(facts: Sequence[Fact], width: int) -> list[str]:
         lines = []
         for label, value in facts:
-            first, *rest = wrap(value, width - len(label) - 2)
-            lines.append(_justified(f"{label}:", first, width))
+            first, *rest = wrap(value, max(width - _width(label) - 2, 8))
+            lines.append(_justified(f"{printable(label)}:", first, width))
             lines += [_justified("", line, width) for line in rest]
         return lines
 
     pairs = itertools.zip_longest(
-        side(left, half), side(right, _WIDTH - _GAP - half), fillvalue=""
+        side(left, half), side(right, page - _GAP - half), fillvalue=""
     )
-    return [_justified(a, b, _WIDTH) for a, b in pairs]
+    return [_justified(a, b, page) for a, b in pairs]
 
 
 def _table(body: Body) -> list[str]:
     rows = [(body.corner, body.headings), *body.rows, *body.totals]
     n_numbers = body.n_numbers
     needed = [max(len(cells[k]) for _, cells in rows) for k in range(n_numbers)]
-    longest = max(_width(printable(label)) for label, _ in rows)
-    widths = [max(_COLUMN, 1 + size) for size in needed]
-    if longest + sum(widths) > _WIDTH and not body.last_is_text:
+    sizes = [_width(printable(label)) for label, _ in rows]
+    label_width = max(size for size in sizes if size <= _ORDINARY_NAME)
+    widths = [max(_COLUMN, 2 + size) for size in needed]
+    if label_width + sum(widths) > _WIDTH and not body.last_is_text:
         widths = [2 + size for size in needed]
-        if sum(widths) > _WIDTH:
-            widths = [1 + size for size in needed]
-    label_width = min(longest, _WIDTH - sum(widths))
+    page = max(label_width + sum(widths), _WIDTH)
     if not body.last_is_text:
+        label_width = max(size for size in sizes if size <= page - sum(widths))
         # Spare room is shared out, so that the table spans the page.
-        spare = (_WIDTH - label_width - sum(widths)) // n_numbers
+        spare = (page - label_width - sum(widths)) // n_numbers
         widths = [width + spare for width in widths]
-        label_width = _WIDTH - sum(widths)
+        label_width = page - sum(widths)
     lines = []
     for place, (label, cells) in enumerate(rows):
         if _width(printable(label)) > label_width:
@@ -96,7 +100,7 @@ def _table(body: Body) -> list[str]:
         else:
             lines.append(line)
         if place in (0, len(body.rows) if body.totals else 0):
-            lines.append("-" * _WIDTH)
+            lines.append("-" * page)
     return lines
 
 

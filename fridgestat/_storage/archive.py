@@ -129,6 +129,8 @@ def _check_consistency(contents: Contents) -> None:
     """Compare the arrays' sizes, since compiled code checks no bounds."""
     design, rows, objective = contents.design, contents.rows, contents.objective
     n, p = design.nobs, len(design.slopes)
+    if design.n_buckets and rows is not None:
+        n = len(rows.used)
     if objective.family_name not in FAMILIES:
         raise UnknownPart(f"the family {objective.family_name!r}")
     expected: list[tuple[Any, tuple[int, ...]]] = [
@@ -139,7 +141,9 @@ def _check_consistency(contents: Contents) -> None:
         expected += [
             (v, (n,)) for v in (rows.used, rows.weights, rows.offset, rows.groups)
         ]
-        expected += [(v, (n,)) for v in (rows.start, rows.stop, rows.strata)]
+        expected += [
+            (v, (n,)) for v in (rows.start, rows.stop, rows.strata, rows.stands_for)
+        ]
     if objective.family.survival and contents.numbers is not None:
         events = np.isin(response_of(contents.numbers), (0, 1))
         if rows is None or rows.stop is None or not events.all():

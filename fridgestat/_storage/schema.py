@@ -112,6 +112,8 @@ RECORDS = {
         "strata: sequence?",
         "event_code: whole?",
         "counts_trials: flag?",
+        "empty_columns = empty: sequence?",
+        "n_buckets: whole?",
     ),
     "plain_columns": _record(Run, "names: sequence"),
     "block": _record(
@@ -154,6 +156,8 @@ RECORDS = {
         "start: vector | null?",
         "stop: vector | null?",
         "strata: integers | null?",
+        "stands_for: vector | null?",
+        "log_weight_gap: number?",
     ),
     "objective": _record(
         Objective,

@@ -192,15 +192,15 @@ def _best_of_sizes(
     ]
     fits = [fit for fit, _ in tried]
     curves = [cast(CVCurve, fit.cv) for fit in fits]
-    places = [(cv, cv.choose("min")) for cv in curves]
-    errors = [float(cv.charged[k]) for cv, k in places]
+    errors = [float(cv.charged.min()) for cv in curves]
+    places = [(cv, cv.choose(cast(LamPlan, recipe.log_lam).rule)) for cv in curves]
     best = min(range(len(fits)), key=lambda k: (not fits[k].converged, errors[k]))
     curve = TMSCurve(
         plan=None,
         seed=stream.seed,
         n_train=problem.n_obs,
         candidates=sizes,
-        mean=np.array(errors),
+        mean=np.array([cv.mean[k] for cv, k in places]),
         se=np.array([cv.se[k] for cv, k in places]),
         tms=sizes[best],
         subsets=tuple(tuple(fit.target.tolist()) for fit in fits),

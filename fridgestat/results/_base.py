@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.new_rows import NewRows
-from fridgestat._design.sparse import without_gaps
+from fridgestat._report.estimates import View
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
@@ -74,31 +74,25 @@ class Results:
         inputs = self._inputs
         if data is not None:
             new = NewRows(inputs.design, data)
-            eta, index = (
-                self._linear(params, new, new.offset(offset, exposure), unseen),
-                new.index,
-            )
+            eta = new.linear(params, new.offset(offset, exposure), unseen)
+            index = new.index
         elif offset is None and exposure is None:
-            eta = inputs.sample.linear(np.arange(inputs.design.nobs), params)
             index = inputs.index
+            eta = inputs.sample.linear(np.arange(len(index)), params)
         else:
             role = "offset" if exposure is None else "exposure"
             raise ValueError(f"{role} is that of new rows, so it needs data too.")
         family = inputs.objective.family
         return (family.mean(eta) if which == "mean" else eta), index
 
-    def _linear(
-        self, params: Floats, new: NewRows, offset: Floats | None, unseen: str
-    ) -> Floats:
-        design = self._inputs.design
-        used = np.flatnonzero(params[:, 1:].any(axis=0))
-        matrix, gaps = without_gaps(design.matrix(new.table, used, unseen))
-        slopes = params[:, used + 1].T
-        eta = matrix @ slopes + params[:, 0]
-        # A gap spoils only the fits that have selected its column.
-        spoilt = np.flatnonzero(gaps.sum(axis=1))
-        eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
-        return eta if offset is None else eta + offset[:, None]
+    def _view(
+        self, standardized: Any, exponentiate: Any = False, details: Any = False
+    ) -> View:
+        return View(
+            standardized=check.flag("standardized", standardized),
+            ratio=check.ratio(exponentiate, self._inputs.objective.family),
+            details=check.flag("details", details),
+        )
 
     def _new(self, kind: str, *values: Any) -> Any:
         return self._CLASSES[kind](self._model, *values)

@@ -14,7 +14,8 @@ from fridgestat._design.wording import listing
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.selective import Selective
 from fridgestat._report import plots
-from fridgestat._report.inference import most_notable, value_label
+from fridgestat._report.estimates import limit_headings
+from fridgestat._report.inference import most_notable
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Floats, Ints
 from fridgestat.results._base import Results
@@ -88,6 +89,7 @@ class Coefficients(Results, ABC):
         *,
         columns: str | Sequence[str] | None = None,
         standardized: bool = True,
+        exponentiate: bool = False,
         alpha: float = 0.05,
     ) -> Any:
         """Draw the intervals as a forest plot.
@@ -101,6 +103,8 @@ class Coefficients(Results, ABC):
             with the smallest p-values.
         standardized : bool, default True
             Whether to show `params_standardized`, which share one scale.
+        exponentiate : bool, default False
+            Whether to draw odds, rate or hazard ratios, on a log axis.
         alpha : float, default 0.05
             As for `conf_int`.
 
@@ -108,6 +112,7 @@ class Coefficients(Results, ABC):
         -------
         matplotlib.axes.Axes
         """
+        view = self._view(standardized, exponentiate)
         frame, title = self._estimates(standardized, alpha), ""
         if columns is None:
             strength = -self.pvalues[self._places > 0]
@@ -119,9 +124,11 @@ class Coefficients(Results, ABC):
                 "To plot the intercept, name it in columns, with standardized=False."
             )
         shown = frame.loc[names]
-        label = value_label(self._NOUN, bool(standardized))
+        label = view.axis_label(self._NOUN)
         label += f", {100 * (1 - alpha):g}% interval"
-        return plots.intervals(shown["coef"], shown[[0, 1]], label, title, ax)
+        return plots.intervals(
+            shown["coef"], shown[[0, 1]], label, title, view.ratio is not None, ax
+        )
 
     @property
     def _record(self) -> FitRecord:
@@ -158,7 +165,7 @@ class Coefficients(Results, ABC):
     def _table(self, standardized: bool, alpha: float) -> pd.DataFrame:
         """Return the estimates and intervals under a summary's headings."""
         frame = self._estimates(standardized, alpha)
-        frame.columns = ["coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        frame.columns = ["coef", "std err", *limit_headings(alpha)]
         return frame
 
     def _find(self, names: Any, option: str) -> Ints:

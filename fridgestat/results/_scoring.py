@@ -12,7 +12,7 @@ from fridgestat._core.family import Family
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._design.new_rows import NewRows
 from fridgestat._limits import require_memory
-from fridgestat._report.notes import error_name
+from fridgestat._report.tuning import error_name
 from fridgestat._tuning.metrics import mean_deviances, metrics
 from fridgestat._types import Bools, Floats
 from fridgestat.exceptions import DataError, DataWarning, _warn
@@ -78,7 +78,7 @@ def predictions(
         "Use fewer test rows.",
     )
     known = new.offset(offset)
-    eta = results._linear(params, new, known, unseen)
+    eta = new.linear(params, known, unseen)
     return Predictions(family, y, share, eta, known, follow_up)
 
 

@@ -39,6 +39,8 @@ def draws(
     stream: Stream,
     runner: Runner,
 ) -> Draws:
+    if method != "pairs":
+        inputs.training_rows(f"A {method} bootstrap")
     fit = record.estimate
     recipe = replicate_recipe(record.recipe, fit, retune)
     with single_threaded_blas():
@@ -82,6 +84,7 @@ def debiased(
 def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
     from fridgestat.results._refit import refit  # statsmodels is slow to import.
 
+    inputs.training_rows("refit()")
     sample = inputs.sample
     selected = np.flatnonzero(record.estimate.params[1:])
     cov_type = check.cov_type(cov_type, inputs.design, sample.family)
@@ -142,6 +145,7 @@ def prediction_intervals(
         )
     if not gaussian:
         return None
+    inputs.training_rows("A prediction interval")
     precision = None
     if by_precision and data is None:
         check.no_test_rows(weights=weights)
@@ -182,7 +186,7 @@ def survival_curves(
     )
     if data is None:
         check.no_test_rows(strata=strata)
-        codes = inputs.training()[0].strata
+        codes = inputs.training_rows().strata
         codes = np.zeros(len(index), np.int64) if codes is None else codes
     else:
         codes = NewRows(inputs.design, data).strata(strata, unseen)

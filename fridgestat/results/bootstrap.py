@@ -16,7 +16,8 @@ from fridgestat._inference.validation import score_replicates
 from fridgestat._limits import require_memory
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import plots
-from fridgestat._report.inference import most_notable, value_label
+from fridgestat._report.estimates import limit_headings
+from fridgestat._report.inference import most_notable
 from fridgestat._report.notes import choices_not_repeated
 from fridgestat._report.summary import Summary
 from fridgestat._types import Floats
@@ -229,6 +230,7 @@ class BootstrapResults(FridgeResults):
             on the rows that a replicate left out. A replicate that does not define a
             metric is left out of its mean.
         """
+        self._inputs.training_rows("validate()")
         runner, apparent = check.runner(n_jobs, progress), self.metrics()
         with single_threaded_blas():
             family = self._record.family(self._inputs.objective)
@@ -247,6 +249,8 @@ class BootstrapResults(FridgeResults):
         self,
         *,
         standardized: bool = False,
+        exponentiate: bool = False,
+        details: bool = False,
         alpha: float = 0.05,
         method: Interval = "percentile",
     ) -> Summary:
@@ -256,6 +260,10 @@ class BootstrapResults(FridgeResults):
         ----------
         standardized : bool, default False
             Whether to report everything on the scale of `params_standardized`.
+        exponentiate : bool, default False
+            Whether to report odds, rate or hazard ratios in place of coefficients.
+        details : bool, default False
+            Whether to say how the algorithm ran too.
         alpha, method
             As for `conf_int`.
 
@@ -263,13 +271,10 @@ class BootstrapResults(FridgeResults):
         -------
         Summary
         """
-        params, draws = self._scaled(standardized)
-        lower, upper = map(self._labelled, _limits(method, params, draws, alpha))
-        frame = self._labelled(params).to_frame("coef")
-        frame["std err"] = self._labelled(column_sd(draws))
-        frame[f"[{alpha / 2:g}"], frame[f"{1 - alpha / 2:g}]"] = lower, upper
+        view = self._view(standardized, exponentiate, details)
+        frame = self._table(standardized, alpha, method)
         frame["selected"] = self.selection_frequency
-        return self._summary(frame, bool(standardized), (self._draws, method))
+        return self._summary(frame, view, (self._draws, method))
 
     def plot(
         self,
@@ -277,6 +282,7 @@ class BootstrapResults(FridgeResults):
         *,
         columns: str | Sequence[str] | None = None,
         standardized: bool = True,
+        exponentiate: bool = False,
     ) -> Any:
         """Draw a box plot of each coefficient's draws.
 
@@ -289,12 +295,15 @@ class BootstrapResults(FridgeResults):
             selected most often.
         standardized : bool, default True
             Whether to use the scale of `params_standardized`, which they all share.
+        exponentiate : bool, default False
+            Whether to draw odds, rate or hazard ratios, on a log axis.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
         design, title = self._inputs.design, ""
+        view = self._view(standardized, exponentiate)
         if len(self._draws.numbers) < 2:
             raise ValueError("Too few replicates succeeded to draw a box plot.")
         lookup = Lookup(design)
@@ -303,11 +312,14 @@ class BootstrapResults(FridgeResults):
                 self.selection_frequency, "selected most often"
             )
         places = lookup.params(columns, "columns")
-        (params, draws) = self._scaled(standardized)
+        params, draws = self._scaled(standardized)
         names = design.labels(places)
         shown = pd.DataFrame(draws[:, places], columns=names)
-        label = value_label("Coefficient", bool(standardized))
-        return plots.draws(shown, pd.Series(params[places], names), label, title, ax)
+        estimates, label = (
+            pd.Series(params[places], names),
+            view.axis_label("Coefficient"),
+        )
+        return plots.draws(shown, estimates, label, title, view.ratio is not None, ax)
 
     @property
     def _draws(self) -> Draws:
@@ -319,6 +331,16 @@ class BootstrapResults(FridgeResults):
         """The draws, or NaN if too few succeeded to measure anything."""
         params = self._draws.params
         return params if len(params) > 1 else np.full((2, params.shape[1]), np.nan)
+
+    def _table(
+        self, standardized: bool, alpha: float, method: Interval
+    ) -> pd.DataFrame:
+        params, draws = self._scaled(standardized)
+        lower, upper = map(self._labelled, _limits(method, params, draws, alpha))
+        frame = self._labelled(params).to_frame("coef")
+        frame["std err"] = self._labelled(column_sd(draws))
+        frame[limit_headings(alpha)] = np.column_stack([lower, upper])
+        return frame
 
     def _scaled(self, standardized: bool) -> tuple[Floats, Floats]:
         params, draws = self._record.estimate.params, self._usable_draws

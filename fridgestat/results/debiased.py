@@ -184,6 +184,7 @@ class DebiasedResults(Coefficients):
         reps = check.count("reps", reps, 19)
         stream = check.stream(seed)
         runner = check.runner(n_jobs, progress)
+        self._inputs.training_rows("A wild bootstrap")
         data, record, debiased = self._inputs.problem, self._record, self._debiased
         with single_threaded_blas():
             pivots = wild_bootstrap(data, record, debiased, reps, stream, runner)
@@ -242,7 +243,7 @@ class DebiasedResults(Coefficients):
         check.choice("use_f", use_f, (None, True, False))
         effect, null, root = self._contrast(r_matrix)
         count = len(effect)
-        (chi2, rank) = wald_statistic(effect - null, root)
+        chi2, rank = wald_statistic(effect - null, root)
         if rank < count:
             raise ValueError(
                 f"The covariance of these {count:,} hypotheses has rank {rank:,}: some "
@@ -278,13 +279,24 @@ class DebiasedResults(Coefficients):
             frame.columns.name = "margins: at reference level"
         return frame
 
-    def summary(self, *, standardized: bool = False, alpha: float = 0.05) -> Summary:
+    def summary(
+        self,
+        *,
+        standardized: bool = False,
+        exponentiate: bool = False,
+        details: bool = False,
+        alpha: float = 0.05,
+    ) -> Summary:
         """Report the coefficients with their tests and intervals.
 
         Parameters
         ----------
         standardized : bool, default False
             Whether to report `params_standardized` in place of `params`.
+        exponentiate : bool, default False
+            Whether to report odds, rate or hazard ratios in place of coefficients.
+        details : bool, default False
+            Whether to say how the algorithm ran too.
         alpha : float, default 0.05
             As for `conf_int`.
 
@@ -292,7 +304,8 @@ class DebiasedResults(Coefficients):
         -------
         Summary
         """
-        frame, letter = self._table(standardized, alpha), "zt"[self.use_t]
+        view = self._view(standardized, exponentiate, details)
+        frame, letter = self._table(standardized, alpha), "t" if self.use_t else "z"
         frame.insert(2, letter, self.tvalues)
         frame.insert(3, f"P>|{letter}|", self.pvalues)
         if self._pivots is None:
@@ -306,7 +319,7 @@ class DebiasedResults(Coefficients):
             debiased=self._debiased,
             pivots=self._pivots,
             frame=frame,
-            standardized=bool(standardized),
+            view=view,
             alpha=alpha,
         )
 

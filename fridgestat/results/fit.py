@@ -1,6 +1,8 @@
 """One fit, at one target model size and one λ."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,15 +11,19 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._core.measures import log_likelihood
+from fridgestat._design.lazy.frame import map_rows
+from fridgestat._design.table import is_dask
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
+from fridgestat._report.estimates import View
 from fridgestat._report.path_plot import path_plot
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
 from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.record import FitRecord, own_path
 from fridgestat._types import CovType, Floats, Seed
+from fridgestat.exceptions import DataError
 from fridgestat.results import _steps
 from fridgestat.results._base import Results, lams_from_logs
 from fridgestat.results._scoring import complete_rows, predictions
@@ -253,8 +259,10 @@ class FridgeResults(Results):
         Returns
         -------
         Series
-            Under the index of ``data``.
+            Under the index of ``data``. For a Dask frame it is a lazy Dask Series.
         """
+        if is_dask(data):
+            return self._predict_lazily(data, which, offset, exposure, unseen)
         params = self._record.estimate.params[None]
         values, index = self._predict(params, data, which, offset, unseen, exposure)
         return pd.Series(values[:, 0], index)
@@ -377,10 +385,9 @@ class FridgeResults(Results):
                 strata=strata,
                 unseen=unseen,
             )
-            sample, family = (
-                self._inputs.sample,
-                self._record.family(self._inputs.objective),
-            )
+            self._inputs.training_rows("metrics() without data")
+            sample = self._inputs.sample
+            family = self._record.family(self._inputs.objective)
             return pd.Series(score_rows(sample, family, params, sample.counts))
         made = predictions(
             self, params[None], data, endog, weights, offset, unseen, strata
@@ -521,25 +528,35 @@ class FridgeResults(Results):
         truncations = _steps.truncations(self._inputs, record, scale, stream, runner)
         return self._new("selective", record, truncations)
 
-    def summary(self, *, standardized: bool = False) -> Summary:
+    def summary(
+        self,
+        *,
+        standardized: bool = False,
+        exponentiate: bool = False,
+        details: bool = False,
+    ) -> Summary:
         """Report the coefficients, and how the TMS and λ were chosen.
 
         Parameters
         ----------
         standardized : bool, default False
             Whether to report `params_standardized` in place of `params`.
+        exponentiate : bool, default False
+            Whether to report odds, rate or hazard ratios in place of coefficients.
+        details : bool, default False
+            Whether to say how the algorithm ran too: its grid, its convergence, and
+            the `penalty_weights`.
 
         Returns
         -------
         Summary
         """
-        standardized = check.flag("standardized", standardized)
-        frame = (self.params_standardized if standardized else self.params).to_frame(
-            "coef"
-        )
-        if self.tms and self.log_lam < np.inf:
+        view = self._view(standardized, exponentiate, details)
+        params = self.params_standardized if view.standardized else self.params
+        frame = params.to_frame("coef")
+        if view.details and self.tms and self.log_lam < np.inf:
             frame["penalty share"] = self.penalty_weights
-        return self._summary(frame, standardized)
+        return self._summary(frame, view)
 
     def plot_path(self, ax: Any = None, *, standardized: bool = True) -> Any:
         """Draw the path that this fit lies on, with its λ and its selected columns.
@@ -567,6 +584,8 @@ class FridgeResults(Results):
 
     def plot_cv(self, ax: Any = None) -> Any:
         """Draw the cross-validation error with its standard error, and the chosen λ.
+
+        If the AIC or BIC chose λ, that is drawn instead.
 
         Parameters
         ----------
@@ -600,11 +619,30 @@ class FridgeResults(Results):
         record, *_ = self._values
         return record
 
-    def _summary(
-        self, frame: pd.DataFrame, standardized: bool, draws: Any = None
-    ) -> Summary:
+    def _predict_lazily(
+        self, data: Any, which: Any, offset: Any, exposure: Any, unseen: Any
+    ) -> Any:
+        if not (isinstance(offset, str | None) and isinstance(exposure, str | None)):
+            raise TypeError(
+                "With a Dask frame, an offset must be the name of a column."
+            )
+        if pooled := [f.name for f in self._inputs.design.factors if f.pooled]:
+            raise DataError(
+                f"`{pooled[0]}` depends on the other rows, so it would differ with the "
+                "partitions. Predict for data.compute()."
+            )
+        # Workers need no training rows.
+        inputs = replace(self._inputs, rows=None, numbers=None)
+        bare = FridgeResults(self._model._of(inputs), self._record)
+        predict = partial(
+            bare.predict, which=which, offset=offset, exposure=exposure, unseen=unseen
+        )
+        predict(data._meta)  # So that a missing column is refused at once.
+        return map_rows(data, predict)
+
+    def _summary(self, frame: pd.DataFrame, view: View, draws: Any = None) -> Summary:
         design, objective = self._inputs.design, self._inputs.objective
-        return fit_summary(design, objective, self._record, frame, standardized, draws)
+        return fit_summary(design, objective, self._record, frame, view, draws)
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._inputs.design

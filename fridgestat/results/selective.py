@@ -73,7 +73,7 @@ class SelectiveResults(Coefficients):
         frame.insert(2, "P-value", self.pvalues[frame.index])
         design = self._inputs.design
         return selective_summary(
-            design, self._record, self._selective, frame, bool(standardized)
+            design, self._record, self._selective, frame, self._view(standardized)
         )
 
     @property

@@ -1,0 +1,219 @@
+"""Building a model from a Dask frame, and predicting for one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgestat._core.family import Family
+from fridgestat._core.sample import BUCKETS
+from fridgestat._design.blocks import Block
+from fridgestat._design.build import Source, build
+from fridgestat._design.design import Design
+from fridgestat._design.extras import check_roles, read_extra
+from fridgestat._design.lazy.buckets import Dealer, Moments, stand_ins
+from fridgestat._design.lazy.survey import Reader, Survey
+from fridgestat._design.lazy.transforms import stateful_calls
+from fridgestat._design.rows import TOLERATED_SHARE, Rows
+from fridgestat._design.sources import named_table, read_formula
+from fridgestat._design.table import Table
+from fridgestat._design.terms import inputs_of
+from fridgestat._design.weights import Weighting
+from fridgestat._limits import require_memory
+from fridgestat._types import Floats, WeightType
+from fridgestat.exceptions import (
+    DataError,
+    DataWarning,
+    FormulaError,
+    TooLargeError,
+    _warn,
+)
+
+# Each task holds the products of every pair of columns, for every bucket.
+_MOST_COLUMNS = 500
+_MERGED_AT_ONCE = 4
+
+
+class LazySource:
+    """A formula and a Dask frame. Nothing is read until it has to be."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        subset: Any,
+        namespace: Mapping[str, Any],
+        given: Mapping[str, Any],
+        family: Family,
+    ) -> None:
+        _check_options(data, subset, given, family)
+        table = named_table(data._meta, formula, given)
+        self._terms, context = read_formula(formula, table, namespace, given, family)
+        self._formula, self._family, self.given = formula, family, given
+        terms = self._terms
+        check_roles([*given, *terms.specials], family)
+        for role, name in given.items():
+            read_extra(role, name, table, labelled=False)
+        specials = [v for own in terms.specials.values() for v in own]
+        others = [name for role, name in given.items() if role != "groups"]
+        used = [terms.response, *terms.variables, *specials, *others]
+        groups = given.get("groups")
+        calls = {
+            v: stateful_calls(v, context) for v in [*used, *filter(None, [groups])]
+        }
+        _refuse_width(len(terms.terms))
+        wanted = {name for variable in calls for name in inputs_of(variable)}
+        places = [k for k, name in enumerate(table.names) if name in wanted]
+        names = [table.names[k] for k in places]
+        self._reader = Reader(
+            names, calls, None if groups in used else groups, context, "drop"
+        )
+        self._partitions = data[[data.columns[k] for k in places]].to_delayed()
+
+    def design(self, missing: str) -> Design:
+        """Make the first pass."""
+        self._reader = reader = replace(self._reader, missing=missing)
+        self._survey = survey = _reduce(
+            reader.survey, reader.merged, [(part,) for part in self._partitions]
+        )
+        _check_gaps(survey)
+        # Repeated, so that a factor's levels are not taken for identifiers.
+        size = max(
+            min(survey.n_complete, 3 * len(survey.examples)), len(survey.examples)
+        )
+        examples = survey.examples.iloc[np.arange(size) % len(survey.examples)]
+        table, spreads = Table(examples, reader.names), iter(survey.spreads)
+        source = Source(
+            table=table,
+            labels=examples.index,
+            chosen=np.arange(size),
+            terms=self._terms,
+            context=reader.context,
+            given={role: name for role, name in self.given.items() if role == "offset"},
+            extras={},
+            formula=self._formula,
+            states={
+                variable: [call.state(next(spreads)) for call in calls]
+                for variable, calls in reader.calls.items()
+            },
+        )
+        design = replace(
+            build(source, self._family, "drop")[0], extras=dict(self.given)
+        )
+        _check_design(design)
+        return design
+
+    def reduce(
+        self, design: Design, weight_type: WeightType | None
+    ) -> tuple[Design, Rows, Floats]:
+        """Make the second pass."""
+        dealer = Dealer(self._reader, design, self._family, weight_type == "frequency")
+        starts = np.cumsum([0, *self._survey.lengths]).tolist()
+        tasks = list(zip(self._partitions, starts[:-1], strict=True))
+        moments: Moments = _reduce(dealer.moments, Moments.merged, tasks)
+        if (n_obs := int(moments.individuals.sum())) < 2:
+            raise DataError(
+                f"A fit needs at least 2 rows with a weight above 0, and has {n_obs}."
+            )
+        weighting = None
+        if "weights" in self.given:
+            stated = weight_type is not None
+            weighting = Weighting(weight_type or "precision", n_obs, stated, False)
+        design = replace(
+            design,
+            nobs=moments.n_rows,
+            n_dropped=starts[-1] - moments.n_rows,
+            weighting=weighting,
+            n_buckets=int(np.count_nonzero(moments.weight)),
+        )
+        weighted = weighting is not None and weight_type != "frequency"
+        return design, *stand_ins(moments, weighted)
+
+
+def _reduce(
+    read: Callable[..., Any], merge: Callable[..., Any], tasks: list[tuple[Any, ...]]
+) -> Any:
+    """Read each partition and merge the answers in a tree, on Dask's own scheduler."""
+    from dask import delayed
+
+    # As partials, so that Dask does not look for tasks inside what they hold.
+    read, merge = (delayed(partial(f), pure=False) for f in (read, merge))
+    parts = [read(*task) for task in tasks]
+    while len(parts) > 1:
+        starts = range(0, len(parts), _MERGED_AT_ONCE)
+        parts = [merge(*parts[k : k + _MERGED_AT_ONCE]) for k in starts]
+    return parts[0].compute()
+
+
+def _check_options(
+    data: Any, subset: Any, given: Mapping[str, Any], family: Family
+) -> None:
+    if not hasattr(data, "columns"):
+        raise TypeError(f"data must be a frame, but is a Dask {type(data).__name__}.")
+    if not family.least_squares:
+        raise ValueError(
+            f"A Dask frame is reduced to its moments, which are enough only for the "
+            f"gaussian family. For the {family.name} family, use data.compute()."
+        )
+    if subset is not None:
+        raise ValueError("subset cannot apply to a Dask frame. Use data[mask].")
+    for role, value in given.items():
+        if not isinstance(value, str):
+            raise TypeError(f"With a Dask frame, {role} must be the name of a column.")
+
+
+def _check_gaps(survey: Survey) -> None:
+    n, lost = sum(survey.lengths), sum(survey.lengths) - survey.n_complete
+    blame = ", ".join(f"{name!r} ({k:,})" for name, k in survey.gaps.most_common(12))
+    blame = blame and f" The columns to blame, with their missing counts, are {blame}."
+    if survey.n_complete < 2:
+        raise DataError(
+            f"A fit needs at least 2 complete rows, and has {survey.n_complete}.{blame}"
+        )
+    if lost > TOLERATED_SHARE * n:
+        _warn(
+            f"{lost:,} of {n:,} rows have missing values and are dropped.{blame}",
+            DataWarning,
+        )
+
+
+def _check_design(design: Design) -> None:
+    for factor in design.factors:
+        if factor.pooled:
+            raise FormulaError(
+                f"`{factor.name}` depends on the other rows, so it would differ with "
+                "the partitions. Use center() or standardize(), or make it a column."
+            )
+        if factor.states and factor.levels is not None:
+            raise FormulaError(
+                f"The levels of `{factor.name}` depend on a stateful transform, which "
+                "would take another pass over a Dask frame. Make it a column first."
+            )
+    widest = max(design.blocks, key=lambda block: block.width)
+    blame = (
+        f" `{widest.term}` has {widest.width:,}." if isinstance(widest, Block) else ""
+    )
+    _refuse_width(len(design.slopes), blame)
+
+
+def _refuse_width(n_columns: int, blame: str = "") -> None:
+    if n_columns > _MOST_COLUMNS:
+        raise TooLargeError(
+            f"The formula makes {n_columns:,} columns, and for a Dask frame the limit "
+            f"is {_MOST_COLUMNS}, since their products are kept for each of {BUCKETS} "
+            f"buckets.{blame} Use fewer terms or levels."
+        )
+    require_memory(
+        (2 + _MERGED_AT_ONCE) * BUCKETS * n_columns**2,
+        f"The moments of {n_columns:,} columns",
+        "Use fewer terms or levels.",
+    )
+
+
+def map_rows(data: Any, predict: Callable[[pd.DataFrame], pd.Series]) -> Any:
+    """Return a lazy Series of the predictions for each partition."""
+    meta = pd.Series(index=data._meta.index, dtype=float)
+    return data.map_partitions(predict, meta=meta)

@@ -1,0 +1,134 @@
+"""The sentences that say how the TMS and λ were chosen."""
+
+import numpy as np
+
+from fridgestat._core.family import Family
+from fridgestat._report.formats import counted, from_log
+from fridgestat._tuning.cv import CRITERIA, CVCurve
+from fridgestat._tuning.metrics import SCORES
+from fridgestat._tuning.recipe import LamPlan
+from fridgestat._tuning.record import FitRecord
+from fridgestat._tuning.splits import Splits
+from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve
+
+_NAMES = {
+    "r2": "R-squared",
+    "brier": "Brier score",
+    "calibration_slope": "calibration gap",
+    **{name: name.upper() for name in ("mse", "mae", "auc", *CRITERIA)},
+}
+
+
+def error_name(family: Family, metric: str | None = None) -> str:
+    if metric is None:
+        return "MSE" if family.least_squares else "deviance"
+    return _NAMES.get(metric, metric)
+
+
+def favours_fewer(cv: CVCurve) -> bool:
+    """Say whether the default rule's charge has moved the choice of λ."""
+    return cv.choose("min") != int(np.argmin(cv.mean))
+
+
+def lam_chosen_by(record: FitRecord) -> str:
+    plan, cv = record.recipe.log_lam, record.estimate.cv
+    if cv is None or not isinstance(plan, LamPlan):
+        return "given"
+    if plan.rule in CRITERIA:
+        return plan.rule.upper()
+    return "CV" if cv.charge and plan.rule == "min" else f"CV, {plan.rule}"
+
+
+def tms_chosen_by(curve: TMSCurve | None) -> str:
+    return (
+        "given" if curve is None else "split-sample" if curve.plan else "default rule"
+    )
+
+
+def tms_note(curve: TMSCurve) -> str:
+    if (plan := curve.plan) is None:
+        return _default_tms_note(curve)
+    rule = "the elbow rule" if plan.rule == "elbow" else "least error"
+    note = (
+        f"TMS {curve.tms} was chosen by {rule} from "
+        f"{counted(plan.repeats, 'random split')} of the rows (seed {curve.seed})."
+    )
+    if curve.tms == LARGEST_DEFAULT and plan.candidates is None:
+        note += " It is the largest size tried; give select_tms larger candidates."
+    return note
+
+
+def _default_tms_note(curve: TMSCurve) -> str:
+    if curve.separated:
+        return (
+            f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}. "
+            "A larger subset fits far better, but separates the outcomes."
+        )
+    if curve.candidates[-1] == 0:
+        return (
+            "The TMS is 0, since no clear effect stands out from the rest by the "
+            "extended BIC. Weaker effects may still be selected."
+        )
+    *most, last = map(str, curve.candidates)
+    judge = (
+        f"the {curve.metric.upper()}"
+        if curve.metric in CRITERIA
+        else "cross-validation"
+    )
+    return (
+        f"The extended BIC suggested target sizes of {', '.join(most)} and {last}, "
+        f"and {judge} chose {curve.tms}."
+    )
+
+
+def lam_note(
+    record: FitRecord, cv: CVCurve, plan: LamPlan, family: Family, details: bool
+) -> str:
+    name = error_name(family, cv.metric)
+    if plan.rule in CRITERIA:
+        note = f"Lambda has the least {name}, counting the non-zero coefficients."
+        if cv.ended_early:
+            note += (
+                " Fits with more than a quarter as many as rows were not considered."
+            )
+    else:
+        note = _cv_note(record, cv, plan, name)
+    if len(cv.log_lams) > 1 and record.estimate.log_lam == cv.log_lams[-1]:
+        note += " It is the smallest lambda that was tried."
+    if details:
+        note += (
+            f" The grid had {counted(len(cv.log_lams), 'value')} from "
+            f"{from_log(cv.log_lams[0])} to {from_log(cv.log_lams[-1])}."
+        )
+        if cv.ended_early and plan.rule not in CRITERIA:
+            note += " The error had clearly risen by there."
+        if cv.charge:
+            note += (
+                f" To be let in, a further column had to cut the error by "
+                f"{100 * cv.charge:.2g}%."
+            )
+    return note
+
+
+def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan, name: str) -> str:
+    folds = f"seed {record.seed}" if isinstance(plan.folds, int) else "folds as given"
+    if cv.repeats > 1:
+        folds = f"{cv.repeats} repeats, {folds}"
+    where = f"{cv.n_folds}-fold cross-validation ({folds})"
+    if isinstance(plan.folds, Splits):
+        where = f"validation on the {counted(cv.n_folds, 'split')} given"
+    best = f"{'greatest' if cv.metric in SCORES else 'least'} {name}"
+    if plan.rule == "1se":
+        note = (
+            f"Lambda is the largest within one standard error of the {best} in {where}."
+        )
+    elif cv.charge:
+        note = (
+            f"Lambda was chosen by the {name} in {where}, with near ties going to the "
+            "fit with fewer columns."
+        )
+    else:
+        note = f"Lambda has the {best} in {where}."
+    if cv.metric == "calibration_slope":
+        note += " That gap is the calibration slope's distance from 1."
+    return note

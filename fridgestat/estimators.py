@@ -1,0 +1,313 @@
+"""Fridge as scikit-learn estimators, for pipelines and grid searches."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.utils.multiclass import check_classification_targets, type_of_target
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "fridgestat.estimators needs scikit-learn 1.6 or later, which the `sklearn` "
+        'extra installs. From a clone, run: pip install ".[sklearn]"'
+    ) from error
+
+from fridgestat import _options as check
+from fridgestat._core.family import FAMILIES
+from fridgestat._design.sparse import NamedMatrix, is_scipy
+from fridgestat._types import Floats, WeightType
+from fridgestat.model import Fridge
+
+__all__ = ["FridgeClassifier", "FridgeRegressor"]
+
+_FORMATS = ("csc", "csr", "coo")
+
+
+class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
+    def __init__(
+        self,
+        tms: int | None = None,
+        lam: Any = None,
+        *,
+        penalty: Any = "lasso",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        keep: Any = None,
+        penalty_factor: Any = None,
+        terms: Any = False,
+        weight_type: WeightType | None = None,
+        folds: Any = 10,
+        rule: Literal["min", "1se", "aic", "bic"] = "min",
+        metric: Any = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.tms = tms
+        self.lam = lam
+        self.penalty = penalty
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.keep = keep
+        self.penalty_factor = penalty_factor
+        self.terms = terms
+        self.weight_type = weight_type
+        self.folds = folds
+        self.rule = rule
+        self.metric = metric
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _fit(
+        self, x: Any, y: Any, family: Any, weights: Any, groups: Any
+    ) -> tuple[Floats, float]:
+        """Fit checked data; return the slope of each feature, and the intercept."""
+        names = getattr(self, "feature_names_in_", None)
+        if names is None:
+            names = [f"x{j}" for j in range(x.shape[1])]
+        exog = (
+            NamedMatrix(x, list(names)) if is_scipy(x) else pd.DataFrame(x, None, names)
+        )
+        if np.isscalar(weights):
+            weights = np.full(len(y), weights)
+        model = Fridge(
+            y,
+            exog,
+            intercept=self.fit_intercept,
+            family=family,
+            penalty=self.penalty,
+            weights=None if weights is None else np.asarray(weights),
+            weight_type=self.weight_type,
+            groups=None if groups is None else np.asarray(groups),
+            keep=self.keep,
+            penalty_factor=self.penalty_factor,
+            terms=self.terms,
+            standardize=self.standardize,
+        )
+        seed = self.random_state
+        if isinstance(seed, np.random.RandomState):
+            seed = int(seed.randint(2**31 - 1))
+        self.results_ = model.fit(
+            self.tms,
+            self.lam,
+            folds=self.folds,
+            rule=self.rule,
+            metric=self.metric,
+            seed=seed,
+            n_jobs=self.n_jobs,
+        )
+        params, level = self.results_.params, model._design.intercept
+        if level is None or (level in names and not self.fit_intercept):
+            return params[names].to_numpy(copy=True), 0.0
+        # A column of ones was taken as the intercept, so it has no slope of its own.
+        slopes = params.drop(level).reindex(names, fill_value=0.0)
+        return slopes.to_numpy(copy=True), float(params[level])
+
+    def _linear(self, x: Any) -> Floats:
+        check_is_fitted(self)
+        x = validate_data(self, x, accept_sparse=_FORMATS, dtype=float, reset=False)
+        return x @ np.ravel(self.coef_) + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
+    """Fridge regression, with scikit-learn's interface.
+
+    Parameters
+    ----------
+    tms, lam
+        As for `fridgestat.Fridge.fit`: by default both are chosen from the data.
+        ``lam=numpy.inf`` gives the best subset of ``tms`` columns.
+    family : str or statsmodels family, default "gaussian"
+        Also ``"poisson"`` or ``"negative_binomial"``.
+    penalty, standardize, keep, penalty_factor, terms, weight_type
+        As for `fridgestat.Fridge`. Columns without names are x0, x1 and so on, as
+        elsewhere in scikit-learn.
+    fit_intercept : bool, default True
+        Whether to fit an unpenalised intercept.
+    folds, rule, metric, n_jobs
+        As for `fridgestat.Fridge.fit`.
+    random_state : int, RandomState, Generator or None, default 0
+        The seed of the folds.
+
+    Attributes
+    ----------
+    coef_ : (n_features,) ndarray
+    intercept_ : float
+    results_ : FridgeResults
+        The whole fit, with its ``summary``, ``debias`` and ``bootstrap``.
+    """
+
+    def __init__(
+        self,
+        tms: int | None = None,
+        lam: Any = None,
+        *,
+        family: Any = "gaussian",
+        penalty: Any = "lasso",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        keep: Any = None,
+        penalty_factor: Any = None,
+        terms: Any = False,
+        weight_type: WeightType | None = None,
+        folds: Any = 10,
+        rule: Literal["min", "1se", "aic", "bic"] = "min",
+        metric: Any = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        # scikit-learn finds an estimator's parameters in its own signature.
+        super().__init__(
+            tms,
+            lam,
+            penalty=penalty,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            keep=keep,
+            penalty_factor=penalty_factor,
+            terms=terms,
+            weight_type=weight_type,
+            folds=folds,
+            rule=rule,
+            metric=metric,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.family = family
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "FridgeRegressor":
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame or sparse matrix
+            The features.
+        y : array_like
+            The response.
+        sample_weight, groups : array_like, optional
+            The ``weights`` and ``groups`` of `fridgestat.Fridge`.
+
+        Returns
+        -------
+        FridgeRegressor
+            Itself.
+        """
+        if FAMILIES[check.family(self.family)[0]].two_classes:
+            raise ValueError(
+                "FridgeRegressor takes a measurement or a count. For two classes use "
+                "FridgeClassifier, and for survival times fridgestat.Fridge."
+            )
+        x, y = validate_data(
+            self,
+            X,
+            y,
+            accept_sparse=_FORMATS,
+            dtype=float,
+            y_numeric=True,
+            ensure_min_samples=2,
+        )
+        self.coef_, self.intercept_ = self._fit(
+            x, y, self.family, sample_weight, groups
+        )
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return the predicted mean for each row of ``X``."""
+        eta = self._linear(X)
+        return self.results_._inputs.objective.family.mean(eta)
+
+
+class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
+    """Logistic Fridge regression for two classes, with scikit-learn's interface.
+
+    Parameters
+    ----------
+    tms, lam, penalty, fit_intercept, standardize, keep, penalty_factor, terms
+        As for `FridgeRegressor`.
+    weight_type, folds, rule, metric, random_state, n_jobs
+        As for `FridgeRegressor`.
+
+    Attributes
+    ----------
+    classes_ : (2,) ndarray
+        The coefficients are for the log odds of the second.
+    coef_ : (1, n_features) ndarray
+    intercept_ : (1,) ndarray
+    results_ : FridgeResults
+        The whole fit, with its ``summary``, ``debias`` and ``bootstrap``.
+    """
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "FridgeClassifier":
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, sample_weight, groups
+            As for `FridgeRegressor.fit`.
+        y : array_like
+            The labels of two classes.
+
+        Returns
+        -------
+        FridgeClassifier
+            Itself.
+        """
+        x, y = validate_data(
+            self, X, y, accept_sparse=_FORMATS, dtype=float, ensure_min_samples=2
+        )
+        check_classification_targets(y)
+        if (kind := type_of_target(y, input_name="y")) != "binary":
+            raise ValueError(
+                f"Only binary classification is supported, and y is {kind}. For more "
+                "classes, use OneVsRestClassifier(FridgeClassifier())."
+            )
+        classes, codes = np.unique(y, return_inverse=True)
+        if len(classes) < 2:
+            raise ValueError(f"y has only one class, {classes[0]}, and needs two.")
+        slopes, intercept = self._fit(x, codes, "binomial", sample_weight, groups)
+        self.classes_ = classes
+        self.coef_, self.intercept_ = slopes[None], np.array([intercept])
+        return self
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return the log odds of the second class, for each row of ``X``."""
+        return self._linear(X)
+
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Return the logarithm of `predict_proba`."""
+        eta = self._linear(X)
+        return -np.logaddexp(0.0, np.column_stack([eta, -eta]))
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the probability of each of ``classes_``, for each row of ``X``."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> Any:
+        """Return the likelier class for each row of ``X``."""
+        second = self._linear(X) > 0
+        return self.classes_[second.astype(int)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
