@@ -7,7 +7,7 @@ NEWEST_PYTHON ?= $(call find_python,3.13)
 find_python = $(firstword \
     $(wildcard $(shell pyenv root 2>/dev/null)/versions/$(1).*/bin/python) python$(1))
 
-.PHONY: example test lint docs paper benchmark coverage default-rule clean
+.PHONY: example test lint docs outputs paper benchmark coverage default-rule clean
 .PHONY: test-versions test-oldest test-newest
 
 example: .venv/example/ready
@@ -24,6 +24,9 @@ lint: .venv/dev/ready
 docs: .venv/dev/ready
 	.venv/dev/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
+outputs: .venv/dev/ready
+	.venv/dev/bin/python docs/outputs.py
+
 paper: .venv/example/ready
 	.venv/example/bin/python -m fridgestat.simulation build/paper
 
@@ -31,7 +34,8 @@ default-rule: .venv/benchmark/ready
 	.venv/benchmark/bin/python benchmarks/default_rule.py
 
 benchmark: .venv/benchmark/ready
-	for name in speed glm_speed family_speed subsets resources shortcuts rough_folds terms wide_formula; do \
+	for name in speed glm_speed family_speed subsets resources shortcuts rough_folds terms \
+	    sparse_speed beyond_memory wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
 coverage: .venv/benchmark/ready

@@ -8,6 +8,7 @@ import pandas as pd
 from fridgestat import _options as check
 
 __all__ = [
+    "load_birth_weight",
     "load_diabetes",
     "load_doctor_visits",
     "load_election",
@@ -137,3 +138,25 @@ def load_veteran() -> pd.DataFrame:
     separate terms for these published records.
     """
     return _read("veteran")
+
+
+def load_birth_weight() -> pd.DataFrame:
+    """Load the risk factors for a low birth weight, in 189 births of 1986.
+
+    Returns
+    -------
+    DataFrame
+        The mother's ``age``, ``lwt`` (her weight in pounds), ``race``, ``smoke``,
+        ``ptl`` (earlier premature labours), ``ht`` (hypertension), ``ui`` (uterine
+        irritability) and ``ftv`` (visits to a doctor in the first trimester). Then the
+        birth weight ``bwt`` in grams, and ``low``, which is 1 if that is below 2,500.
+
+    Notes
+    -----
+    Source: Hosmer and Lemeshow (1989), *Applied Logistic Regression*, by way of the R
+    package MASS.
+
+    Terms: MASS is distributed under the GPL, version 2 or 3, and states no separate
+    terms for these published records.
+    """
+    return _read("birth_weight")

@@ -231,7 +231,7 @@ def test_strata_as_an_option_a_term_or_an_array():
         ({"status": 0}, "no events: 'status'"),
         ({"time": lambda d: d.time - 5}, "cannot be negative, but 'time' is -"),
         ({"start": lambda d: d.time + 1}, "after its start, 'start', but 'time' is"),
-        ({"time": np.inf}, "infinite value, but 'time'"),
+        ({"time": np.inf}, "'time' has an infinite value"),
     ],
 )
 def test_a_bad_response_names_its_column(change, words):

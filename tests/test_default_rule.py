@@ -46,10 +46,11 @@ def test_the_winner_has_the_least_charged_error(seed, rule):
     }
     least = {m: errors.min() for m, errors in charged.items()}
     assert fit.tms == fit.tms_selection.tms == min(least, key=least.get)
-    assert_allclose(fit.tms_selection.table["error"], list(least.values()))
     cv, errors = curves[fit.tms], charged[fit.tms]
     allowed = errors.min() + (rule == "1se") * cv["se"][errors.idxmin()]
     assert fit.log_lam == cv["log_lam"][errors <= allowed].max()
+    own = cv["mean"][cv["log_lam"] == fit.log_lam]
+    assert_allclose(fit.tms_selection.table["error"][fit.tms], own)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
@@ -84,7 +85,9 @@ def test_effects_that_stand_apart_are_not_joined_by_noise():
     assert any(fit.model.fit(4).df_model > 4 for fit in counted)
     for fit in counted:
         assert fit.selected == ["x1", "x2", "x3", "x4"]
-        assert "had to cut that error by 10%" in " ".join(str(fit.summary()).split())
+        assert "cut the error by 10%" in " ".join(
+            str(fit.summary(details=True)).split()
+        )
     assert counted[0].bootstrap(2)._draws.recipe.log_lam.charge == 10
 
 

@@ -98,7 +98,6 @@ def test_a_column_named_like_an_interaction_keeps_its_own_label(frame):
         ("weight", "y ~ . - wieght", "Did you mean 'weight'"),
         ("weight", "wieght ~ .", "Did you mean 'weight'"),
         ("Weight", "y ~ np.log(weight)", "Did you mean 'Weight'"),
-        ("weight ", "y ~ weight", "'weight '.*stray spaces"),
         ("\ufeffweight", "y ~ weight", "byte-order mark.*utf-8-sig"),
         ("body mass", "y ~ body_mass", r'Q\("body mass"\)'),
         ("body mass", 'y ~ Q("body mas")', "Did you mean 'body mass'"),

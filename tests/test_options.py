@@ -38,7 +38,7 @@ def test_the_rows_limit_the_tms():
         ({"folds": [0, 1]}, "2 values for 67 rows"),
         ({"folds": [0] * 67}, "two different labels"),
         ({"folds": [None, 1] + [0] * 65}, "no label for row 0"),
-        ({"rule": "2se"}, "rule must be 'min' or '1se'"),
+        ({"rule": "2se"}, "rule must be 'min', '1se', 'aic' or 'bic'"),
         ({"solver": "newton"}, "solver must be 'cd', 'irl' or 'irr'"),
         ({"seed": -1}, "seed must be"),
         ({"n_jobs": 0}, "n_jobs must be"),

@@ -29,6 +29,9 @@ def fit(text, **options):
         f"\n{HEADER}\n\n{ROWS}\n\n",
         f"{HEADER}\n{BLANK}\n{ROWS}{BLANK}\n{BLANK}\n",
         HEADER + "\n" + ROWS.replace(",", " , "),
+        CSV.replace(",", ", "),
+        " " + HEADER.replace(",", " , ") + " \n" + ROWS,
+        CSV.replace("\n", ",\n"),
     ],
 )
 def test_the_clean_fit(text):
@@ -44,12 +47,6 @@ def test_the_clean_fit(text):
         (f"Prostate data{BLANK}\n{CSV}", "title", {"header": 1}),
         (f"Prostate data\n\n{CSV}", "title", {"header": 1}),
         (f"Prostate data{BLANK}\n{BLANK}\n{CSV}", "title", {"header": 2}),
-        (CSV.replace(",", ", "), "stray spaces", {"skipinitialspace": True}),
-        (
-            " " + HEADER.replace(",", " , ") + " \n" + ROWS,
-            "stray spaces",
-            {"sep": r"\s*,\s*", "engine": "python"},
-        ),
         (HEADER + "\n" + ROWS.replace("\n", ",\n"), "moved left", {"index_col": False}),
         (TRAIN.to_csv(index=False, decimal=","), "as text", {"decimal": ","}),
     ],

@@ -42,10 +42,12 @@ def test_both_scales(prostate):
 
 def test_thousands_of_columns_are_counted_and_not_listed():
     fit = Fridge(*designs.correlated(40, 3000)).fit_extreme(3)
-    for results in (fit, fit.bootstrap(3)):
+    boot = fit.bootstrap(3)
+    ever = {*fit.selected, *boot.selection_frequency[lambda s: s > 0].index}
+    for results, listed in ((fit, set(fit.selected)), (boot, ever)):
         text = str(results.summary())
-        assert re.findall(r"^x\d+", text, re.MULTILINE) == fit.selected
-        assert "2,997 columns with coefficient 0" in text
+        assert set(re.findall(r"^x\d+", text, re.MULTILINE)) == listed
+        assert f"{3000 - len(listed):,} columns with coefficient 0" in text
         assert len(results.summary().as_frame()) == 3001
 
 

@@ -1,17 +1,15 @@
 """Selection by whole terms: known answers, brute force, and what must not matter."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fridgestat import MCP, SCAD, FormulaWarning, Fridge
+from fridgestat import MCP, SCAD, FormulaWarning, Fridge, datasets
 from fridgestat._tuning.splits import Stream
 from tests import designs
 from tests.oracles import block_gap, g_function, term_blocks
@@ -70,9 +68,7 @@ def least_aic(model, family, size, margins, **options):
 
 @pytest.fixture(scope="module")
 def births():
-    return by_terms(
-        BIRTHS, pd.read_csv(Path(__file__).parent / "reference/birthwt.csv")
-    )
+    return by_terms(BIRTHS, datasets.load_birth_weight())
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from fridgestat._design.kinds import plain
 from fridgestat._design.wording import listing
 from fridgestat.exceptions import DataError
 
-_PADDING = " \t\xa0\u3000\ufeff"
+_PADDING = " \t\xa0\u3000"
 
 
 class Table:

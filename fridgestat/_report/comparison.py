@@ -186,9 +186,9 @@ def _rows(
     shown = [table[table.index.isin(listed)] for table in tables]
     estimates = np.concatenate([table.iloc[:, 0] for table in shown])
     if entries[0].ratio:
-        write = ratio_format(estimates)
+        write = ratio_format(pd.concat(shown).filter(regex=r"ratio$|^\[|]$"))
     else:
-        steps = [table.get("std err", table["coef"]) for table in shown]
+        steps = [table.get("std err", 10 * table["coef"]) for table in shown]
         write = column_format(estimates, np.concatenate(steps))
     rows: list[Row] = []
     for name in listed:

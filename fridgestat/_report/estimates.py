@@ -52,12 +52,12 @@ def in_view(frame: pd.DataFrame, view: View) -> pd.DataFrame:
 
 def written(frame: pd.DataFrame, view: View) -> list[Row]:
     """Write the rows of a frame whose first column has the estimates."""
-    estimates = frame.iloc[:, 0]
+    estimates, limits = frame.iloc[:, 0], list(filter(is_limit, frame.columns))
     if view.ratio is not None:
-        number = formats.ratio_format(estimates)
+        number = formats.ratio_format(frame[[view.ratio, *limits]])
     else:
-        alike = [h for h in frame.columns if h in ("coef", "std err") or is_limit(h)]
-        number = formats.column_format(frame[alike], frame.get("std err", estimates))
+        alike = frame.filter(["coef", "std err", *limits])
+        number = formats.column_format(alike, frame.get("std err", 10 * estimates))
     writers = [
         formats.p_value
         if heading.startswith("P")

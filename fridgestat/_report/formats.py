@@ -67,9 +67,9 @@ def column_format(values: Any, precision: Any) -> Callable[[float], str]:
 
 
 def ratio_format(ratios: Any) -> Callable[[float], str]:
-    """Return one way to write some ratios, which tells those near 1 from 1."""
+    """Return one way to write ratios, in which each row has one that differs from 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.abs(np.log(np.asarray(ratios, float))).ravel()
+        logs = np.fmax.reduce(np.abs(np.log(np.asarray(ratios, float))), axis=1)
     least = logs[np.isfinite(logs) & (logs > 0)].min(initial=1.0)
     decimals = min(max(3, -math.floor(math.log10(least))), 6)
 

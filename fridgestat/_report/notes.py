@@ -360,14 +360,15 @@ def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str
     if record.recipe.is_extreme:
         return f"The selected subset is {status}."
     target = unit_names(design, objective, fit.target)
-    note = (
-        f"The target, which the fit nears as lambda grows, is the model with "
-        f"{names(target) or 'no column'}. That subset is {status}."
-    )
     in_use = set(unit_names(design, objective, np.flatnonzero(fit.params[1:])))
     if left := [name for name in target if name not in in_use]:
-        note += f" At this lambda, other columns have taken the place of {names(left)}."
-    return note
+        return (
+            f"At a larger lambda the fit would tend to {names(target)}. That subset is "
+            f"{status}. At this one, other columns have taken the place of "
+            f"{names(left)}."
+        )
+    columns = names(target) or "no column"
+    return f"The fit shrinks towards {columns}. That subset is {status}."
 
 
 def names(labels: list[str]) -> str:

@@ -48,8 +48,8 @@ def draws(
     estimates: pd.Series,
     label: str,
     title: str,
-    as_ratios: bool,
     ax: Any,
+    as_ratios: bool = False,
 ) -> Any:
     """Draw a box for each column of ``draws``, and mark the fit's estimate on it."""
     ax = axes.axes(ax, rows=draws.shape[1])
@@ -99,8 +99,8 @@ def intervals(
     limits: pd.DataFrame,
     label: str,
     title: str,
-    as_ratios: bool,
     ax: Any,
+    as_ratios: bool = False,
 ) -> Any:
     """Draw a forest plot, in which a row of NaN is marked as not identified."""
     ax = axes.axes(ax, rows=len(estimates))

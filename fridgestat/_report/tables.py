@@ -214,5 +214,5 @@ def _meaning_of_tried(curve: TMSCurve, error: str) -> str:
     if not curve.charges:  # Version 0.1 saved it so.
         note += " It includes a small charge for each column."
     elif curve.metric not in CRITERIA:
-        note += " Near ties go to the fit with fewer columns beyond its target."
+        note += " Near ties go to the simpler fit: a smaller TMS, or fewer columns."
     return f"{note} select_tms() compares the best subsets of more sizes."

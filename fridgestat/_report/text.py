@@ -9,7 +9,7 @@ from fridgestat._report.parts import Body, Fact, Report, Row, blocks, printable
 
 _WIDTH = 78
 _GAP = 3
-_COLUMN = 11
+_COLUMN, _MOST_SPARE = 11, 6
 # A table grows past the page for a name up to this long, as statsmodels' does.
 _ORDINARY_NAME = 40
 # In a comparison, the widths at which a row's label and a fit's are wrapped.
@@ -82,10 +82,11 @@ def _table(body: Body) -> list[str]:
     page = max(label_width + sum(widths), _WIDTH)
     if not body.last_is_text:
         label_width = max(size for size in sizes if size <= page - sum(widths))
-        # Spare room is shared out, so that the table spans the page.
+        # Spare room is shared out, unless that would leave numbers far from names.
         spare = (page - label_width - sum(widths)) // n_numbers
-        widths = [width + spare for width in widths]
-        label_width = page - sum(widths)
+        widths = [width + min(spare, _MOST_SPARE) for width in widths]
+        if spare <= _MOST_SPARE:
+            label_width = page - sum(widths)
     lines = []
     for place, (label, cells) in enumerate(rows):
         if _width(printable(label)) > label_width:

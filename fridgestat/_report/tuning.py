@@ -70,14 +70,12 @@ def _default_tms_note(curve: TMSCurve) -> str:
             "extended BIC. Weaker effects may still be selected."
         )
     *most, last = map(str, curve.candidates)
-    judge = (
-        f"the {curve.metric.upper()}"
-        if curve.metric in CRITERIA
-        else "cross-validation"
-    )
+    judge = "in cross-validation"
+    if curve.metric in CRITERIA:
+        judge = f"by the {curve.metric.upper()}"
     return (
-        f"The extended BIC suggested target sizes of {', '.join(most)} and {last}, "
-        f"and {judge} chose {curve.tms}."
+        f"The extended BIC finds {counted(curve.candidates[-1], 'clear effect')}, and "
+        f"TMS {curve.tms} did best of {', '.join(most)} and {last} {judge}."
     )
 
 
@@ -100,8 +98,6 @@ def lam_note(
             f" The grid had {counted(len(cv.log_lams), 'value')} from "
             f"{from_log(cv.log_lams[0])} to {from_log(cv.log_lams[-1])}."
         )
-        if cv.ended_early and plan.rule not in CRITERIA:
-            note += " The error had clearly risen by there."
         if cv.charge:
             note += (
                 f" To be let in, a further column had to cut the error by "
@@ -124,11 +120,13 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan, name: str) -> str:
         )
     elif cv.charge:
         note = (
-            f"Lambda was chosen by the {name} in {where}, with near ties going to the "
-            "fit with fewer columns."
+            f"Lambda was chosen by the {name} in {where}. Near ties, of lambda or of "
+            "the TMS, go to the simpler fit."
         )
     else:
         note = f"Lambda has the {best} in {where}."
+    if cv.ended_early:
+        note += " Smaller ones were tried until the error had clearly risen."
     if cv.metric == "calibration_slope":
         note += " That gap is the calibration slope's distance from 1."
     return note

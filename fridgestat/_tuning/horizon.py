@@ -23,6 +23,7 @@ _WIDE_LOOKS, _LEAST_ROWS = (40, 65), 50
 _WIDE_RISE_IN_SE, _POINTS_PAST_BEST = 1.0, 15
 # With many rows those points are already dense, so it is at this size and its doubles.
 _MANY_ROWS, _FIRST_SIZE = 1000, 250
+_GROWTH_OF_MANY = 1.5
 # The fit to more columns than this would itself take too long.
 _MOST_TALL = 5000
 
@@ -51,20 +52,21 @@ def reaches(problem: Problem, curve: CVCurve, horizon: Limits) -> bool:
     return bool(size >= horizon.size or len(curve.mean) >= horizon.stop)
 
 
-def has_turned(problem: Problem, curve: CVCurve, validation: CrossValidation) -> bool:
+def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
+    problem = walk.problem
     best, sizes = int(np.argmin(curve.mean)), curve.n_selected
     rises, errors = validation.mean_and_se(less=best)
     rise, se = rises[-1], errors[-1]
-    clear = rise > _RISE_IN_SE * se and sizes[-1] >= 2 * sizes[best]
+    clear, growth = rise > _RISE_IN_SE * se, sizes[-1] / max(sizes[best], 1)
     if not _is_tall(problem):
         if min(problem.n_obs, problem.n_penalised) > _MANY_ROWS:
-            return bool(clear)
+            return bool(clear and growth >= _GROWTH_OF_MANY)
         # Among a few correlated columns, the error can rise before the signal enters.
         filled = sizes[-1] >= _SPARE_SHARE * problem.n_obs
         past = len(sizes) - 1 - best >= _POINTS_PAST_BEST
         return bool(filled and past and rise > _WIDE_RISE_IN_SE * se)
-    if not clear or curve.metric is not None:
+    if not clear or growth < 2 or curve.metric is not None:
         return False
     # The fit to every column measures the noise, to which a fit of s columns adds
     # about s / n. Columns that matter only together would show as a gap above that.
@@ -73,5 +75,10 @@ def has_turned(problem: Problem, curve: CVCurve, validation: CrossValidation) ->
     least = problem.least_deviance()
     gaussian = problem.sample.family.least_squares
     dispersion = (least if gaussian else 1.0) * n / (n - p)
+    if problem.sample.family.pooled:
+        # Its held-out deviance has another origin, which the path's start shows.
+        start = 2 * problem.loss.at(walk.extreme.coef).loss * problem.loss_unit
+        least += curve.mean[0] - start
+        dispersion *= problem.noise_level(least)
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))
     return bool(curve.mean[best] < least + dispersion * ((p + sizes[-1]) / n + doubt))

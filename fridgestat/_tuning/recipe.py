@@ -259,7 +259,7 @@ def _tune(
         curve = validate(path)
         if not reaches(problem, curve, horizon):
             break
-        if has_turned(problem, curve, validation):
+        if has_turned(walk, curve, validation):
             return path, replace(curve, ended_early=True)
     else:
         path = walk.automatic()

@@ -127,7 +127,7 @@ class Coefficients(Results, ABC):
         label = view.axis_label(self._NOUN)
         label += f", {100 * (1 - alpha):g}% interval"
         return plots.intervals(
-            shown["coef"], shown[[0, 1]], label, title, view.ratio is not None, ax
+            shown["coef"], shown[[0, 1]], label, title, ax, as_ratios=bool(view.ratio)
         )
 
     @property

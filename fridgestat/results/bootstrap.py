@@ -319,7 +319,9 @@ class BootstrapResults(FridgeResults):
             pd.Series(params[places], names),
             view.axis_label("Coefficient"),
         )
-        return plots.draws(shown, estimates, label, title, view.ratio is not None, ax)
+        return plots.draws(
+            shown, estimates, label, title, ax, as_ratios=bool(view.ratio)
+        )
 
     @property
     def _draws(self) -> Draws:

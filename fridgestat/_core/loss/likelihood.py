@@ -23,7 +23,7 @@ LEAST_CURVATURE = 1e-10
 _SMALL_CHANGE = 1e-9
 # A coefficient whose step is below this share of the largest has settled.
 _STILL = 1e-3
-_VAST = 2e7
+_VAST = 5e6
 
 _NO_COLUMNS = np.empty(0, np.int64)
 

@@ -45,6 +45,8 @@ class Active(NamedTuple):
     gram, cholesky : (room, room) ndarray
         The loss's Hessian, and the factor of a recent one of the objective, which
         covers ``state.n_factored`` places and is kept up as terms come and go.
+    gaps : (room + 1,) ndarray
+        Working space, for the places that are being left.
     """
 
     state: Any
@@ -59,6 +61,7 @@ class Active(NamedTuple):
     imbalance: Floats
     gram: Floats
     cholesky: Floats
+    gaps: Ints
 
     @classmethod
     def empty(cls, penalty: ScaledPenalty, room: int) -> "Active":
@@ -76,6 +79,7 @@ class Active(NamedTuple):
             imbalance=np.empty(room),
             gram=aligned(room),
             cholesky=aligned(room),
+            gaps=np.empty(room + 1, np.int64),
         )
 
 
@@ -177,35 +181,45 @@ def violation(active: Active) -> float:
 @inner
 def drop_zeros(active: Active) -> None:
     """Remove each term that is zero, keeping the others in their order."""
-    tables, first = active.tables, active.first
-    for k in range(tables.state.n_terms - 1, -1, -1):
+    tables, first, gaps, state = active.tables, active.first, active.gaps, active.state
+    n_kept = n_gaps = end = 0
+    for k in range(tables.state.n_terms):
+        start, end = end, first[k + 1]
         if tables.size[k] > 0.0:
+            tables.term[n_kept], tables.size[n_kept] = tables.term[k], tables.size[k]
+            first[n_kept + 1] = end - n_gaps
+            n_kept += 1
             continue
-        width = first[k + 1] - first[k]
-        for _ in range(width):
-            _drop_column(active, first[k])
         active.member[tables.term[k]] = False
-        tables.state.n_terms -= 1
-        for later in range(k, tables.state.n_terms):
-            tables.term[later] = tables.term[later + 1]
-            tables.size[later] = tables.size[later + 1]
-            first[later + 1] = first[later + 2] - width
+        for a in range(start, end):
+            gaps[n_gaps] = a
+            n_gaps += 1
+    if n_gaps:
+        gaps[n_gaps] = state.n_columns
+        _close_gaps(active, n_gaps)
+        tables.state.n_terms = n_kept
+        state.n_columns -= n_gaps
 
 
 @inner
-def _drop_column(active: Active, a: int) -> None:
-    state = active.state
-    size = state.n_columns = state.n_columns - 1
-    for b in range(a, size):
-        active.column[b] = active.column[b + 1]
-        active.coef[b], active.score[b] = active.coef[b + 1], active.score[b + 1]
-        assign(active.gram[b], active.gram[b + 1], size + 1)
-    for b in range(size):
-        tail = active.gram[b, a:]
-        assign(tail, tail[1:], size - a)
-    if a < state.n_factored:
-        cholesky_delete(active.cholesky, a, state.n_factored)
-        state.n_factored -= 1
+def _close_gaps(active: Active, n_gaps: int) -> None:
+    """Move the other places up, in one pass over the Gram matrix."""
+    gaps, gram, state, passed = active.gaps, active.gram, active.state, 0
+    for a in range(state.n_columns):
+        b = a - passed
+        if a == gaps[passed]:
+            passed += 1
+            if b < state.n_factored:
+                cholesky_delete(active.cholesky, b, state.n_factored)
+                state.n_factored -= 1
+            continue
+        if passed:
+            active.column[b] = active.column[a]
+            active.coef[b], active.score[b] = active.coef[a], active.score[a]
+            assign(gram[b], gram[a], gaps[0])
+        for g in range(n_gaps):
+            start = gaps[g] + 1
+            assign(gram[b, start - g - 1 :], gram[a, start:], gaps[g + 1] - start)
 
 
 @inner

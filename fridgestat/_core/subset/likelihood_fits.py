@@ -37,7 +37,7 @@ _WORTH_A_BOUND = 20
 # A base is fitted until Newton's decrement is this share of the null loss.
 _ROUGH = 1e-4
 # Of a vast matrix, only about so many columns with the largest scores are tested.
-_MOST_TESTED = 200
+_MOST_TESTED = 100
 
 _new_state = scalars(
     n_base=np.int64,
