@@ -1,6 +1,6 @@
 """Time a model of Parquet files that are far larger than the workers' memory.
 
-It starts a cluster on this machine, and needs about 6 GB in the temporary folder.
+It starts a cluster on this machine, and needs about 8 GB in the temporary folder.
 """
 
 import argparse
@@ -18,8 +18,8 @@ from timing import print_headings, print_row
 
 from fridgestat import Fridge
 
-WORKERS, LIMIT_GB = 2, 0.55
-ROWS_PER_FILE, COLUMNS = 200_000, 30
+WORKERS, LIMIT_GB = 2, 0.75
+ROWS_PER_FILE, COLUMNS = 100_000, 30
 FORMULAS = {"30 numbers": "y ~ . - region", "and a factor": "y ~ . + region:x1"}
 
 
@@ -68,7 +68,7 @@ def report(folder: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=115)
+    parser.add_argument("--files", type=int, default=310)
     files = parser.parse_args().files
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -166,7 +166,9 @@ def _weights_and_offset(
     """Trials multiply any weights, and all offsets and exposures add up."""
     weights, offset = observed.trials, None
     for role, columns in extras.items():
-        for column in () if role in LABELS else columns:
+        if role in LABELS:
+            continue
+        for column in columns:
             values = checked_numbers(role, column, index)
             if role == "weights":
                 weights = values if weights is None else weights * values

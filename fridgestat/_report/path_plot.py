@@ -96,7 +96,7 @@ def _draw_apart(
 
 def _explain(ax: Any, n_named: int, n_wanted: int, marked: bool) -> None:
     """Say below the axis what is marked, where it hides no line, name or title."""
-    remarks = ["vertical line: the fit"] * marked
+    remarks = ["vertical line: the fit"] if marked else []
     if n_named < n_wanted:
         remarks.append(f"named: the largest {n_named} of {n_wanted:,}")
     if remarks:

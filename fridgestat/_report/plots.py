@@ -1,5 +1,6 @@
 """Plots of estimates and of error curves, from finished values."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fridgestat._tuning.tms import TMSCurve
 
 _MOST_COUNTS = 10
 _LARGEST_LOG = 100.0
+_BOX_PARTS = ("med", "q1", "q3", "whislo", "whishi", "fliers")
 
 
 def _mark_no_effect(ax: Any, as_ratios: bool) -> None:
@@ -64,8 +66,8 @@ def draws(
         boxes = boxplot_stats(
             [own.dropna().to_numpy(float) for _, own in draws.items()]
         )
-        for box in boxes if as_ratios else []:
-            for key in ("med", "q1", "q3", "whislo", "whishi", "fliers"):
+        if as_ratios:
+            for box, key in itertools.product(boxes, _BOX_PARTS):
                 box[key] = np.exp(np.clip(box[key], -_LARGEST_LOG, _LARGEST_LOG))
         ax.bxp(
             boxes,

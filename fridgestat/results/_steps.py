@@ -1,5 +1,7 @@
 """The work behind a fit's methods: check what the fit allows, compute, and warn."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._core.separation import separating_together
+from fridgestat._design.lazy.frame import map_rows
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws, Retune, bootstrap, replicate_recipe
@@ -23,7 +26,7 @@ from fridgestat._report import notes
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
 from fridgestat._types import Floats, Ints
-from fridgestat.exceptions import DataWarning, SeparationWarning, _warn
+from fridgestat.exceptions import DataError, DataWarning, SeparationWarning, _warn
 from fridgestat.results._base import Results
 
 # A fitted mean with less variance than this may be running off.
@@ -198,3 +201,21 @@ def survival_curves(
         )
     labels = pd.Index(at if times is None else np.atleast_1d(times), name="time")
     return pd.DataFrame(baseline.curves(eta[:, 0], codes, at), index, labels)
+
+
+def lazy_predictions(fit: Any, data: Any, **options: Any) -> Any:
+    """Predict for each partition of a Dask frame, when that is computed."""
+    if not all(
+        isinstance(options[role], str | None) for role in ("offset", "exposure")
+    ):
+        raise TypeError("With a Dask frame, an offset must be the name of a column.")
+    if pooled := [f.name for f in fit._inputs.design.factors if f.pooled]:
+        raise DataError(
+            f"`{pooled[0]}` depends on the other rows, so it would differ with the "
+            "partitions. Predict for data.compute()."
+        )
+    # Workers need neither the training rows nor any replicates.
+    model = fit._model._of(replace(fit._inputs, rows=None, numbers=None))
+    predict = partial(Results._CLASSES["fit"](model, fit._record).predict, **options)
+    predict(data._meta)  # So that a missing column is refused at once.
+    return map_rows(data, predict)

@@ -1,8 +1,6 @@
 """One fit, at one target model size and one λ."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._core.measures import log_likelihood
-from fridgestat._design.lazy.frame import map_rows
 from fridgestat._design.table import is_dask
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
@@ -23,7 +20,6 @@ from fridgestat._report.tables import fit_summary
 from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.record import FitRecord, own_path
 from fridgestat._types import CovType, Floats, Seed
-from fridgestat.exceptions import DataError
 from fridgestat.results import _steps
 from fridgestat.results._base import Results, lams_from_logs
 from fridgestat.results._scoring import complete_rows, predictions
@@ -149,15 +145,13 @@ class FridgeResults(Results):
     @property
     def resid(self) -> pd.Series:
         """The response minus the fitted values; for Cox, the martingale residuals."""
-        if (sample := self._inputs.sample).family.survival:
-            outcomes, errors = (
-                sample.outcomes(sample.counts),
-                np.full(sample.n_rows, np.nan),
-            )
-            eta = self.predict(which="linear").to_numpy()[outcomes.rows]
-            errors[outcomes.rows] = sample.family.errors(outcomes, eta)
-            return pd.Series(errors, self._inputs.index)
-        return -self.fittedvalues + sample.y
+        eta, sample = self.predict(which="linear"), self._inputs.sample
+        if not sample.family.survival:
+            return sample.y - self.fittedvalues
+        outcomes, errors = sample.outcomes(sample.counts), np.full(len(eta), np.nan)
+        own = eta.to_numpy()[outcomes.rows]
+        errors[outcomes.rows] = sample.family.errors(outcomes, own)
+        return pd.Series(errors, eta.index)
 
     @property
     def ssr(self) -> float:
@@ -262,7 +256,9 @@ class FridgeResults(Results):
             Under the index of ``data``. For a Dask frame it is a lazy Dask Series.
         """
         if is_dask(data):
-            return self._predict_lazily(data, which, offset, exposure, unseen)
+            return _steps.lazy_predictions(
+                self, data, which=which, offset=offset, exposure=exposure, unseen=unseen
+            )
         params = self._record.estimate.params[None]
         values, index = self._predict(params, data, which, offset, unseen, exposure)
         return pd.Series(values[:, 0], index)
@@ -618,27 +614,6 @@ class FridgeResults(Results):
     def _record(self) -> FitRecord:
         record, *_ = self._values
         return record
-
-    def _predict_lazily(
-        self, data: Any, which: Any, offset: Any, exposure: Any, unseen: Any
-    ) -> Any:
-        if not (isinstance(offset, str | None) and isinstance(exposure, str | None)):
-            raise TypeError(
-                "With a Dask frame, an offset must be the name of a column."
-            )
-        if pooled := [f.name for f in self._inputs.design.factors if f.pooled]:
-            raise DataError(
-                f"`{pooled[0]}` depends on the other rows, so it would differ with the "
-                "partitions. Predict for data.compute()."
-            )
-        # Workers need no training rows.
-        inputs = replace(self._inputs, rows=None, numbers=None)
-        bare = FridgeResults(self._model._of(inputs), self._record)
-        predict = partial(
-            bare.predict, which=which, offset=offset, exposure=exposure, unseen=unseen
-        )
-        predict(data._meta)  # So that a missing column is refused at once.
-        return map_rows(data, predict)
 
     def _summary(self, frame: pd.DataFrame, view: View, draws: Any = None) -> Summary:
         design, objective = self._inputs.design, self._inputs.objective
