@@ -319,3 +319,21 @@ def test_a_whole_analysis_is_saved_and_goes_on(tmp_path):
         assert loaded.metrics(data).equals(fit.metrics(data))
         if rows:
             assert loaded.bootstrap(12).draws.equals(boot.draws)
+
+
+def test_debiased_tests_keep_their_level_with_more_columns_than_rows():
+    # Weights from the observed Hessian reject a fifth of these zeros.
+    zeros, pvalues = [f"x{j}" for j in range(3, 23)], []
+    for seed in range(25):
+        y, x = survival(80, 120, seed)
+        pvalues.append(Fridge(y, x, family="cox").fit(2, 0.2).debias(zeros).pvalues)
+    assert np.mean(np.array(pvalues) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 500)
+
+
+@pytest.mark.parametrize("formula", ["Surv(time, status)", "Surv(start, time, status)"])
+def test_a_vanishing_nodewise_penalty_is_coxph_at_its_own_fit(formula):
+    model = cox(f"{formula} ~ {' + '.join(COLUMNS)}", strata=DATA.index % 3)
+    everything = model.fit_extreme(len(COLUMNS))
+    exact, near = (everything.debias(nodewise=penalty) for penalty in (0, 1e-9))
+    assert_allclose(near.params, exact.params, atol=1e-6)
+    assert_allclose(near.bse / np.sqrt(near.scale), exact.bse, rtol=1e-6)

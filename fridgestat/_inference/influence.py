@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fridgestat._inference.linearised import Linearised
+from fridgestat._inference.expected_risks import ExpectedRisks
+from fridgestat._inference.linearised import Linearised, LinearisedRisks, Span
 from fridgestat._inference.nodewise import Node, Nodewise
 from fridgestat._parallel import Runner
 from fridgestat._types import Floats, Ints
@@ -12,19 +13,40 @@ def nodewise_influence(
     model: Linearised, places: Ints, penalty: float, runner: Runner
 ) -> Floats:
     """Return a row for each place, in the data's units. NaN if it is not identified."""
-    problem, span = model.problem, model.span()
-    p, n, kept = len(model.columns), len(problem.rows), problem.sample.kept
-    wide = p >= n - problem.sample.intercept
-    if model.family.survival:  # Rows that are never at risk do not count.
-        wide = (
-            p >= int(np.count_nonzero(model.family.response(problem.outcomes).cell)) - 1
+    if isinstance(model, LinearisedRisks):
+        expected = ExpectedRisks(model)
+        ones = np.zeros(len(model.eta))
+        n_rows = int(model.at_risk.sum())
+        wide = len(model.columns) >= n_rows - 1
+        residuals = _regressions(
+            model, expected.columns, ones, wide, places, penalty, runner
         )
-    columns = model.columns
-    ones = model.ones
+        influence = expected.influence(residuals, places)
+    else:
+        wide = len(model.columns) >= len(model.eta) - model.intercept
+        influence = _regressions(
+            model, model.columns, model.ones, wide, places, penalty, runner
+        )
+    return influence / model.units[places, None]
+
+
+def _regressions(
+    model: Linearised,
+    columns: Floats,
+    ones: Floats,
+    wide: bool,
+    places: Ints,
+    penalty: float,
+    runner: Runner,
+) -> Floats:
+    """Regress the column at each place on the other ``columns``."""
+    problem, span = model.problem, Span.of(columns, model.tolerance)
+    p, kept = len(columns), problem.sample.kept
     basis = None
     known = np.isfinite(model.units[places])
     if not wide:
-        known = span.identifies(model.combinations(np.arange(p), places))
+        fitted = span if columns is model.columns else model.span()
+        known = fitted.identifies(model.combinations(np.arange(p), places))
         basis = model.basis(span)  # Fewer coordinates keep the same inner products.
         columns, ones = columns @ basis.T, basis @ ones
 
@@ -49,6 +71,4 @@ def nodewise_influence(
         influence[k] = node.influence
         lost[node.spanned_by + 1] = True
     influence[lost[places]] = np.nan
-    if basis is not None:
-        influence = influence @ basis
-    return influence / model.units[places, None]
+    return influence if basis is None else influence @ basis

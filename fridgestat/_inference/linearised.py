@@ -160,6 +160,15 @@ class LinearisedRisks(Linearised):
         self.ones, self.centre = np.zeros(len(root)), np.zeros(len(columns))
         self.units = np.append(1.0, root_n * length * scaling.scale[:-1])
 
+    @property
+    def at_risk(self) -> Bools:
+        """Which rows are at risk at any event."""
+        return np.asarray(self._sets.cell) > 0
+
+    def coordinates(self, moves: Floats) -> Floats:
+        """Write moves of eta, a row each, as vectors here."""
+        return self._sets.hessian_products(self.eta, moves)[0] @ self._directions.T
+
     def leverage(self, basis: Floats) -> Floats:
         return np.zeros(len(self.eta))
 
