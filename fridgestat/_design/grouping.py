@@ -80,7 +80,8 @@ def _joined(design: Design, plain: Grouping, joins: Mapping[Any, Any]) -> Groupi
             raise ValueError(f"terms gives {name!r} nothing to join.")
         for member in listed:
             columns = lookup.slopes(str(member), "terms")
-            if taken := set(unit_of[columns]) - {unit} - set(range(n_plain)):
+            owners = unit_of[columns].tolist()
+            if taken := [other for other in owners if n_plain <= other != unit]:
                 raise ValueError(
                     f"terms puts {member!r} in both {names[min(taken)]!r} and "
                     f"{name!r}. A column can be in only one term."

@@ -18,6 +18,7 @@ from fridgestat._types import Floats, Ints
 # The n × n form of a ridge divides by its weights, and a free coefficient's is zero.
 _LEAST_RIDGE = 1e-8
 _NO_BOUND = 1e100
+_BLOCK_COLUMNS = 1024
 _NO_PLACES, _NO_VALUES, _NO_LOADING = (
     np.empty(0, np.int64),
     np.empty(0),
@@ -165,8 +166,11 @@ class Matrix(NamedTuple):
 
     def subtract_fits(self, columns: Ints, loading: Floats) -> "Matrix":
         """Take from every column its least-squares fit to some."""
-        values = self.values
-        values -= loading.T @ values[columns]
+        values, fitted_to = self.values, self.values[columns]
+        # In blocks, since the whole product would be as large as the design.
+        for start in range(0, len(values), _BLOCK_COLUMNS):
+            block = slice(start, start + _BLOCK_COLUMNS)
+            values[block] -= loading.T[block] @ fitted_to
         return self
 
     def rescale(self, factor: Floats) -> "Matrix":
