@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from fridgestat import Fridge, datasets
 from fridgestat._core.family import FAMILIES
@@ -15,9 +15,14 @@ settings.register_profile(
     deadline=None,
     max_examples=100,
     suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate],  # Shrinking a failure takes minutes.
 )
 settings.register_profile(
-    "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=3000
+    "thorough",
+    settings.get_profile("seeded"),
+    derandomize=False,
+    max_examples=3000,
+    phases=list(Phase),
 )
 settings.load_profile("seeded")
 
@@ -78,3 +83,5 @@ def cluster():
         Client(workers) as client,
     ):
         yield client
+        # Closing can hang while a killed worker is being replaced.
+        client.wait_for_workers(2, timeout=120)
