@@ -42,8 +42,8 @@ def test_offsets_and_exposures(frame, formula, options):
     rng = np.random.default_rng(0)
     data = frame[["a"]].assign(t=rng.uniform(1, 5, 60))
     data["n"] = rng.poisson(data.t * np.exp(data.a / 2))
-    exog = sm.add_constant(data.a)
-    glm = sm.GLM(data.n, exog, sm.families.Poisson(), exposure=data.t).fit()
+    n, a, t = data[["n", "a", "t"]].to_numpy().T
+    glm = sm.GLM(n, sm.add_constant(a), sm.families.Poisson(), exposure=t).fit()
     fit = Fridge.from_formula(formula, data, family="poisson", **options).fit_extreme(1)
     assert_allclose(fit.params, glm.params)
     assert_allclose(fit.predict(data.assign(t=2 * data.t)), 2 * glm.mu)
@@ -154,7 +154,7 @@ def test_two_spellings_of_an_accent_are_one_label(frame):
 
 
 @pytest.mark.parametrize(
-    "slip", ["Good.", "Ｇood", "Go\u200bod", "Good\x00 ", '"Good"', "Go-od"]
+    "slip", ["Good.", "Ｇood", "Go\u200bod", "Good\x01 ", '"Good"', "Go-od"]
 )
 def test_levels_that_differ_by_a_slip(frame, slip):
     with pytest.warns(DataWarning, match="differ only"):

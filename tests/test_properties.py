@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -148,6 +148,9 @@ def test_row_order_does_not_matter_given_the_folds(problem, tms, seed):
 
 @pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning")
 @settings(max_examples=settings().max_examples // 2)
+@example(
+    "binomial", "scad", 12, 2, set(), {"standardize": False, "intercept": False}, 0, 1
+)
 @given(
     st.sampled_from(["gaussian", "binomial", "poisson"]),
     st.sampled_from(list(PENALTIES)),

@@ -33,7 +33,9 @@ def test_the_numbers_are_those_that_were_saved(file, tmp_path):
         found = numbers(one, TABLE)
         assert found.keys() == expected.keys()
         for name in expected:
-            assert_allclose(found[name], expected[name], rtol=1e-9, err_msg=name)
+            # The oldest scipy that we allow has only eight digits of a t quantile.
+            rtol = 1e-7 if name == "conf_int" else 1e-9
+            assert_allclose(found[name], expected[name], rtol=rtol, err_msg=name)
         assert not hasattr(one, "summary") or text(one) == text(results)
 
 

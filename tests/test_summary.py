@@ -22,7 +22,7 @@ def test_says_how_the_tms_and_lam_were_chosen(prostate):
     assert "elbow rule from 50 random splits of the rows (seed 7)" in extreme
     chosen = flat(prostate.fit(rule="1se", folds=5, seed=7))
     assert "cross-validation (2 repeats, seed 7)" in chosen
-    assert "within one standard error of the least error in 5-fold" in chosen
+    assert "within one standard error of the least MSE in 5-fold" in chosen
 
 
 def test_says_what_a_replicate_did(prostate):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -208,6 +208,7 @@ def test_the_reweighted_solvers_agree(solver, family):
 
 
 @settings(max_examples=settings().max_examples // 3)
+@example("binomial", "ridge", "Sum", 0.0, 3, 3)  # Some terms fall below the cutoff.
 @given(
     st.sampled_from(FAMILIES),
     st.sampled_from(["lasso", "ridge", "adaptive"]),

@@ -200,7 +200,7 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
     """Return the one warning that a fit deserves, if any."""
     fit, cv = record.estimate, record.estimate.cv
     separation = _separation([design.slopes[j] for j in record.separating])
-    if fit.separated:
+    if fit.separated or (record.separating and not fit.converged):
         return f"{separation} {_stopped(fit.tms)}", SeparationWarning
     if not fit.converged:
         remedy = "" if record.recipe.is_extreme else "a larger lambda or "

@@ -93,6 +93,8 @@ def _separating(problem: Problem, fit: Estimate) -> tuple[int, ...]:
         found = separating_together(sample, unpenalised)
         if not len(found):  # A bounded g lets any selected column run off.
             found = separating_together(sample, selected)
+    elif not fit.converged:  # A slow run-off can use up the iterations first.
+        found = separating_together(sample, selected)
     elif fit.tms_curve is None:
         found = sample.kept[:0]
     else:

@@ -26,7 +26,7 @@ from fridgestat._core.loss.newton import (
 )
 from fridgestat._core.matrix.base import Matrix, add_columns, column_of, products
 from fridgestat._core.penalty.scaled import MAX_LOG_STRENGTH, ScaledPenalty
-from fridgestat._core.penalty.tables import Tables, log_polynomial, set_lam
+from fridgestat._core.penalty.tables import Tables, best_size, log_polynomial, set_lam
 from fridgestat._core.solve.active import Active, empty_out, load, stage, violation
 from fridgestat._types import Floats, Ints
 
@@ -235,6 +235,7 @@ def _step(model: ProximalModel, active: Active) -> bool:
     set_lam(model.anchor_tables, log_lam)
     old = free.state.loss + _penalty(model.anchor_tables)
     rounding = ROUNDING * (1.0 + old + math.sqrt(dot(active.coef, active.coef, size)))
+    rounding += (1.0 + old) * _cut_off(model.anchor_tables, active)
     if not loss + _penalty(active.tables) <= old + rounding:
         _return_to_anchor(model)
         return False
@@ -246,6 +247,17 @@ def _step(model: ProximalModel, active: Active) -> bool:
     assign(free.coef, model.free_coef, len(free.coef))
     free.state.loss, model.state.moved = loss, True
     return True
+
+
+@inner
+def _cut_off(anchor: Tables, active: Active) -> float:
+    """Add up the sizes that a smooth g has rounded to zero, at some cost in fit."""
+    total = 0.0
+    for k in range(anchor.state.n_terms):
+        t, size = anchor.term[k], anchor.size[k]
+        if not active.member[t] and best_size(anchor, t, size, 0.0, 1.0) == 0.0:
+            total += size
+    return total
 
 
 @inner
