@@ -207,7 +207,7 @@ def test_a_cluster_that_loses_a_worker_half_way(table, cluster, tmp_path):
         return table.iloc[300 * number : 300 * number + 300]
 
     frame = dd.from_map(read, range(10), meta=table.iloc[:0])
-    with dask.config.set(scheduler=cluster):
+    with dask.config.set(scheduler="distributed"):
         ours = Fridge.from_formula(RICH, frame).fit(2, 0.05)
         predicted = ours.predict(frame).compute()
     assert (tmp_path / "killed").exists()
