@@ -15,7 +15,6 @@ from fridgestat._types import Floats, Ints
 
 _LARGEST_ETA = 30.0
 _ZERO_SCORE = 1e-5  # In standard errors.
-_ROWS_PER_COLUMN = 4
 _SPANNED = 1e-8
 
 
@@ -26,6 +25,12 @@ class ExpectedRisks:
     ----------
     columns : (p, n) ndarray
         Each column centred within strata, weighted, and of length 1 or 0.
+    ones : (n,) ndarray
+        Zeros, since there is no intercept.
+    span : Span
+        Of the columns.
+    wide : bool
+        Whether there are so many that any column lies in the span of the rest.
     """
 
     def __init__(self, model: LinearisedRisks) -> None:
@@ -39,6 +44,13 @@ class ExpectedRisks:
         length = np.linalg.norm(columns, axis=1)
         length[~model.columns.any(axis=1)] = np.inf
         self.columns = np.ascontiguousarray(columns / length[:, None])
+        self.ones = np.zeros(len(model.eta))
+        self.span = Span.of(self.columns, model.tolerance)
+        self.wide = len(self.columns) >= int(model.at_risk.sum()) - 1
+
+    def fitted_span(self) -> Span:
+        """Return the span under the observed Hessian, which says what is identified."""
+        return self._model.span()
 
     def influence(self, residuals: Floats, places: Ints) -> Floats:
         """Turn the nodewise residuals into rows of A, under the observed Hessian."""
@@ -51,7 +63,7 @@ class ExpectedRisks:
             j = places[k] - 1
             # Strong effects change who is left at risk, so the two weights differ most
             # along them.
-            basis = self._span(unpenalised[unpenalised != j])
+            basis = model.span(unpenalised[unpenalised != j]).basis
             left = vectors[k] - (basis @ vectors[k]) @ basis
             if left @ left > _SPANNED**2 * (vectors[k] @ vectors[k]):
                 influence[k] = left / (left @ model.columns[j])
@@ -62,11 +74,7 @@ class ExpectedRisks:
         model = self._model
         solved = np.abs(model.columns @ model.residual) <= _ZERO_SCORE
         columns = np.flatnonzero(solved & (model.params[1:] != 0))
-        few = len(columns) <= model.problem.n_trials // _ROWS_PER_COLUMN
-        return columns if few else columns[:0]
-
-    def _span(self, columns: Ints) -> Floats:
-        return Span.of(self._model.columns[columns], self._model.tolerance).basis
+        return columns if len(columns) <= model.most_unpenalised else columns[:0]
 
     def _chance_of_event(self, weight: Floats) -> Floats:
         """Give every row the mean baseline hazard, in place of its own time's."""

@@ -13,40 +13,46 @@ def nodewise_influence(
     model: Linearised, places: Ints, penalty: float, runner: Runner
 ) -> Floats:
     """Return a row for each place, in the data's units. NaN if it is not identified."""
-    if isinstance(model, LinearisedRisks):
-        expected = ExpectedRisks(model)
-        ones = np.zeros(len(model.eta))
-        n_rows = int(model.at_risk.sum())
-        wide = len(model.columns) >= n_rows - 1
-        residuals = _regressions(
-            model, expected.columns, ones, wide, places, penalty, runner
-        )
-        influence = expected.influence(residuals, places)
-    else:
-        wide = len(model.columns) >= len(model.eta) - model.intercept
-        influence = _regressions(
-            model, model.columns, model.ones, wide, places, penalty, runner
-        )
-    return influence / model.units[places, None]
+    design = (
+        ExpectedRisks(model) if isinstance(model, LinearisedRisks) else _Observed(model)
+    )
+    residuals = _regressions(model, design, places, penalty, runner)
+    return design.influence(residuals, places) / model.units[places, None]
+
+
+class _Observed:
+    """What the regressions are fitted to, if the weights are free of the outcomes.
+
+    That is the model's own columns. `ExpectedRisks` has the same attributes.
+    """
+
+    def __init__(self, model: Linearised) -> None:
+        self.columns, self.ones, self.span = model.columns, model.ones, model.span()
+        self.wide = len(model.columns) >= len(model.eta) - model.intercept
+
+    def fitted_span(self) -> Span:
+        return self.span
+
+    def influence(self, residuals: Floats, places: Ints) -> Floats:
+        return residuals
 
 
 def _regressions(
     model: Linearised,
-    columns: Floats,
-    ones: Floats,
-    wide: bool,
+    design: _Observed | ExpectedRisks,
     places: Ints,
     penalty: float,
     runner: Runner,
 ) -> Floats:
-    """Regress the column at each place on the other ``columns``."""
-    problem, span = model.problem, Span.of(columns, model.tolerance)
+    """Regress the design's column at each place on its others."""
+    columns, ones, span, wide = design.columns, design.ones, design.span, design.wide
+    problem = model.problem
     p, kept = len(columns), problem.sample.kept
     basis = None
     known = np.isfinite(model.units[places])
     if not wide:
-        fitted = span if columns is model.columns else model.span()
-        known = fitted.identifies(model.combinations(np.arange(p), places))
+        combinations = model.combinations(np.arange(p), places)
+        known = design.fitted_span().identifies(combinations)
         basis = model.basis(span)  # Fewer coordinates keep the same inner products.
         columns, ones = columns @ basis.T, basis @ ones
 

@@ -13,6 +13,7 @@ from fridgestat.exceptions import DataError
 
 _LEAST_VARIANCE = 1e-12
 _IN_NULL_SPACE = 1e-6
+_ROWS_PER_COLUMN = 4
 # What rounding leaves of a column that is exactly a combination of others.
 _ROUNDING = 1e-12
 # A direction with this share of the usual curvature is lost to the baseline hazards.
@@ -85,6 +86,11 @@ class Linearised:
         self.centre = scaling.centre[:-1] / scaling.scale[:-1]
         self.units = total * np.append(1.0, scaling.scale[:-1])
         self.tolerance = _tolerance(self.centre)
+
+    @property
+    def most_unpenalised(self) -> int:
+        """A fit with more unpenalised columns would begin to interpolate."""
+        return self.problem.n_trials // _ROWS_PER_COLUMN
 
     def weighted(self, errors: Floats) -> Floats:
         """Put errors of the response on the scale of `residual`."""

@@ -10,7 +10,6 @@ from fridgestat._types import Ints
 
 _MAX_ITERATIONS = 20
 _LONGEST_MOVE = 2.0  # Of any row's linear predictor, in one iteration.
-_ROWS_PER_COLUMN = 4  # With fewer, the refit would begin to interpolate.
 _SPANNED = 1e-8
 _SETTLED = 1e-8  # In standard errors.
 
@@ -26,7 +25,7 @@ def relaxed(model: Linearised) -> Linearised:
     if problem.sample.family.least_squares:
         return model
     clear = _clear_effects(model)
-    if not 0 < len(clear) <= problem.n_trials // _ROWS_PER_COLUMN:
+    if not 0 < len(clear) <= model.most_unpenalised:
         return model
     places = np.append([0] * model.intercept, clear + 1).astype(np.int64)
     current = model
