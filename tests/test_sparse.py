@@ -9,7 +9,8 @@ from scipy import sparse
 import fridgestat
 from fridgestat import DataError, Fridge, TooLargeError
 from fridgestat._core.loss import likelihood
-from fridgestat._core.solve import descent
+from fridgestat._core.matrix import sparse as sparse_matrix
+from fridgestat._core.solve import descent, sweep
 from fridgestat._inference import screening
 from tests import designs
 from tests.oracles import stationarity_gap
@@ -219,3 +220,32 @@ def test_the_active_set_grows_when_it_is_full(monkeypatch):
     assert (path.params.iloc[-1] != 0).sum() > 80
     for params, log_lam in zip(path.params.to_numpy(), path.log_lams, strict=True):
         assert stationarity_gap(y, x, params, 2, log_lam) < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore::fridgestat.ConvergenceWarning")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_sweeps_by_blocks_take_the_very_same_steps(family, monkeypatch):
+    y, x = problem(family, 150, 90)
+    terms = {"wide": [f"x{j}" for j in range(20, 26)]}
+    model = Fridge(y, sparse.csc_array(x), family=family, keep="x2", terms=terms)
+    # Stopped short, since the answer would be the same after any steps.
+    monkeypatch.setattr(descent, "MAX_STEPS", 4)
+    monkeypatch.setattr(sparse_matrix, "_MOST_IN_GRAM", 0)
+    start = dict.fromkeys(model.exog_names[1:][10:], 0.01)
+    whole = model.fit(1, 1e-3, start=start)
+    monkeypatch.setattr(sweep, "_COST_OF_ENTRY", 0)
+    monkeypatch.setattr(sweep, "_COST_OF_ROW", 1)
+    by_blocks = model.fit(1, 1e-3, start=start)
+    assert not whole.converged
+    assert not whole.params.equals(by_blocks.params)  # The rounding differs.
+    assert_allclose(by_blocks.params[-80:], whole.params[-80:], atol=1e-9)
+
+
+def test_hundreds_of_selected_columns_equal_the_dense_ones():
+    y, x = problem("poisson", 500, 1500, density=0.01)
+    ours, dense = (
+        Fridge(y, own, family="poisson").fit(2, 3e-4)
+        for own in (sparse.csc_array(x), x)
+    )
+    assert len(ours.selected) > 200
+    assert_same(ours, dense)

@@ -1,11 +1,11 @@
 """The standardised columns, as the solver and the search use them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.compile.jit import inner, kernel, method
+from fridgestat._core.compile.jit import inlined, inner, kernel, method
 from fridgestat._core.linalg.products import (
     add_multiple,
     add_rows,
@@ -42,7 +42,8 @@ class Matrix(NamedTuple):
         The inverse of the row weights under which each column has length 1.
     first, row, entry, loading : ndarray
         Empty, unless the columns are sparse. Column j then has the entries
-        ``first[j]:first[j + 1]`` in their rows, less ``loading[j] @ values``.
+        ``first[j]:first[j + 1]`` in their rows, less ``loading[j] @ values``. Those
+        rows ascend.
     """
 
     values: Floats
@@ -127,6 +128,10 @@ class Matrix(NamedTuple):
     def product_cost(self) -> int:
         """The multiplications that one column's product with another takes."""
         return 0 if self.is_gram else self.length
+
+    @property
+    def entries_per_column(self) -> int:
+        return self.length
 
     def fitted(self, coef: Floats) -> Floats:
         """Return the vector Xβ, reading only the columns in use."""
@@ -230,20 +235,34 @@ class Matrix(NamedTuple):
 
 @inner
 def _add_entries(matrix: Matrix, vector: Floats, j: int, multiple: float) -> None:
-    for e in range(matrix.first[j], matrix.first[j + 1]):
-        vector[matrix.row[e]] += multiple * matrix.entry[e]
+    row, entry = matrix.row, matrix.entry
+    first, last = _entries_of(matrix, j)
+    if last - first == len(vector):  # A full column, such as the intercept's.
+        add_multiple(vector, multiple, entry[first:], len(vector))
+        return
+    for e in range(first, last):
+        vector[np.uint64(row[e])] += multiple * entry[e]
+
+
+@inlined
+def _entries_of(matrix: Matrix, j: int) -> tuple[Any, Any]:
+    """Return the places as unsigned numbers, which spare a check for negative ones."""
+    return np.uint64(matrix.first[j]), np.uint64(matrix.first[j + 1])
 
 
 @inner
 def _sparse_products(
     matrix: Matrix, columns: Ints, count: int, vector: Floats, out: Floats
 ) -> None:
-    first, row, entry = matrix.first, matrix.row, matrix.entry
+    row, entry = matrix.row, matrix.entry
     for k in range(count):
+        first, last = _entries_of(matrix, columns[k])
         total = 0.0
-        # Unsigned places spare a check for negative ones.
-        for e in range(np.uint64(first[columns[k]]), np.uint64(first[columns[k] + 1])):
-            total += entry[e] * vector[np.uint64(row[e])]
+        if last - first == len(vector):
+            total = dot(entry[first:], vector, len(vector))
+        else:
+            for e in range(first, last):
+                total += entry[e] * vector[np.uint64(row[e])]
         out[k] = total
     for v in range(len(matrix.values)):
         shared = dot(matrix.values[v], vector, len(vector))

@@ -29,6 +29,7 @@ class SparseMatrix(Matrix):
     ) -> "SparseMatrix":
         """``entries`` is S', in any of scipy's formats."""
         entries = sparse.csr_array(entries)
+        entries.sort_indices()
         return cls(
             values=np.ascontiguousarray(shared),
             is_gram=False,
@@ -42,6 +43,10 @@ class SparseMatrix(Matrix):
     @property
     def width(self) -> int:
         return len(self.first) - 1
+
+    @property
+    def entries_per_column(self) -> int:
+        return len(self.entry) // self.width
 
     @property
     def entries(self) -> Any:

@@ -30,6 +30,9 @@ _LAST_TARGET_WIDE = 1e-2
 _SATURATED = 1e-3
 # Terms that begin to enter after this point of the grid would hardly be tried.
 _LATE = 80
+# With this many columns e_m(g) hardly depends on any one, and nor does a fit on the
+# way that led to it. A fold then goes straight on to the first λ that it scores.
+_SETTLED_SIZE = 500
 
 
 class Path(NamedTuple):
@@ -170,7 +173,8 @@ class Descending(Walk):
             points.status[:unmoved] = self.extreme.status
             self._solver.start_at(self.extreme.coef)
         elif last is None:
-            self._descend(MAX_DEPTH * POINTS, Limits(points.log_lams[0], rough=True))
+            lead_in = Limits(points.log_lams[0], size=_SETTLED_SIZE, rough=True)
+            self._descend(MAX_DEPTH * POINTS, lead_in)
         else:
             self._solver.start_at(last)
         self._solver.fill(points, unmoved, Limits(rough=True))

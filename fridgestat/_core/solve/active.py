@@ -131,10 +131,11 @@ def admit(active: Active) -> int:
 
 
 @inner
-def set_coef(active: Active, a: int, coef: float) -> None:
+def set_coef(active: Active, a: int, coef: float, first: int, last: int) -> None:
+    """Set a coefficient, and keep up the scores in some places."""
     change = active.coef[a] - coef
     active.coef[a] = coef
-    add_multiple(active.score, change, active.gram[a], active.state.n_columns)
+    add_multiple(active.score[first:], change, active.gram[a, first:], last - first)
 
 
 @inner
@@ -148,12 +149,13 @@ def aim(active: Active, k: int, weight: float) -> tuple[float, float]:
 
 
 @inner
-def update(active: Active, k: int, weight: float) -> None:
+def update(active: Active, k: int, weight: float, first: int, last: int) -> None:
     """Minimise over the kth term, whose g has ``weight`` in the objective."""
     z, size = aim(active, k, weight)
     active.tables.size[k] = size
     for a in range(active.first[k], active.first[k + 1]):
-        set_coef(active, a, active.slope[a] / z * size if size > 0.0 else 0.0)
+        coef = active.slope[a] / z * size if size > 0.0 else 0.0
+        set_coef(active, a, coef, first, last)
 
 
 @inner
@@ -230,5 +232,5 @@ def load(model: Any, active: Active, terms: Ints, count: int, coef: Floats) -> N
         stage(model, active, t)
         k = admit(active)
         for a in range(active.first[k], active.first[k + 1]):
-            set_coef(active, a, coef[active.column[a]])
+            set_coef(active, a, coef[active.column[a]], 0, active.state.n_columns)
         active.tables.size[k] = norm(active.coef, active.first[k], active.first[k + 1])

@@ -9,10 +9,8 @@ from fridgestat._core.compile.jit import by_reference, inner, kernel, method
 from fridgestat._core.fits import Fits
 from fridgestat._core.linalg.products import dot
 from fridgestat._core.loss.least_squares import LeastSquares
-from fridgestat._core.penalty.symmetric import include, join, reset
 from fridgestat._core.penalty.tables import (
     entry_threshold,
-    g_of,
     log_polynomial,
     set_lam,
 )
@@ -21,7 +19,6 @@ from fridgestat._core.solve.active import (
     Active,
     aim,
     drop_zeros,
-    update,
     violation,
 )
 from fridgestat._core.solve.entry import Screen, let_in
@@ -29,6 +26,7 @@ from fridgestat._core.solve.exact import ExactModel
 from fridgestat._core.solve.loop import Limits, Points, Solver, fill_points
 from fridgestat._core.solve.newton import Newton, factorise, newton_step
 from fridgestat._core.solve.proximal import ProximalModel
+from fridgestat._core.solve.sweep import Blocks, sweep
 from fridgestat._core.status import CONVERGED, CRAMPED, SEPARATED, STALLED
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
@@ -68,6 +66,7 @@ class Descent(NamedTuple):
     model: Any  # An ExactModel or a ProximalModel.
     active: Active
     newton: Newton
+    blocks: Blocks
     screen: Screen
     max_steps: int
 
@@ -96,7 +95,7 @@ class Descent(NamedTuple):
             )
             tolerance, steps = _tolerance(active, loose), steps + 1
             while error > max(goal, tolerance) and steps <= self.max_steps:
-                error, steps = _descend(active, self.newton, error), steps + 1
+                error, steps = _descend(self, error), steps + 1
                 tolerance = _tolerance(active, loose)
             hoped = max(2 * _GOOD_STEP * before, tolerance)
             error = _follow(model, active, error, hoped, rough)
@@ -106,7 +105,7 @@ class Descent(NamedTuple):
             if _separated(model):
                 break
             if settled and _would_jump(active, tolerance):
-                _sweep(active)
+                sweep(model, active, self.blocks)
             elif not let_in(model, active, self.screen, margin, settled, loose):
                 if settled:
                     return CONVERGED
@@ -118,8 +117,9 @@ class Descent(NamedTuple):
 
 
 @inner
-def _descend(active: Active, newton: Newton, error: float) -> float:
+def _descend(descent: Descent, error: float) -> float:
     """Take a Newton step if there is a factor, or sweep; return the new violation."""
+    active, newton = descent.active, descent.newton
     state, size = active.state, active.state.n_columns
     afresh = state.slow_steps > size * size // _FACTOR_PRICE
     if afresh or 0 < state.n_factored < size:
@@ -129,25 +129,10 @@ def _descend(active: Active, newton: Newton, error: float) -> float:
     if state.n_factored > 0 and newton_step(active, newton):
         drop_zeros(active)
     else:
-        _sweep(active)
+        sweep(descent.model, active, descent.blocks)
     remaining = violation(active)
     state.slow_steps += remaining > _GOOD_STEP * error and state.n_columns == size
     return remaining
-
-
-@inner
-def _sweep(active: Active) -> None:
-    """Minimise over each active term in turn, at O(m) penalty work for each.
-
-    The suffixes, left by `violation`, hold the old g and the prefix the new.
-    """
-    tables, tms = active.tables, active.tables.penalty.tms
-    reset(tables.prefix)
-    for k in range(tables.state.n_terms):
-        others = join(tables.prefix, tables.suffix, k + 1, tms)
-        update(active, k, tables.state.strength * others)
-        include(tables.prefix, g_of(tables, k) / tables.state.unit, tms)
-    drop_zeros(active)
 
 
 @inner
@@ -238,6 +223,7 @@ class CoordinateDescent(Solver):
             else ProximalModel.of(loss, penalty, room),
             active=Active.empty(penalty, room),
             newton=Newton.empty(room, penalty.tms),
+            blocks=Blocks.empty(loss.matrix, room),
             screen=Screen.empty(terms, loss.matrix.length),
             max_steps=MAX_STEPS,
         )

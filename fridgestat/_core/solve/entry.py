@@ -165,7 +165,7 @@ def let_in(
             return True
         if stage(model, active, t) - _bar(active, threshold, t) > 0.5 * margin:
             violated, k = True, admit(active)
-            update(active, k, threshold)
+            update(active, k, threshold, 0, active.state.n_columns)
             include(tables.prefix, g_of(tables, k) / tables.state.unit, tms)
             threshold = tables.state.strength * tables.prefix[tms]
     return violated

@@ -47,6 +47,15 @@ class ExactModel(NamedTuple):
         products(self.matrix, active.column, a + 1, column, row)
         active.score[a] = self.xy[j] - dot(row, active.coef, a)
 
+    def times_gram(
+        self, columns: Ints, change: Floats, move: Floats, first: int, out: Floats
+    ) -> None:
+        """Multiply the Gram matrix by a change, for the places from ``first`` on.
+
+        The change is in the leading places, and ``move`` is their columns times it.
+        """
+        products(self.matrix, columns[first:], len(out), move, out)
+
     def fill_residual(self, active: Active, out: Floats) -> None:
         assign(out, self.y, len(out))
         add_columns(

@@ -133,6 +133,19 @@ class ProximalModel(NamedTuple):
             score -= row[b] * (active.coef[b] - self.anchor[other])
         active.score[a] = score
 
+    def times_gram(
+        self, columns: Ints, change: Floats, move: Floats, first: int, out: Floats
+    ) -> None:
+        free, loading = self.free, self.loading
+        times_hessian(self.loss.response, free.curvature, move, free.work)
+        products(self.matrix, columns[first:], len(out), free.work, out)
+        for f in range(len(self.free_coef)):
+            projected = 0.0
+            for b in range(len(change)):
+                projected += loading[columns[b], f] * change[b]
+            for a in range(len(out)):
+                out[a] -= loading[columns[first + a], f] * projected
+
     def fill_residual(self, active: Active, out: Floats) -> None:
         assign(out, self.free.residual, len(out))
 

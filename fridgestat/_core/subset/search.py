@@ -10,6 +10,7 @@ from fridgestat._core.subset.local import LocalSearch
 from fridgestat._core.subset.scorer import Scorer, Subset
 from fridgestat._limits import approximate
 from fridgestat._parallel import SERIAL, Runner
+from fridgestat._types import Ints
 from fridgestat.exceptions import TooLargeError
 
 # "quick" is for the many searches within a cross-validation or a TMS selection.
@@ -62,19 +63,28 @@ def best_subset(
 
 def _escape(scorer: Scorer, local: LocalSearch, best: Subset, quick: bool) -> Subset:
     """Climb from the best subset of each of the scorer's guides, while that helps."""
-    size = len(best.members)
     for turn in itertools.count():
-        guide = None if best.final else scorer.guide(best, turn, quick)
-        if guide is None:
+        members = None if best.final else _proposal(scorer, local, best, turn, quick)
+        if members is None:
             break
-        guided = local if guide is scorer else LocalSearch(guide, size)
-        proposed = best if guide is scorer else guided.climb()
-        members = (proposed if quick else guided.escape(proposed)).members
         found = best if set(members) == set(best.members) else local.climb(members)
         before, best = best, scorer.better(best, found)
         if turn > 0 and best is before:
             break
     return best
+
+
+def _proposal(
+    scorer: Scorer, local: LocalSearch, best: Subset, turn: int, quick: bool
+) -> Ints | None:
+    """Search under one guide, whose copy of the columns is freed before the next."""
+    guide = scorer.guide(best, turn, quick)
+    if guide is None:
+        return None
+    if guide is not scorer:
+        local = LocalSearch(guide, len(best.members))
+        best = local.climb()
+    return (best if quick else local.escape(best)).members
 
 
 def _refuse_hopeless(nodes: int, size: int, terms: Terms) -> None:
