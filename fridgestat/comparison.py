@@ -17,6 +17,7 @@ from fridgestat._report.comparison import (
     default_labels,
 )
 from fridgestat._report.estimates import in_view
+from fridgestat._report.inference import covariance_name
 from fridgestat._report.summary import Summary
 from fridgestat.results._base import Results
 from fridgestat.results._scoring import complete_rows, predictions
@@ -123,7 +124,8 @@ def _entry(one: Fit, standardized: bool, exponentiate: bool) -> Entry:
     view = one._view(standardized, exponentiate)
     if isinstance(one, DebiasedResults):
         table = in_view(one._table(standardized, ALPHA), view)
-        return Entry(design, objective, one._record, table, cov_type=one.cov_type)
+        cov_type = covariance_name(objective, one._debiased)
+        return Entry(design, objective, one._record, table, cov_type=cov_type)
     if isinstance(one, BootstrapResults):
         table = in_view(one._table(standardized, ALPHA, "percentile"), view)
         return Entry(design, objective, one._record, table, one._draws)

@@ -284,6 +284,9 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise ValueError(f"y has only one class, {classes[0]}, and needs two.")
+        # Other labels than 0 and 1 go as they are, so that the summary names them.
+        if classes.tolist() != [0, 1]:
+            codes = pd.Series(pd.Categorical.from_codes(codes, classes.tolist()))
         slopes, intercept = self._fit(x, codes, "binomial", sample_weight, groups)
         self.classes_ = classes
         self.coef_, self.intercept_ = slopes[None], np.array([intercept])

@@ -228,3 +228,15 @@ def test_no_frame_is_printed_in_an_error(frame):
         with pytest.raises((TypeError, ValueError), match=r"DataFrame|Series") as error:
             call()
         assert "\n" not in str(error.value)
+
+
+def test_common_slips_from_r_are_named(frame):
+    frame["status"] = np.resize([0, 1, 2], 60)
+    with pytest.raises(DataError, match=r"all of 0, 1 and 2.*`status == 2`"):
+        Fridge.from_formula("Surv(y, status) ~ a", frame, family="cox")
+    mended = Fridge.from_formula("Surv(y, status == 2) ~ a", frame, family="cox")
+    assert "No. Events: 20" in " ".join(str(mended.fit(0, 0.1).summary()).split())
+    with pytest.raises(FormulaError, match="name that column in groups="):
+        Fridge.from_formula("y ~ a + cluster(g)", frame)
+    with pytest.raises(DataError, match=r"The response comes first.*Fridge\(y, X\)"):
+        Fridge(frame[["a", "b", "c"]], frame["y"])

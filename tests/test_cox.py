@@ -226,7 +226,7 @@ def test_strata_as_an_option_a_term_or_an_array():
     ("change", "words"),
     [
         ({"status": lambda d: d.status * 3}, "coded as 0 and 1.*'status' is 3"),
-        ({"status": lambda d: d.id % 3}, "coded as 0 and 1.*'status' is 2"),
+        ({"status": lambda d: d.id % 3}, "coded as 0 and 1.*'status' has all of"),
         ({"status": "dead"}, "'status' must be numeric.*0 and 1"),
         ({"status": 0}, "no events: 'status'"),
         ({"time": lambda d: d.time - 5}, "cannot be negative, but 'time' is -"),

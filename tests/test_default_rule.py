@@ -107,8 +107,8 @@ def test_a_ridge_is_not_charged_for_its_columns():
 def test_it_is_reported_saved_and_bootstrapped(prostate, tmp_path):
     fit = prostate.fit()
     words = " ".join(str(fit.summary()).split())
-    assert f"TMS {fit.tms} did best of 0, 1 and 2" in words
-    assert "Near ties, of lambda or of the TMS, go to the simpler fit" in words
+    assert f"chose TMS {fit.tms} from 0, 1 and 2" in words
+    assert "Near ties go to the simpler fit" in words
     details = " ".join(str(fit.summary(details=True)).split())
     assert f"by {(30 + 10 * fit.tms) / 67:.2g}%" in details
     fit.save(tmp_path / "fit")

@@ -78,3 +78,10 @@ def test_the_package_imports_neither_scikit_learn_nor_dask():
         subprocess.check_output([sys.executable, "-c", code], text=True).strip()
         == "set()"
     )
+
+
+def test_the_summary_names_the_class_that_is_modelled():
+    y, x = designs.of_family("binomial", 80, 4)
+    named = FridgeClassifier(1, 0.05).fit(x, np.where(y == 1, "ill", "well"))
+    assert "The probability is that of y = well." in str(named.results_.summary())
+    assert_allclose(named.coef_, -FridgeClassifier(1, 0.05).fit(x, y).coef_, atol=1e-8)

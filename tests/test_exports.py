@@ -9,6 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fridgestat import Fridge
+from fridgestat._report.latex_text import number
 from fridgestat._report.parts import blocks, printable
 from fridgestat._report.summary import Body, Summary
 from tests import designs
@@ -135,9 +136,11 @@ def test_latex_breaks_what_would_leave_the_page():
         assert r"\begin{table}" not in long.as_latex()
     named = one_table([("n" * 200, ["1.0000"])]).as_latex()
     assert "p{" in named
-    assert named.count(r"\allowbreak") == 199
+    assert named.count(r"\penalty") == 199
+    joined = one_table([("treatment:region[T.north]", ["1.0000"])]).as_latex()
+    assert re.findall(r"(.)\\allowbreak", joined) == [":", "n"]
     wide = one_table([("x", [f"{k}.0000" for k in range(20)])], (), ["h"] * 20)
-    assert wide.as_latex().count(r"\toprule") == 3
+    assert wide.as_latex().count(r"\toprule") == 2
     assert re.findall(r"\$(\d+)\.", wide.as_latex()) == [str(k) for k in range(20)]
 
 
@@ -185,3 +188,32 @@ def test_any_name_stays_text(name):
     text = everywhere(name, side_by_side=True).as_text()
     assert all(line.isprintable() for line in text.split("\n"))
     assert "-0.3333" in text
+
+
+def test_latex_takes_a_caption_and_a_label(prostate):
+    summary = prostate.fit_extreme(2).summary()
+    latex = summary.as_latex(caption="PSA & 5% more", label="tab:psa_1")
+    assert r"\caption{PSA \& 5\% more}\label{tab:psa_1}" in latex
+    with pytest.raises(ValueError, match="label may hold"):
+        summary.as_latex(label=r"a}\input{b")
+    with pytest.raises(TypeError, match="caption must be text"):
+        summary.as_latex(caption=3)
+
+
+def test_latex_keeps_each_caveat_but_names_no_call(prostate):
+    summary = prostate.fit(2).bootstrap(5).summary()
+    assert "debias()" in summary.as_text()
+    assert "debias()" not in summary.as_latex()
+    assert "often miss true effects" in summary.as_latex()
+
+
+@pytest.mark.parametrize("name", ["x", "a_name_of_quite_some_length"])
+def test_latex_keeps_intervals_beside_their_estimates(name):
+    y, x = designs.of_family("gaussian", 60, 3)
+    data = pd.DataFrame(x + 10).add_prefix(name)
+    latex = Fridge(30 * y, data).fit(1).debias().summary().as_latex()
+    assert latex.count(r"\toprule") == 1
+
+
+def test_latex_sets_an_interval_as_numbers():
+    assert number("(-0.5, 1.00e-05)") == r"$(-0.5$, $1.00{\times}10^{-5}$)"

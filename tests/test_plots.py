@@ -214,3 +214,39 @@ def test_without_matplotlib_the_error_names_the_extra(prostate, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         prostate.fit(2, 0.1).plot_path()
+
+
+@pytest.mark.parametrize("kind", ["debias", "bootstrap"])
+def test_ratios_are_drawn_as_the_table_has_them(kind):
+    y, x = designs.of_family("binomial", 200, 3)
+    fit = Fridge(y, 3 * x, family="binomial").fit(1, 0.01)
+    results = fit.debias() if kind == "debias" else fit.bootstrap(10)
+    ax = results.plot(exponentiate=True)
+    (points,) = (line for line in ax.lines if line.get_label().endswith("estimate"))
+    np.testing.assert_allclose(points.get_xdata(), np.exp(results.params[1:]))
+    assert "per SD" in results.plot(exponentiate=True, standardized=True).get_xlabel()
+
+
+@pytest.mark.parametrize("ends", [(0.7, 3), (0.97, 1.1), (0.003, 2), (1e-9, 1e12)])
+def test_an_axis_of_ratios_marks_1_and_is_legible(ends):
+    estimates = pd.Series(np.log(ends).mean(), ["a long name " * 5])
+    limits = pd.DataFrame([np.log(ends)], estimates.index)
+    label = "Hazard ratio per SD of the column, 95% interval"
+    ax = plots.intervals(estimates, limits, label, "", None, as_ratios=True)
+    ax.figure.canvas.draw()
+    low, high = ax.get_xlim()
+    shown = [t for t in ax.get_xticklabels() if low <= t.get_position()[0] <= high]
+    assert "1" in [text.get_text() for text in shown]
+    boxes = [text.get_window_extent() for text in shown]
+    assert all(a.x1 + 5 < b.x0 for a, b in itertools.pairwise(boxes))
+    assert ax.xaxis.label.get_window_extent().x1 < ax.figure.bbox.x1
+
+
+def test_a_path_that_runs_off_does_not_flatten_the_fit():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(80, 10))
+    y = 1.0 * (x.sum(axis=1) > 0)
+    fit = Fridge(y, x, family="binomial").fit(0, 0.03)
+    ax = fit.plot_path()
+    assert max(map(abs, ax.get_ylim())) < 6 * fit.params_standardized.abs().max()
+    assert "the path goes on" in ax.get_xlabel()

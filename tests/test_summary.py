@@ -4,8 +4,9 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from fridgestat import Fridge
+from fridgestat import Fridge, compare
 from tests import designs
 
 
@@ -74,3 +75,74 @@ def test_the_tms_summary_marks_the_choice_and_unproved_subsets():
     assert re.search(rf"^ +{selection.tms} \*", text, re.MULTILINE)
     assert text.count("(?)") == 2
     assert np.array_equal(selection.table.certified, [True, True, False])
+
+
+def test_a_chosen_tms_that_did_not_score_best_is_not_said_to():
+    seen = set()
+    for seed in range(12):
+        fit = Fridge(*designs.of_family("gaussian", 60, 30, seed=seed)).fit()
+        errors = fit.tms_selection.table["error"]
+        seen.add(beaten := errors.min() < errors[fit.tms])
+        assert (f"TMS {errors.idxmin()} scored better" in flat(fit)) == beaten
+    assert seen == {True, False}
+
+
+def test_no_lambda_is_said_to_be_chosen_where_all_give_one_fit(prostate):
+    assert "Lambda: any " in flat(prostate.fit(8))
+    assert "Lambda: 0.5 (given)" in flat(prostate.fit(8, 0.5))
+
+
+def test_names_the_reference_levels(frame):
+    frame["h"] = np.resize(["u", "v"], 60)
+    formula = "y ~ a + C(g, Treatment('mid')) + h"
+    fit = Fridge.from_formula(formula, frame).fit(1, 0.1)
+    for results in (fit, fit.debias()):
+        assert "with C(g, Treatment('mid')) = mid, h = u." in flat(results)
+    assert "marked T." not in flat(Fridge.from_formula("y ~ C(g, Sum)", frame).fit(1))
+
+
+def test_a_comparison_names_the_success_and_the_dropped_rows(frame):
+    frame["high"] = np.where(frame.y > 21, "yes", "no")
+    frame.loc[3, "c"] = np.nan
+    fits = {
+        right: Fridge.from_formula(f"high ~ {right}", frame, family="binomial").fit(0)
+        for right in ("a + b", "a + c")
+    }
+    text = " ".join(str(compare(fits, exponentiate=True)).split())
+    assert text.count("The probability is that of high = yes.") == 1
+    assert "a + c: Dropped for missing values: 1 row." in text
+
+
+def overdispersed(n):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(n, 3))
+    return designs.response("negative_binomial", 1 + x[:, 0] / 2, rng), x
+
+
+def test_errors_that_a_dispersion_has_widened_are_named_so():
+    y, x = overdispersed(400)
+    fit = Fridge(y, x, family="poisson").fit(1, 0.01)
+    assert "nonrobust, scaled" in flat(fit.debias())
+    assert "nonrobust, scaled" in str(compare([fit.debias()]))
+    assert "scaled" not in flat(fit.debias(cov_type="nonrobust"))
+
+
+def test_the_negative_binomials_cv_deviance_has_the_origin_that_it_says():
+    y, x = overdispersed(2000)
+    fit = Fridge(y, x, family="negative_binomial").fit(1)
+    assert "measured from the saturated Poisson model" in flat(fit)
+    saturated = stats.poisson.logpmf(y, y).sum()
+    expected = 2 * (saturated - fit.llf) / len(y)
+    assert fit.cv["mean"].min() == pytest.approx(expected, rel=0.01)
+
+
+def test_tuned_resamples_are_said_to_select_fewer_columns(prostate):
+    fit = prostate.fit(2)
+    assert "select fewer columns" in flat(fit.bootstrap(3))
+    assert "select fewer columns" not in flat(fit.bootstrap(3, retune=False))
+
+
+def test_the_empty_model_explains_no_negative_share():
+    for seed in range(5):
+        model = Fridge(*designs.of_family("gaussian", 30, 3, seed=seed))
+        assert "R-squared: 0.000" in flat(model.fit_extreme(0))

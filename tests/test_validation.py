@@ -185,3 +185,15 @@ def test_other_families_predict_only_the_mean():
     y, x = designs.of_family("binomial", 60, 3)
     fit = Fridge(y, x, family="binomial").fit(1, 0.1)
     assert fit.get_prediction(x).summary_frame().equals(fit.predict(x).to_frame("mean"))
+
+
+def test_a_cox_deviance_is_on_one_scale_in_every_column():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(150, 4))
+    model = Fridge(designs.response("cox", x[:, 0] - x[:, 1], rng), x, family="cox")
+    empty = model.fit_extreme(0).bootstrap(5).validate().loc["deviance"]
+    assert_allclose(empty, empty["apparent"])
+    # Two strong effects are optimistic by about 2 · 2 / n, as the AIC has it.
+    scores = model.fit_extreme(2).bootstrap(100).validate().loc["deviance"]
+    assert_allclose(scores, scores["apparent"], atol=0.2)
+    assert scores["corrected"] > scores["apparent"]

@@ -37,7 +37,7 @@ from fridgestat._design.rows import Rows, complete_rows
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Terms, Variable, inputs_of
 from fridgestat._design.transforms import State
-from fridgestat._design.wording import in_formula, listing
+from fridgestat._design.wording import counted, in_formula, listing
 from fridgestat._limits import require_memory
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError, DataWarning, FormulaError, _warn
@@ -210,9 +210,8 @@ def _read_all(
             outcome, table, source.context, usable, source.states.get(outcome, ())
         )
     else:
-        response = Reading(
-            source.endog, pd.DataFrame(source.endog).isna().any(axis=1).to_numpy()
-        )
+        absent = np.asarray(pd.isna(source.endog)).reshape(len(table), -1)
+        response = Reading(source.endog, np.logical_or.reduce(absent, axis=1))
     response = as_response(response, name_of(outcome), family)
     readings = {
         v: read(v, table, source.context, usable, source.states.get(v, ()))
@@ -229,9 +228,9 @@ def _read_all(
             gaps[name_of(variable)] = made | gaps.get(name_of(variable), False)
             if not isinstance(variable, str) and missing == "drop":
                 _warn(
-                    f"`{variable.code}` is NaN in {made.sum():,} rows that have data, "
-                    f"first in row {table.label(int(made.argmax()))}. Those rows are "
-                    "dropped.",
+                    f"`{variable.code}` is NaN in {counted(int(made.sum()), 'row')} "
+                    f"with data, first in row {table.label(int(made.argmax()))}. Such "
+                    "rows are dropped.",
                     DataWarning,
                 )
     optional = {*names, *(name for v in others for name in (name_of(v), *inputs_of(v)))}

@@ -93,6 +93,23 @@ class Design:
             if isinstance(block, Block) and block.width > 1 and all(block.codings)
         ]
 
+    @property
+    def reference_levels(self) -> dict[str, Any]:
+        """The level of each treatment-coded factor that has no column."""
+        coded = (
+            pair
+            for block in self.blocks
+            if isinstance(block, Block)
+            for pair in zip(block.factors, block.codings, strict=True)
+        )
+        return {
+            factor.name: level
+            for factor, coding in coded
+            if coding and any(suffix.startswith("[T.") for suffix in coding.suffixes)
+            for level, row in zip(factor.levels or (), coding.matrix, strict=True)
+            if not row.any()
+        }
+
     def matrix(self, table: Table, wanted: Ints, unseen: str) -> Numbers:
         """Build some of the columns from new data, which need hold nothing else."""
         out = sparse.joined(
@@ -140,8 +157,8 @@ def refuse_infinite(matrix: Numbers, names: Sequence[str], index: pd.Index) -> N
     if is_sparse(matrix):
         first = np.flatnonzero(np.isinf(sparse.largest_sizes(matrix)))[:1]
         matrix, names = matrix[:, first].toarray(), [names[j] for j in first]
-    if len(infinite := np.argwhere(np.isinf(matrix))):
-        row, column = infinite[0]
+    if (infinite := np.isinf(matrix)).any():
+        row, column = np.argwhere(infinite)[0]
         raise DataError(
             f"{names[column]!r} has an infinite value ({matrix[row, column]}) in row "
             f"{index[row : row + 1].tolist()[0]!r}. Correct it, or replace it with NaN "

@@ -32,6 +32,8 @@ def refuse_name(name: str, table: Table, purpose: str = "") -> NoReturn:
 def refuse_function(name: str) -> NoReturn:
     meant = _FROM_R.get(name) or (f"np.{name}" if hasattr(np, name) else None)
     cure = f"Did you mean {meant}()?" if meant else "Define or import it first."
+    if name == "cluster":
+        cure = "Take it out, and name that column in groups=."
     raise FormulaError(f"The formula calls {name}(), which is not defined. {cure}")
 
 

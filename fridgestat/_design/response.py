@@ -131,6 +131,12 @@ def _survival(parts: _Parts, event_code: int | None) -> Response:
         rule = f"Each stop must come after its start, {parts.names[0]!r}"
         parts.refuse(1, stop <= start, rule)
     code = event_code or (2 if np.isin(status, (1, 2)).all() and 2 in status else 1)
+    if event_code is None and np.isin((0, 1, 2), status).all():
+        name = parts.names[-1]
+        raise DataError(
+            f"Events must be coded as {EVENT_CODES}, but {name!r} has all of 0, 1 and "
+            f"2. Say which is the event, as in `{name} == 2`. The others are censored."
+        )
     rule = f"Events must be coded as {EVENT_CODES}"
     if event_code is not None:
         rule = f"Events were coded as {code - 1} and {code} when the model was built"

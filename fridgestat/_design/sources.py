@@ -131,6 +131,11 @@ def from_arrays(
 ) -> Source:
     if isinstance(endog, str):
         raise TypeError("For a formula, use Fridge.from_formula(formula, data).")
+    if _width(exog) == 1 and _width(endog) > 1 + family.two_classes + family.survival:
+        raise DataError(
+            f"endog must be one column, but has {_width(endog):,}, and exog has one. "
+            "The response comes first, as in statsmodels: Fridge(y, X)."
+        )
     named = has_names(exog) or isinstance(exog, pd.Series)
     table = _read_exog(exog, named)
     frame, labelled = table.frame, has_index(exog)
@@ -155,6 +160,12 @@ def from_arrays(
     return Source(
         table, frame.index, chosen, terms, Context(), given, extras, None, y, named
     )
+
+
+def _width(data: Any) -> int:
+    """Count the columns of an array or a frame. Anything else has 0."""
+    shape = getattr(data, "shape", ())
+    return 0 if not shape else 1 if len(shape) == 1 else shape[1]
 
 
 def _read_exog(exog: Any, named: bool) -> Table:

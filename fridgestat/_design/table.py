@@ -94,7 +94,7 @@ class Table:
 
     def take(self, rows: Any, names: Sequence[str]) -> "Table":
         """Return some rows of some columns."""
-        part = self.frame.iloc[:, [self._place(name) for name in names]]
+        part = self.frame.iloc[:, _as_slice([self._place(name) for name in names])]
         return Table(part.iloc[rows], list(names))
 
     def label(self, row: int) -> str:

@@ -24,6 +24,10 @@ def described(value: Any) -> str:
     return text
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     items = list(values)
     text = ", ".join(map(shown, items[:most]))

@@ -9,7 +9,7 @@ from fridgestat._core.sample import Sample
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.resampling import Pairs
 from fridgestat._parallel import Runner
-from fridgestat._tuning.metrics import metrics
+from fridgestat._tuning.metrics import mean_deviances, metrics
 from fridgestat._tuning.splits import Purpose, Stream
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError
@@ -28,7 +28,19 @@ def score_rows(
 ) -> Metrics:
     """Score a fit on the sample's rows, each counted some number of times."""
     eta = sample.linear(np.arange(sample.n_rows), params[None])[:, 0]
-    return metrics(family, sample.outcomes(counts), eta, sample.offset)
+    scores = metrics(family, sample.outcomes(counts), eta, sample.offset)
+    if family.survival and counts.any():
+        # A partial likelihood depends on the risk sets' sizes and ties, which differ in
+        # a resample. So only the fit's gain on these rows is taken from them.
+        scores["deviance"] -= _empty_deviance(sample, family, counts)
+        scores["deviance"] += _empty_deviance(sample, family, sample.counts)
+    return scores
+
+
+def _empty_deviance(sample: Sample, family: Family, counts: Floats) -> float:
+    outcomes = sample.outcomes(counts)
+    eta = sample.linear(outcomes.rows, np.zeros((1, sample.n_columns + 1)))
+    return float(mean_deviances(family, outcomes, eta)[0])
 
 
 def score_replicates(

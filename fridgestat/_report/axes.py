@@ -1,6 +1,6 @@
 """What the plots share: a late import of matplotlib, and names that stay text."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from fridgestat._report.parts import printable
@@ -10,7 +10,7 @@ INK, ACCENT, FAINT, FILL = "#1f4e79", "#c43c00", "0.7", "#d5e3f0"
 LITERAL = {"usetex": False, "parse_math": True}
 
 LONGEST = 36
-_ROW_INCHES = 0.27
+_ROW_INCHES, _LETTER_INCHES, _AXES_INCHES = 0.27, 0.08, 5.2
 
 
 def require(ax: Any) -> None:
@@ -29,7 +29,7 @@ def require(ax: Any) -> None:
         )
 
 
-def axes(ax: Any, rows: int | None = None) -> Any:
+def axes(ax: Any, rows: Collection[object] | None = None) -> Any:
     """Return ``ax``, or those of a new figure with room for some named rows."""
     require(ax)
     if ax is not None:
@@ -38,7 +38,9 @@ def axes(ax: Any, rows: int | None = None) -> Any:
 
     width, height = pyplot.rcParams["figure.figsize"]
     if rows is not None:
-        height = max(1.4 + _ROW_INCHES * rows, 2.2)
+        height = max(1.4 + _ROW_INCHES * len(rows), 2.2)
+        longest = max((len(short(name)) for name in rows), default=0)
+        width = max(width, _AXES_INCHES + _LETTER_INCHES * longest)
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 

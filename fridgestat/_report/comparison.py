@@ -13,12 +13,12 @@ import pandas as pd
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
+from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
 from fridgestat._report.estimates import View, limit_headings, scale_notes
 from fridgestat._report.formats import (
     column_format,
-    counted,
     from_log,
     number,
     ratio_format,
@@ -267,11 +267,11 @@ def _cell_notes(
 ) -> list[str]:
     lines, cells = [], {cell for name, own in rows if name for cell in own}
     debiased = any(entry.cov_type for entry in entries)
-    view, design = View(standardized, entries[0].ratio), entries[0].design
+    view = View(standardized, entries[0].ratio)
     if len({entry.ratio for entry in entries}) > 1:
         lines.append("Each ratio is exp(coefficient). An intercept's row is no ratio.")
     else:
-        lines += scale_notes(design, view, any(e.design.intercept for e in entries))
+        lines += scale_notes(view, any(e.design.intercept for e in entries))
     if standardized and debiased:
         lines.append("Debiased results have no intercept on this scale.")
     estimate, nothing = ("ratio", "1") if view.ratio else ("coefficient", "0")
@@ -313,6 +313,14 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
         lines += [
             f"The response is {m} in: {'; '.join(ls)}." for m, ls in models.items()
         ]
+    holders: dict[str, list[str]] = {}
+    for label, entry in pairs:
+        for note in notes.coding_notes(entry.design) + notes.dropped_notes(
+            entry.design
+        ):
+            holders.setdefault(note, []).append(label)
+    for note, own in holders.items():
+        lines.append(note if len(own) == len(pairs) else f"{'; '.join(own)}: {note}")
     for label, entry in pairs:
         if problem := notes.trouble(entry.design, entry.record):
             lines.append(f"{label}: {problem[0]}")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fridgestat._design.design import Design
 from fridgestat._report import formats
 from fridgestat._report.parts import Row
 
@@ -71,7 +70,7 @@ def written(frame: pd.DataFrame, view: View) -> list[Row]:
     return rows
 
 
-def scale_notes(design: Design, view: View, has_intercept: bool) -> list[str]:
+def scale_notes(view: View, has_intercept: bool) -> list[str]:
     """Say what the numbers in a table are, unless they are plain coefficients."""
     unit = "standard deviation of their column" if view.standardized else "unit"
     if view.ratio is None:
@@ -82,8 +81,6 @@ def scale_notes(design: Design, view: View, has_intercept: bool) -> list[str]:
         )
         return [f"Coefficients are per {unit}{level}."] if view.standardized else []
     note = f"The {view.ratio}s are exp(coefficient), per {unit}."
-    if not view.standardized and any("[T." in name for name in design.slopes):
-        note += " A level marked T. is compared with the reference level."
     if has_intercept:
         where = "at the means" if view.standardized else "where every column is 0"
         quantity = view.ratio.removesuffix(" ratio")

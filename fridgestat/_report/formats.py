@@ -41,10 +41,6 @@ def from_log(log_value: float) -> str:
     return f"{10**fraction:.4f}e{int(exponent):+d}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def column_format(values: Any, precision: Any) -> Callable[[float], str]:
     """Return one way to write a whole column, so that its digits line up.
 
@@ -76,8 +72,10 @@ def ratio_format(ratios: Any) -> Callable[[float], str]:
     def write(value: float) -> str:
         if value in (0, 1) or math.isnan(value):
             return "n/a" if math.isnan(value) else f"{value:g}"
-        readable = 10.0 ** (1 - decimals) <= value < 1e4
-        return f"{value:.{decimals}f}" if readable else f"{value:.2e}"
+        if not 1e-4 <= value < 1e4:
+            return f"{value:.2e}"
+        # A small ratio keeps two digits.
+        return f"{value:.{max(decimals, 1 - math.floor(math.log10(value)))}f}"
 
     return write
 

@@ -7,12 +7,14 @@ import pandas as pd
 
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
+from fridgestat._design.wording import counted
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.diagnostics import FEW_UNITS, WIDENING
 from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
 from fridgestat._report.estimates import View, in_view, scale_notes, written
-from fridgestat._report.formats import counted, digits, from_log
+from fridgestat._report.formats import digits, from_log
+from fridgestat._report.parts import Advised
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED, selection_facts, terms_together
 from fridgestat._tuning.record import FitRecord
@@ -28,6 +30,13 @@ def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
         return list(strength.index), ""
     names = list(strength.nlargest(_MOST_PLOTTED).index)
     return names, f"The {len(names)} of {len(strength):,} columns {how}"
+
+
+def covariance_name(objective: Objective, debiased: Debiased) -> str:
+    """Tell a likelihood's own errors from those that a dispersion has widened."""
+    widened = debiased.scale > 1 and not objective.family.least_squares
+    scaled = debiased.cov_type == "nonrobust" and widened
+    return f"{debiased.cov_type}, scaled" if scaled else debiased.cov_type
 
 
 def debiased_summary(
@@ -58,7 +67,7 @@ def debiased_summary(
     left = [
         ("Dep. Variable", design.response.name),
         ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
-        ("Covariance Type", debiased.cov_type),
+        ("Covariance Type", covariance_name(objective, debiased)),
     ]
     right = [("No. Observations", f"{design.n_counted:,}")]
     if math.isfinite(debiased.df_inference) or view.details:
@@ -94,11 +103,11 @@ def debiased_summary(
     if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
         lines.append("The columns fit the response exactly, so the tests mean nothing.")
     lines += _column_notes(design, debiased) + _error_notes(design, objective, debiased)
-    lines += scale_notes(design, view, has_intercept=0 in places)
-    if (ratio := objective.family.ratio) is not None and view.ratio is None:
-        lines.append(f"Slopes are log {ratio}s. For the ratios, use exponentiate=True.")
+    lines += scale_notes(view, has_intercept=0 in places)
+    lines += notes.log_ratio_notes(objective, view)
     if objective.grouping is not None and not objective.grouping.is_plain:
-        lines.append("wald_test_terms() tests all the columns of each term together.")
+        advice = "wald_test_terms() tests all the columns of each term together."
+        lines.append(Advised.of("", advice))
     lines += notes.data_notes(design) + notes.dropped_notes(design)
     body = Body("", list(frame.columns), written(frame[listed], view), footer=footer)
     return Summary("Debiased Fridge Results", (left, right), body, lines, frame)

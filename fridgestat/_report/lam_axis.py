@@ -43,4 +43,5 @@ class LamAxis:
             usetex=False,
         )
         ax.set_xlim(left, left + (right - left) / (1 - spare))
-        ax.set_xlabel("log λ", usetex=False)
+        alone = len(np.unique(self.places)) == 1
+        ax.set_xlabel("log λ" + ", at the path's only point" * alone, usetex=False)

@@ -3,18 +3,40 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fridgestat._report.latex_text import FALLBACK, escape, number, width
-from fridgestat._report.parts import Body, Fact, Report, Row, blocks
+from fridgestat._report.parts import Advised, Body, Fact, Report, Row, blocks
 
-# Lengths are in em. The standard classes' text is at least this wide in \small.
-_PAGE = 34.5
-_GAP = 0.9
+# Lengths are in em.
 _LABEL = 9.0  # What a long label keeps, however many columns there are.
 _HEADING = 9.0
 _PAGE_LINES = 40
 _NOTE_LINE = 45.0  # How much of the smaller notes takes the height of one row.
-_SETUP = r"\small\setlength{\tabcolsep}{0.4em}"
+
+
+class _Size(NamedTuple):
+    """A size of type, in which the standard classes' text is at least ``page`` wide."""
+
+    command: str
+    page: float
+    padding: float  # On either side of a cell.
+
+    @property
+    def gap(self) -> float:
+        return 2 * self.padding + 0.1
+
+    @property
+    def setup(self) -> str:
+        return rf"{self.command}\setlength{{\tabcolsep}}{{{self.padding}em}}"
+
+
+# A table takes the largest that keeps its columns together.
+_SIZES = (
+    _Size(r"\small", page=34.5, padding=0.4),
+    _Size(r"\footnotesize", page=38.0, padding=0.3),
+    _Size(r"\scriptsize", page=41.5, padding=0.3),
+)
 
 
 @dataclass(frozen=True)
@@ -27,42 +49,51 @@ class _Block:
     n_lines: int
 
 
-def as_latex(report: Report) -> str:
+def as_latex(report: Report, caption: str | None, label: str | None) -> str:
     body = report.body
     facts = "; ".join(_fact(fact) for side in report.facts for fact in side)
+    notes = [note.fact if isinstance(note, Advised) else note for note in report.notes]
+    notes = [note for note in notes if note]
     remarks = [escape(body.footer), facts and f"{facts}."]
-    remarks += [f"({k}) {escape(note)}" for k, note in enumerate(report.notes, 1)]
+    remarks += [f"({k}) {escape(note)}" for k, note in enumerate(notes, 1)]
+    size = min(_SIZES, key=lambda size: len(_blocks(body, size)))
+    parts, note_size = _blocks(body, size), _SIZES[max(_SIZES.index(size), 1)]
     below = [
-        r"\footnotesize\raggedright\setlength{\parskip}{0.3ex}",
+        rf"{note_size.command}\raggedright\setlength{{\parskip}}{{0.3ex}}",
         *(rf"{remark}\par" for remark in remarks if remark),
     ]
-    parts = _blocks(body)
-    caption = rf"\caption{{{escape(report.title)}}}"
+    title = rf"\caption{{{escape(report.title if caption is None else caption)}}}"
+    if label is not None:
+        title += rf"\label{{{label}}}"
     prose = [
         body.footer,
-        *report.notes,
+        *notes,
         *(" ".join(map(" ".join, side)) for side in report.facts),
     ]
     n_lines = sum(part.n_lines for part in parts)
     n_lines += math.ceil(sum(width(text) / _NOTE_LINE + 0.3 for text in prose))
-    lines = (_float if n_lines <= _PAGE_LINES else _long)(caption, parts, below)
+    lines = (_float if n_lines <= _PAGE_LINES else _long)(title, size, parts, below)
     if any(FALLBACK in line for line in lines):
         lines.insert(1, rf"\providecommand{{{FALLBACK}}}[2]{{{{[U+#1]}}}}")
     return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines]) + "\n"
 
 
-def _float(caption: str, parts: Sequence[_Block], below: list[str]) -> list[str]:
-    lines = [r"\begin{table}[htbp]", caption, rf"\smallskip{_SETUP}"]
+def _float(
+    caption: str, size: _Size, parts: Sequence[_Block], below: list[str]
+) -> list[str]:
+    lines = [r"\begin{table}[htbp]", caption, rf"\smallskip{size.setup}"]
     for part in parts:
         lines += [rf"\begin{{tabular*}}{{\linewidth}}{{{part.columns}}}", *part.head]
         lines += [*part.rows, r"\bottomrule", r"\end{tabular*}\par\smallskip"]
     return [*lines, *below, r"\end{table}"]
 
 
-def _long(caption: str, parts: Sequence[_Block], below: list[str]) -> list[str]:
+def _long(
+    caption: str, size: _Size, parts: Sequence[_Block], below: list[str]
+) -> list[str]:
     lines = [
         r"\begingroup",
-        rf"{_SETUP}\setlength{{\LTleft}}{{0pt}}\setlength{{\LTright}}{{0pt}}",
+        rf"{size.setup}\setlength{{\LTleft}}{{0pt}}\setlength{{\LTright}}{{0pt}}",
         r"\setlength{\LTpost}{\smallskipamount}",
     ]
     for k, part in enumerate(parts):
@@ -83,7 +114,7 @@ def _fact(fact: Fact) -> str:
     return f"{escape(label)}: {number(first)}{space}{escape(rest)}"
 
 
-def _blocks(body: Body) -> list[_Block]:
+def _blocks(body: Body, size: _Size) -> list[_Block]:
     rows = [*body.rows, *body.totals]
     cells = [
         max((width(own[k]) for _, own in rows), default=0.0)
@@ -92,25 +123,30 @@ def _blocks(body: Body) -> list[_Block]:
 
     def sized(needs: Iterable[float]) -> list[float]:
         pairs = zip(needs, cells, strict=True)
-        return [_GAP + max(min(need, _HEADING), cell) for need, cell in pairs]
+        return [size.gap + max(min(need, _HEADING), cell) for need, cell in pairs]
 
     widths = sized(map(width, body.headings))
     label = max(width(text) for text, _ in [(body.corner, ()), *rows])
     if body.last_is_text:
-        widths[-1] = _PAGE - min(label, _LABEL) - sum(widths[:-1])
-        return [_block(body, range(len(widths)), widths, label)]
-    if sum(widths) + min(label, _LABEL) > _PAGE:  # Headings wrap before the table does.
+        widths[-1] = size.page - min(label, _LABEL) - sum(widths[:-1])
+        return [_block(body, range(len(widths)), widths, label, size)]
+    if (
+        sum(widths) + min(label, _LABEL) > size.page
+    ):  # Headings wrap before the table does.
         widths = sized(max(map(width, text.split(" "))) for text in body.headings)
-    runs = blocks(widths, _PAGE - min(label, _LABEL))
-    return [_block(body, run, widths, label) for run in runs]
+    runs = blocks(widths, size.page - min(label, _LABEL))
+    return [_block(body, run, widths, label, size) for run in runs]
 
 
-def _block(body: Body, run: range, widths: Sequence[float], label: float) -> _Block:
-    room = _PAGE - sum(widths[k] for k in run)
-    columns = _paragraph(room) if label > room + 0.01 else "l"
+def _block(
+    body: Body, run: range, widths: Sequence[float], label: float, size: _Size
+) -> _Block:
+    room = size.page - sum(widths[k] for k in run)
+    line = "b" if body.has_lines_below else "p"
+    columns = _paragraph(room, line) if label > room + 0.01 else "l"
     headings = [escape(body.corner)]
     for k in run:
-        heading, own = body.headings[k], widths[k] - _GAP
+        heading, own = body.headings[k], widths[k] - size.gap
         columns += "r" if k < body.n_numbers else _paragraph(own)
         box = rf"\parbox[b]{{{own:.1f}em}}{{\raggedleft\strut {escape(heading)}\strut}}"
         headings.append(box if width(heading) > own + 0.01 else escape(heading))
@@ -133,7 +169,7 @@ def _block(body: Body, run: range, widths: Sequence[float], label: float) -> _Bl
         return lines
 
     def height(row: Row) -> int:
-        text = width(row[1][-1]) / (widths[-1] - _GAP) if body.last_is_text else 1
+        text = width(row[1][-1]) / (widths[-1] - size.gap) if body.last_is_text else 1
         return math.ceil(max(width(row[0]) / room, text, 1))
 
     rows = write(body.rows) + [r"\midrule"] * bool(body.totals) + write(body.totals)
@@ -145,5 +181,5 @@ def _block(body: Body, run: range, widths: Sequence[float], label: float) -> _Bl
     return _Block(columns, head, rows, n_lines)
 
 
-def _paragraph(size: float) -> str:
-    return rf">{{\raggedright\arraybackslash}}p{{{size:.1f}em}}"
+def _paragraph(room: float, line: str = "p") -> str:
+    return rf">{{\raggedright\arraybackslash}}{line}{{{room:.1f}em}}"

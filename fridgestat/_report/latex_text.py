@@ -47,7 +47,7 @@ _ACCENTS = dict(
     )
 )
 _NUMBER = re.compile(r"([(\[<]?)(-?)(inf|\d[\d,]*\.?\d*)(?:e([-+]\d+))?(%?)([)\]]?)")
-# A word wider than this, in em, may be broken anywhere.
+# A word wider than this, in em, may be broken: at a joint, or else anywhere.
 _LONG_WORD = 9.0
 
 
@@ -57,6 +57,8 @@ def escape(text: str) -> str:
 
 def number(text: str, hang: bool = False) -> str:
     """Set a number as mathematics, for its minus sign. Anything else is text."""
+    if limits := _limits(text):
+        return f"{number(limits[0])}, {number(limits[1], hang)}"
     if not (match := _NUMBER.fullmatch(text)):
         return escape(text)
     opening, sign, size, power, percent, closing = match.groups()
@@ -71,10 +73,18 @@ def number(text: str, hang: bool = False) -> str:
 
 def width(text: str) -> float:
     """Estimate in em how wide some text is set, erring on the wide side."""
+    if limits := _limits(text):
+        return sum(map(width, limits)) + 0.7
     if match := _NUMBER.fullmatch(text):
         extra = 0.3 * bool(match[2]) + 0.8 * bool(match[4]) + 0.4 * bool(match[5])
         return 0.5 * len(text) + extra - 0.2 * ("." in text) - 0.5 * bool(match[6])
     return sum(map(_advance, _tidy(text)))
+
+
+def _limits(text: str) -> list[str]:
+    """Return an interval's two ends with their brackets, or nothing if it is none."""
+    ends = text.split(", ")
+    return ends if len(ends) == 2 and all(map(_NUMBER.fullmatch, ends)) else []
 
 
 def _tidy(text: str) -> str:
@@ -87,8 +97,11 @@ def _word(word: str) -> str:
         pieces[match.start()] = "'"  # An apostrophe, and not a quotation mark.
     for match in re.finditer(r"([-,])(?=\1)", word):
         pieces[match.start()] += "{}"  # Two of these would join in a ligature.
-    long = sum(map(_advance, word)) > _LONG_WORD
-    return (r"\allowbreak{}" if long else "").join(pieces)
+    if sum(map(_advance, word)) > _LONG_WORD:
+        for k in range(1, len(word)):
+            joint = word[k - 1] in ":_" or word[k] in "[("
+            pieces[k - 1] += r"\allowbreak{}" if joint else r"\penalty900{}"
+    return "".join(pieces)
 
 
 def _character(c: str) -> str:

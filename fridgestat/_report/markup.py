@@ -43,9 +43,9 @@ def _escape(text: str) -> str:
     return text.encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _cell(text: str, style: str, scope: str = "") -> str:
+def _cell(text: str, style: str, scope: str = "", on: str = "baseline") -> str:
     tag, role = ("th", f' scope="{scope}"') if scope else ("td", "")
-    style = f"padding:0.15em 0.6em;vertical-align:baseline;{style}"
+    style = f"padding:0.15em 0.6em;vertical-align:{on};{style}"
     return f'<{tag}{role} style="{style}">{_escape(text)}</{tag}>'
 
 
@@ -65,11 +65,12 @@ def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
 
 def _table(body: Body) -> list[str]:
     styles = [_NUMBER] * body.n_numbers + [_TEXT] * body.last_is_text
+    on = "bottom" if body.has_lines_below else "baseline"
 
     def write(row: Row, rule: str) -> str:
         label, values = row
-        cells = [_cell(*pair) for pair in zip(values, styles, strict=True)]
-        return _line([_cell(label, _LABEL, "row"), *cells], rule)
+        cells = [_cell(*pair, on=on) for pair in zip(values, styles, strict=True)]
+        return _line([_cell(label, _LABEL, "row", on), *cells], rule)
 
     headings = [_cell(body.corner, _TEXT, "col")] + [
         _cell(heading, _VALUE if style == _NUMBER else style, "col")

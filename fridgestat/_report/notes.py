@@ -9,9 +9,11 @@ from fridgestat._core.sample import Objective
 from fridgestat._core.separation import separation_advice
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
+from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.estimates import View
-from fridgestat._report.formats import counted, digits
+from fridgestat._report.formats import digits
+from fridgestat._report.parts import Advised
 from fridgestat._report.tuning import lam_note, tms_note
 from fridgestat._tuning.criteria import stops_at_limit
 from fridgestat._tuning.cv import CRITERIA
@@ -67,22 +69,37 @@ def fit_notes(
     return notes + dropped_notes(design)
 
 
-def data_notes(design: Design) -> list[str]:
+def coding_notes(design: Design) -> list[str]:
+    """Name the class that is modelled, and the levels that others are compared with."""
     notes, response = [], design.response
     if response.levels is not None:
         notes.append(
             f"The probability is that of {response.name} = {response.levels[1]}."
         )
+    if design.counts_trials:
+        notes.append(
+            "The probability is that of a success, the response's first column."
+        )
+    if levels := [f"{name} = {at}" for name, at in design.reference_levels.items()]:
+        notes.append(f"A level marked T. is compared with {names(levels)}.")
+    return notes
+
+
+def log_ratio_notes(objective: Objective, view: View) -> list[str]:
+    if (ratio := objective.family.ratio) is None or view.ratio is not None:
+        return []
+    advice = "For the ratios, use exponentiate=True."
+    return [Advised.of(f"Slopes are log {ratio}s.", advice)]
+
+
+def data_notes(design: Design) -> list[str]:
+    notes = coding_notes(design)
     if design.extras:
         uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
         notes.append(f"Fitted with {', '.join(uses)}.")
     for role, factors in design.specials.items():
         notes.append(f"Fitted with {role} {', '.join(f.name for f in factors)}.")
-    if design.counts_trials:
-        notes.append(
-            "The probability is that of a success, the response's first column."
-        )
-    elif design.weighting is not None:
+    if design.weighting is not None and not design.counts_trials:
         notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
     if design.n_buckets:
         notes.append(
@@ -95,11 +112,8 @@ def data_notes(design: Design) -> list[str]:
 def family_notes(
     design: Design, objective: Objective, record: FitRecord, view: View
 ) -> list[str]:
-    family, measures, notes = objective.family, record.measures, []
-    if family.ratio is not None and view.ratio is None:
-        notes.append(
-            f"Slopes are log {family.ratio}s. For the ratios, use exponentiate=True."
-        )
+    family, measures = objective.family, record.measures
+    notes = log_ratio_notes(objective, view)
     if family.survival:
         ties = family.options["ties"].capitalize()
         notes.append(f"Tied events have {ties}'s correction.")
@@ -112,6 +126,12 @@ def family_notes(
             )
     if family.pooled and measures.family_options.get("alpha") == 0:
         notes.append("The counts are not overdispersed, so this is the Poisson fit.")
+    cv = record.estimate.cv
+    if "alpha" in measures.family_options and family.pooled and cv and not cv.metric:
+        notes.append(
+            "Each fold has its own alpha, so the CV deviance is measured from the "
+            "saturated Poisson model. It cannot be compared with the fit's deviance."
+        )
     if measures.dispersion is not None and measures.dispersion.excessive:
         notes.append(
             f"The response varies {measures.dispersion.value:.3g} times as much about "
@@ -184,7 +204,7 @@ def dropped_notes(design: Design) -> list[str]:
 
 def _separation(culprits: list[str]) -> str:
     return (
-        "Separation: outcomes are predicted perfectly by "
+        "Separation: some or all outcomes are predicted perfectly by "
         f"{names(culprits) or 'some columns'}, so the likelihood has no maximum."
     )
 
@@ -311,9 +331,17 @@ def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
         f"{draws.method.capitalize()} bootstrap{units} (seed {draws.seed}). Each "
         f"replicate {steps} again{fixed}. 'selected' is the share of replicates with a "
         "non-zero coefficient.",
-        f"The {interval} intervals show how the estimator varies. They often miss true "
-        "effects: for tests and intervals of those, use debias().",
+        Advised.of(
+            f"The {interval} intervals show how the estimator varies, and often miss "
+            "true effects.",
+            "For tests and intervals of those, use debias().",
+        ),
     ]
+    if draws.method == "pairs" and isinstance(recipe.log_lam, LamPlan):
+        notes[0] += (
+            " A resample has fewer distinct rows than the data, so its tuned fit tends "
+            "to select fewer columns than new data would."
+        )
     if len(draws.numbers) < draws.reps:
         notes.append(failure_note(draws)[0])
     return notes

@@ -8,6 +8,18 @@ Fact = tuple[str, str]
 Row = tuple[str, Sequence[str]]
 
 
+class Advised(str):
+    """A note that ends by naming a call, which a paper's reader has no use for."""
+
+    fact: str
+
+    @classmethod
+    def of(cls, fact: str, advice: str) -> "Advised":
+        note = cls(f"{fact} {advice}".strip())
+        note.fact = fact
+        return note
+
+
 @dataclass(frozen=True)
 class Body:
     """The printed table. A row is a label and a cell for each heading.
@@ -26,6 +38,11 @@ class Body:
     @property
     def n_numbers(self) -> int:
         return len(self.headings) - self.last_is_text
+
+    @property
+    def has_lines_below(self) -> bool:
+        """If so, an estimate goes on a wrapped name's last line, next to its own."""
+        return any(not label for label, _ in self.rows)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._report import axes
 from fridgestat._report.lam_axis import LamAxis
 from fridgestat._tuning.recipe import Estimate, PathEstimate
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 _MOST_NAMED = 25
 _SPACING = 1.25  # Of the names, in font sizes.
 _LEADER = 26.0  # From a line's end to its name, in points.
 _MOST_SPARE = 0.55
+_MOST_GROWTH = 5.0
 _AFTER_LAYOUT = 0.9
 _GREY = "0.8"
 # The colour cycle, less the default one's grey, which is for the unnamed lines.
@@ -40,7 +41,9 @@ def path_plot(
     scaled = params[:, 1:] * (path.sd if standardized else 1.0)
     sizes = np.abs(scaled).max(axis=0) if fit is None else np.abs(scaled[0])
     log_lams, order = np.unique(log_lams, return_index=True)
-    slopes, axis = scaled[order], LamAxis(log_lams)
+    first = 0 if fit is None else _first_shown(scaled[order], log_lams < fit.log_lam)
+    log_lams, slopes = log_lams[first:], scaled[order[first:]]
+    axis = LamAxis(log_lams)
     x, finite = axis.places, np.isfinite(log_lams)
 
     # A term is ranked, and named, at its largest slope.
@@ -67,8 +70,15 @@ def path_plot(
     names = [units.names[term] for term in units.term_of[named]]
     axis.draw(ax, _name_lines(ax, x[0], slopes[0], named, names, colours))
     axes.caption(ax, "", "Standardised coefficient" if standardized else "Coefficient")
-    _explain(ax, len(named), len(ranked), fit is not None)
+    _explain(ax, len(named), len(ranked), fit is not None, cut=first > 0)
     return ax
+
+
+def _first_shown(slopes: Floats, past_fit: Bools) -> int:
+    """Find where the path's end would flatten the fit, as it does near separation."""
+    largest = np.abs(slopes).max(axis=1, initial=0.0)
+    most = _MOST_GROWTH * largest[~past_fit].max() or np.inf
+    return int(np.flatnonzero(largest > most).max(initial=-1)) + 1
 
 
 def _dashes(k: int) -> str:
@@ -94,9 +104,11 @@ def _draw_apart(
         )
 
 
-def _explain(ax: Any, n_named: int, n_wanted: int, marked: bool) -> None:
+def _explain(ax: Any, n_named: int, n_wanted: int, marked: bool, cut: bool) -> None:
     """Say below the axis what is marked, where it hides no line, name or title."""
     remarks = ["vertical line: the fit"] if marked else []
+    if cut:
+        remarks.append("the path goes on")
     if n_named < n_wanted:
         remarks.append(f"named: the largest {n_named} of {n_wanted:,}")
     if remarks:

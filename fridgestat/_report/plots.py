@@ -1,6 +1,7 @@
 """Plots of estimates and of error curves, from finished values."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from fridgestat._tuning.metrics import SCORES, reported
 from fridgestat._tuning.tms import TMSCurve
 
 _MOST_COUNTS = 10
-_LARGEST_LOG = 100.0
+_MOST_POWERS = 6
+_LARGEST_LOG = 300.0
 _BOX_PARTS = ("med", "q1", "q3", "whislo", "whishi", "fliers")
 
 
@@ -31,10 +33,16 @@ def _use_log_axis(ax: Any) -> None:
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     decades = np.log10(high / low)
+    locator: ticker.Locator
     if decades < 0.8:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
+        locator = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])  # These steps meet 1.
     elif decades < 3:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        locator = ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1, 3))
+    else:
+        step = math.ceil(decades / _MOST_POWERS)
+        first, last = (round(math.log10(end) / step) for end in (low, high))
+        locator = ticker.FixedLocator(10.0 ** (step * np.arange(first, last + 1)))
+    ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
@@ -54,7 +62,7 @@ def draws(
     as_ratios: bool = False,
 ) -> Any:
     """Draw a box for each column of ``draws``, and mark the fit's estimate on it."""
-    ax = axes.axes(ax, rows=draws.shape[1])
+    ax = axes.axes(ax, rows=draws.columns)
     import matplotlib
     from matplotlib.cbook import boxplot_stats
 
@@ -105,7 +113,7 @@ def intervals(
     as_ratios: bool = False,
 ) -> Any:
     """Draw a forest plot, in which a row of NaN is marked as not identified."""
-    ax = axes.axes(ax, rows=len(estimates))
+    ax = axes.axes(ax, rows=estimates.index)
     if as_ratios:
         estimates, limits = _exp(estimates), _exp(limits)
     values = estimates.to_numpy(float)

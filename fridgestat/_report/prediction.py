@@ -5,9 +5,10 @@ import pandas as pd
 
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
+from fridgestat._design.wording import counted
 from fridgestat._inference.conformal import Conformal
 from fridgestat._report import notes
-from fridgestat._report.formats import column_format, counted
+from fridgestat._report.formats import column_format
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED
 

@@ -43,7 +43,7 @@ def selective_summary(
         _scale_note(selective),
         *_approximations(record, selective),
     ]
-    lines += scale_notes(design, view, has_intercept=False)
+    lines += scale_notes(view, has_intercept=False)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
     body = Body("", list(frame.columns), written(frame, view))
     title = "Extreme Fridge Results, Allowing for the Search"

@@ -1,5 +1,6 @@
 """The `Summary` that users hold, and the formats that it can be written in."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -38,13 +39,31 @@ class Summary:
         """Return the report as a fragment of HTML, in ASCII, with its own styles."""
         return as_html(self._report)
 
-    def as_latex(self) -> str:
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         r"""Return the report as a captioned LaTeX table, with its notes below.
 
         The document needs ``\usepackage{array,booktabs,longtable}``. A report that
         fits on a page is a ``table`` float, and a longer one a ``longtable``.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text, in place of the report's title.
+        label : str, optional
+            The key by which ``\ref`` finds the table, such as ``"tab:odds"``.
+
+        Returns
+        -------
+        str
         """
-        return as_latex(self._report)
+        for name, text in (("caption", caption), ("label", label)):
+            if not isinstance(text, str | None):
+                raise TypeError(f"{name} must be text, but is {text!r}.")
+        if label is not None and not re.fullmatch(r"[\w:.+-]+", label, re.ASCII):
+            raise ValueError(
+                f"label may hold letters, digits and any of _:.+-, but is {label!r}."
+            )
+        return as_latex(self._report, caption, label)
 
     def as_csv(self) -> str:
         """Return `as_frame` as CSV: one line of headings, then the unrounded rows.

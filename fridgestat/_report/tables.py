@@ -7,10 +7,12 @@ import pandas as pd
 
 from fridgestat._core.sample import Objective
 from fridgestat._design.design import Design
+from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes, tuning
 from fridgestat._report.estimates import View, in_view, scale_notes, written
-from fridgestat._report.formats import column_format, counted, digits, from_log, rounded
+from fridgestat._report.formats import column_format, digits, rounded
+from fridgestat._report.parts import Advised
 from fridgestat._report.summary import Body, Fact, Summary
 from fridgestat._tuning.cv import CRITERIA
 from fridgestat._tuning.metrics import reported
@@ -48,7 +50,7 @@ def fit_summary(
                 f" None was selected in over {math.ceil(100 * most)}% of replicates."
             )
     lines = notes.fit_notes(design, objective, record, view)
-    lines += scale_notes(design, view, has_intercept=design.intercept is not None)
+    lines += scale_notes(view, has_intercept=design.intercept is not None)
     if "penalty share" in frame:
         unit = "column" if objective.grouping is None else "term"
         lines.append(
@@ -58,9 +60,10 @@ def fit_summary(
     if draws is not None:
         lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
     elif notes.selective_refusal(design, objective, record) is None:
-        lines.append(f"{_NEXT} For tests of this subset, use selective_inference().")
+        selective = "For tests of this subset, use selective_inference()."
+        lines.append(Advised.of("", f"{_NEXT} {selective}"))
     else:
-        lines.append(_NEXT)
+        lines.append(Advised.of("", _NEXT))
     title = "Fridge Regression Results"
     return Summary(
         f"Extreme {title}" if record.recipe.is_best_subset else title,
@@ -104,12 +107,11 @@ def _fit_facts(
     details: bool,
 ) -> tuple[list[Fact], list[Fact]]:
     fit, measures, family = record.estimate, record.measures, objective.family
-    lam = f"{from_log(fit.log_lam)} ({tuning.lam_chosen_by(record)})"
     left = [
         ("Dep. Variable", design.response.name),
         ("Family, penalty", f"{family.name}, {objective.penalty.name}"),
         ("Target size (TMS)", f"{fit.tms} ({tuning.tms_chosen_by(fit.tms_curve)})"),
-        ("Lambda", "inf" if record.recipe.is_extreme else lam),
+        ("Lambda", tuning.lam_fact(record)),
     ]
     if record.recipe.from_extreme and fit.tms and (details or record.recipe.is_extreme):
         left.append(("Best subset", "proved" if fit.certified else "not proved"))
@@ -144,7 +146,8 @@ def selection_facts(
 
 def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fact]:
     measures, family = record.measures, objective.family
-    share, deviance = f"{measures.rsquared:.3f}", digits(measures.deviance)
+    share = f"{round(measures.rsquared, 3) + 0.0:.3f}"  # Adding 0 turns -0 into 0.
+    deviance = digits(measures.deviance)
     if (survival := measures.survival) is not None:
         facts = [
             ("Concordance", f"{survival.concordance:.3f}"),
@@ -214,5 +217,5 @@ def _meaning_of_tried(curve: TMSCurve, error: str) -> str:
     if not curve.charges:  # Version 0.1 saved it so.
         note += " It includes a small charge for each column."
     elif curve.metric not in CRITERIA:
-        note += " Near ties go to the simpler fit: a smaller TMS, or fewer columns."
-    return f"{note} select_tms() compares the best subsets of more sizes."
+        note += " Near ties go to the fit that adds fewer columns to its target."
+    return Advised.of(note, "select_tms() compares the best subsets of more sizes.")

@@ -1,9 +1,12 @@
 """The sentences that say how the TMS and λ were chosen."""
 
+import math
+
 import numpy as np
 
 from fridgestat._core.family import Family
-from fridgestat._report.formats import counted, from_log
+from fridgestat._design.wording import counted
+from fridgestat._report.formats import from_log
 from fridgestat._tuning.cv import CRITERIA, CVCurve
 from fridgestat._tuning.metrics import SCORES
 from fridgestat._tuning.recipe import LamPlan
@@ -30,13 +33,22 @@ def favours_fewer(cv: CVCurve) -> bool:
     return cv.choose("min") != int(np.argmin(cv.mean))
 
 
-def lam_chosen_by(record: FitRecord) -> str:
+def _lam_chosen_by(record: FitRecord) -> str:
     plan, cv = record.recipe.log_lam, record.estimate.cv
     if cv is None or not isinstance(plan, LamPlan):
         return "given"
     if plan.rule in CRITERIA:
         return plan.rule.upper()
     return "CV" if cv.charge and plan.rule == "min" else f"CV, {plan.rule}"
+
+
+def lam_fact(record: FitRecord) -> str:
+    fit = record.estimate
+    if record.recipe.is_extreme:
+        return "inf"
+    if fit.cv is not None and fit.log_lam_max == -math.inf and not fit.separated:
+        return "any"  # They all give this fit, so nothing was chosen.
+    return f"{from_log(fit.log_lam)} ({_lam_chosen_by(record)})"
 
 
 def tms_chosen_by(curve: TMSCurve | None) -> str:
@@ -60,8 +72,9 @@ def tms_note(curve: TMSCurve) -> str:
 
 def _default_tms_note(curve: TMSCurve) -> str:
     if curve.separated:
+        choice = f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}."
         return (
-            f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}. "
+            f"{choice if curve.candidates[-1] else 'The TMS is 0.'} "
             "A larger subset fits far better, but separates the outcomes."
         )
     if curve.candidates[-1] == 0:
@@ -70,13 +83,19 @@ def _default_tms_note(curve: TMSCurve) -> str:
             "extended BIC. Weaker effects may still be selected."
         )
     *most, last = map(str, curve.candidates)
-    judge = "in cross-validation"
-    if curve.metric in CRITERIA:
-        judge = f"by the {curve.metric.upper()}"
-    return (
+    judge = f"the {curve.metric.upper()}" if curve.metric in CRITERIA else None
+    note = (
         f"The extended BIC finds {counted(curve.candidates[-1], 'clear effect')}, and "
-        f"TMS {curve.tms} did best of {', '.join(most)} and {last} {judge}."
+        f"{judge or 'cross-validation'} chose TMS {curve.tms} from {', '.join(most)} "
+        f"and {last}."
     )
+    best = int(np.argmin(curve.mean))
+    if curve.mean[best] < curve.mean[curve.candidates.index(curve.tms)]:
+        note += (
+            f" TMS {curve.candidates[best]} scored better, but the rule also counts "
+            "the columns that each fit adds to its target."
+        )
+    return note
 
 
 def lam_note(
@@ -120,8 +139,8 @@ def _cv_note(record: FitRecord, cv: CVCurve, plan: LamPlan, name: str) -> str:
         )
     elif cv.charge:
         note = (
-            f"Lambda was chosen by the {name} in {where}. Near ties, of lambda or of "
-            "the TMS, go to the simpler fit."
+            f"Lambda was chosen by the {name} in {where}. Near ties go to the "
+            "simpler fit."
         )
     else:
         note = f"Lambda has the {best} in {where}."

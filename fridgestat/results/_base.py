@@ -94,6 +94,12 @@ class Results:
             details=check.flag("details", details),
         )
 
+    def _plot_view(self, standardized: Any, exponentiate: Any) -> View:
+        """Plot a ratio as it is quoted: per unit, or for a level."""
+        if standardized is None:
+            standardized = not exponentiate
+        return self._view(standardized, exponentiate)
+
     def _new(self, kind: str, *values: Any) -> Any:
         return self._CLASSES[kind](self._model, *values)
 

@@ -88,7 +88,7 @@ class Coefficients(Results, ABC):
         ax: Any = None,
         *,
         columns: str | Sequence[str] | None = None,
-        standardized: bool = True,
+        standardized: bool | None = None,
         exponentiate: bool = False,
         alpha: float = 0.05,
     ) -> Any:
@@ -101,8 +101,9 @@ class Coefficients(Results, ABC):
         columns : str or sequence of str, optional
             The terms or columns to show. By default the slopes, or of many those
             with the smallest p-values.
-        standardized : bool, default True
-            Whether to show `params_standardized`, which share one scale.
+        standardized : bool, optional
+            Whether to show `params_standardized`, which share one scale. By default
+            it does, unless ``exponentiate``.
         exponentiate : bool, default False
             Whether to draw odds, rate or hazard ratios, on a log axis.
         alpha : float, default 0.05
@@ -112,8 +113,8 @@ class Coefficients(Results, ABC):
         -------
         matplotlib.axes.Axes
         """
-        view = self._view(standardized, exponentiate)
-        frame, title = self._estimates(standardized, alpha), ""
+        view = self._plot_view(standardized, exponentiate)
+        frame, title = self._estimates(view.standardized, alpha), ""
         if columns is None:
             strength = -self.pvalues[self._places > 0]
             names, title = most_notable(strength, "with the smallest p-values")

@@ -281,7 +281,7 @@ class BootstrapResults(FridgeResults):
         ax: Any = None,
         *,
         columns: str | Sequence[str] | None = None,
-        standardized: bool = True,
+        standardized: bool | None = None,
         exponentiate: bool = False,
     ) -> Any:
         """Draw a box plot of each coefficient's draws.
@@ -293,8 +293,9 @@ class BootstrapResults(FridgeResults):
         columns : str or sequence of str, optional
             The terms or columns to show. By default the slopes, or of many those
             selected most often.
-        standardized : bool, default True
+        standardized : bool, optional
             Whether to use the scale of `params_standardized`, which they all share.
+            By default it does, unless ``exponentiate``.
         exponentiate : bool, default False
             Whether to draw odds, rate or hazard ratios, on a log axis.
 
@@ -303,7 +304,7 @@ class BootstrapResults(FridgeResults):
         matplotlib.axes.Axes
         """
         design, title = self._inputs.design, ""
-        view = self._view(standardized, exponentiate)
+        view = self._plot_view(standardized, exponentiate)
         if len(self._draws.numbers) < 2:
             raise ValueError("Too few replicates succeeded to draw a box plot.")
         lookup = Lookup(design)
@@ -312,7 +313,7 @@ class BootstrapResults(FridgeResults):
                 self.selection_frequency, "selected most often"
             )
         places = lookup.params(columns, "columns")
-        params, draws = self._scaled(standardized)
+        params, draws = self._scaled(view.standardized)
         names = design.labels(places)
         shown = pd.DataFrame(draws[:, places], columns=names)
         estimates, label = (

@@ -43,9 +43,10 @@ class Reader:
 
     def gaps(self, table: Table) -> dict[str, Bools]:
         """Mark the missing values of each column that has any."""
-        plain = [v for v in self.calls if isinstance(v, str)]
-        absent = table.take(slice(None), plain).frame.isna().to_numpy()
-        gaps = {plain[j]: absent[:, j] for j in np.flatnonzero(absent.any(axis=0))}
+        absent = table.frame.isna().to_numpy()
+        places = np.flatnonzero(absent.any(axis=0))
+        gaps = {table.names[j]: absent[:, j] for j in places}
+        gaps = {name: gap for name, gap in gaps.items() if name in self.calls}
         for variable in self.calls:
             if not isinstance(variable, str):
                 gaps |= input_gaps(variable, table)
