@@ -395,7 +395,7 @@ class Fridge:
         grid = None if logs is None else logs.ravel()
         with single_threaded_blas():
             path = estimate_path(self._problem, size, grid, solver, first)
-        if warning := path_trouble(path):
+        if warning := path_trouble(self._inputs.objective, path):
             _warn(*warning)
         return FridgePath(self, path)
 
@@ -459,7 +459,7 @@ class Fridge:
     def _fit(self, recipe: Recipe, stream: Stream, runner: Runner) -> FridgeResults:
         with single_threaded_blas():
             record = record_fit(self._problem, recipe, stream, runner)
-        if warning := trouble(self._design, record):
+        if warning := trouble(self._design, self._inputs.objective, record):
             _warn(*warning)
         return FridgeResults(self, record)
 

@@ -4,9 +4,9 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
-from fridgestat import Fridge, compare
+from fridgestat import Fridge, SeparationWarning, compare, load
 from tests import designs
 
 
@@ -146,3 +146,56 @@ def test_the_empty_model_explains_no_negative_share():
     for seed in range(5):
         model = Fridge(*designs.of_family("gaussian", 30, 3, seed=seed))
         assert "R-squared: 0.000" in flat(model.fit_extreme(0))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("p", [6, 150])
+def test_names_a_column_that_is_left_out_for_its_twin(family, form, p):
+    y, x = designs.of_family(family, 120, p)
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1, 4, 120) * (np.arange(120) >= 10)
+    options = {"family": family, "weights": weights, "weight_type": "frequency"}
+    alone = Fridge(y, form(x), **options).fit_extreme(1)
+    assert "almost the same" not in flat(alone)
+    (best,) = np.flatnonzero(alone.params[1:])
+    other_units = 32 - 1.8 * x[:, best]
+    other_units[:10] = 100.0  # Rows without weight do not count.
+    x = np.column_stack([x, other_units])
+    text = flat(Fridge(y, form(x), **options).fit_extreme(1))
+    assert f"same as a selected column: x{p + 1} (as x{best + 1}). Such a 0" in text
+
+
+def test_the_twins_are_those_of_a_high_correlation_also_once_saved(tmp_path):
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(300, 1))
+    x = common + np.linspace(0.02, 0.4, 8) * rng.normal(size=(300, 8))
+    fit = Fridge(common[:, 0] + 0.01 * rng.normal(size=300), x).fit_extreme(1)
+    close = np.flatnonzero(np.corrcoef(x.T)[0] >= 0.98)[1:]
+    assert 0 < len(close) < 7
+    fit.save(tmp_path / "fit.fridge", data=False)
+    for results in (fit, load(tmp_path / "fit.fridge")):
+        assert re.findall(r"x(\d) \(as x1\)", flat(results)) == list(
+            map(str, close + 1)
+        )
+
+
+def test_columns_far_from_zero_are_no_twins_without_an_intercept():
+    y, x = designs.of_family("gaussian", 50, 3)
+    fit = Fridge(y + 100, x + 100, intercept=False).fit_extreme(1)
+    assert "almost the same" not in flat(fit)
+
+
+def test_advice_on_separation_names_keep_only_if_that_was_used():
+    y, x = designs.of_family("binomial", 90, 3)
+    x[:, 0] = y
+    with pytest.warns(SeparationWarning, match=r"merge rare levels\.$"):
+        Fridge(y, x, family="binomial").fit_extreme(1)
+    with pytest.warns(SeparationWarning, match="such a column in keep"):
+        Fridge(y, x, family="binomial", keep=["x1"]).fit_extreme(1)
+
+
+def test_a_bootstrap_has_a_title_of_its_own(prostate):
+    fit = prostate.fit_extreme(2)
+    assert "Results, Bootstrapped" in flat(fit.bootstrap(20))
+    assert "Bootstrapped" not in flat(fit)

@@ -12,6 +12,7 @@ from fridgestat._core.path.walk import Walk
 from fridgestat._core.penalty.tables import evaluate
 from fridgestat._core.problem import Problem
 from fridgestat._core.survival import Survival
+from fridgestat._core.twins import find_twins
 from fridgestat._types import Floats
 
 
@@ -32,6 +33,7 @@ class Measures:
     log_likelihood: float | None = None  # None if version 0.1 made the fit.
     family_options: dict[str, Any] = field(default_factory=dict)  # With estimates.
     survival: Survival | None = None
+    twins: tuple[tuple[int, int], ...] = ()  # A column left out, and a selected one.
 
     @property
     def rsquared(self) -> float:
@@ -77,6 +79,7 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
         log_likelihood=log_likelihood(problem, family, deviance),
         family_options=family.options,
         survival=Survival.of(family, outcomes, eta) if family.survival else None,
+        twins=find_twins(problem, coef),
     )
 
 

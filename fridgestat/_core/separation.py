@@ -6,7 +6,7 @@ import numpy as np
 
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Sample
+from fridgestat._core.sample import Objective, Sample
 from fridgestat._types import Floats, Ints
 
 _NO_PART = 1e-7
@@ -98,6 +98,7 @@ def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
     return bool(sample.intercept and len(separating) and one_outcome)
 
 
-def separation_advice(tms: int) -> str:
+def separation_advice(objective: Objective, tms: int) -> str:
     first = "Try a smaller TMS, or merge" if tms else "Merge"
-    return f"{first} rare levels, and do not name such a column in keep."
+    last = ", and do not name such a column in keep" if len(objective.kept) else ""
+    return f"{first} rare levels{last}."

@@ -278,7 +278,7 @@ def _starting_point(
         cause = f"met perfect separation by {culprits}"
         raise DataError(
             f"This fit {cause if fit.separated else 'did not converge'}, so it cannot "
-            f"be debiased. {separation_advice(fit.tms)}"
+            f"be debiased. {separation_advice(sample.objective, fit.tms)}"
         )
     # A reference level has no column of its own to show that it has one outcome.
     for factor in columns.factors:

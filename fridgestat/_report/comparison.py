@@ -322,7 +322,7 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
     for note, own in holders.items():
         lines.append(note if len(own) == len(pairs) else f"{'; '.join(own)}: {note}")
     for label, entry in pairs:
-        if problem := notes.trouble(entry.design, entry.record):
+        if problem := notes.trouble(entry.design, entry.objective, entry.record):
             lines.append(f"{label}: {problem[0]}")
         spread = entry.table[entry.below]
         running = np.isinf(spread).any(axis=1) & entry.table.iloc[:, 0].isna()

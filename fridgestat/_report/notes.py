@@ -36,7 +36,7 @@ def fit_notes(
     design: Design, objective: Objective, record: FitRecord, view: View
 ) -> list[str]:
     fit, recipe, notes = record.estimate, record.recipe, []
-    if problem := trouble(design, record):
+    if problem := trouble(design, objective, record):
         notes.append(problem[0])
     if record.measures.null_deviance == 0 and not objective.family.survival:
         notes.append("The response is constant, so the fit is the intercept alone.")
@@ -64,6 +64,7 @@ def fit_notes(
     elif fit.tms > 0 and fit.log_lam > -math.inf:
         notes.append(_subset_note(design, objective, record))
     notes += _term_notes(design, objective, record)
+    notes += _twin_notes(design, record)
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
         notes.append(f"Constant, and so left at 0: {names(constant)}.")
     return notes + dropped_notes(design)
@@ -193,6 +194,19 @@ def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list
     ]
 
 
+def _twin_notes(design: Design, record: FitRecord) -> list[str]:
+    pairs = [
+        f"{design.slopes[left_out]} (as {design.slopes[selected]})"
+        for left_out, selected in record.measures.twins
+    ]
+    if not pairs:
+        return []
+    return [
+        f"Left out, but almost the same as a selected column: {names(pairs)}. Such a "
+        "0 does not show that the column has no effect."
+    ]
+
+
 def dropped_notes(design: Design) -> list[str]:
     notes = []
     if design.n_dropped:
@@ -209,19 +223,19 @@ def _separation(culprits: list[str]) -> str:
     )
 
 
-def _stopped(tms: int) -> str:
+def _stopped(objective: Objective, tms: int) -> str:
     return (
         "The coefficients are where the search stopped, and their sizes mean nothing. "
-        + separation_advice(tms)
+        + separation_advice(objective, tms)
     )
 
 
-def trouble(design: Design, record: FitRecord) -> Trouble | None:
+def trouble(design: Design, objective: Objective, record: FitRecord) -> Trouble | None:
     """Return the one warning that a fit deserves, if any."""
     fit, cv = record.estimate, record.estimate.cv
     separation = _separation([design.slopes[j] for j in record.separating])
     if fit.separated or (record.separating and not fit.converged):
-        return f"{separation} {_stopped(fit.tms)}", SeparationWarning
+        return f"{separation} {_stopped(objective, fit.tms)}", SeparationWarning
     if not fit.converged:
         remedy = "" if record.recipe.is_extreme else "a larger lambda or "
         return (
@@ -229,9 +243,10 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
             f"{remedy}a smaller TMS, and an intercept if there is none."
         ), ConvergenceWarning
     if record.separating:
+        advice = separation_advice(objective, tms=0)
         return (
             f"{separation} The size of such a coefficient means nothing. Check that "
-            f"the column is not derived from the response. {separation_advice(tms=0)}"
+            f"the column is not derived from the response. {advice}"
         ), SeparationWarning
     effect = (
         "which may have moved the choice of lambda. The chosen fit itself converged."
@@ -269,7 +284,7 @@ def trouble(design: Design, record: FitRecord) -> Trouble | None:
     return None
 
 
-def path_trouble(path: PathEstimate) -> Trouble | None:
+def path_trouble(objective: Objective, path: PathEstimate) -> Trouble | None:
     if all(path.converged):
         return None
     message = (
@@ -277,7 +292,8 @@ def path_trouble(path: PathEstimate) -> Trouble | None:
         "not converge. Its `converged` says which."
     )
     if path.separated:
-        return f"{message} {_separation([])} {_stopped(path.tms)}", SeparationWarning
+        stopped = _stopped(objective, path.tms)
+        return f"{message} {_separation([])} {stopped}", SeparationWarning
     return message, ConvergenceWarning
 
 

@@ -65,6 +65,8 @@ def fit_summary(
     else:
         lines.append(Advised.of("", _NEXT))
     title = "Fridge Regression Results"
+    if draws is not None:
+        title += ", Bootstrapped"
     return Summary(
         f"Extreme {title}" if record.recipe.is_best_subset else title,
         _fit_facts(design, objective, record, draws, view.details),

@@ -236,6 +236,7 @@ RECORDS = {
         "log_likelihood: number | null?",
         "family_options: dict?",
         "survival: survival | null?",
+        "twins: sequence?",
     ),
     "survival": _record(
         Survival,

@@ -151,6 +151,13 @@ class Matrix(NamedTuple):
             return some @ self.values.T
         return some @ (some if columns is rows else self.values[columns]).T
 
+    def correlations(self, columns: Ints) -> Floats:
+        """Return each column's weighted products with some, as a row."""
+        vectors = np.array([self.column(j, np.empty(self.length))[0] for j in columns])
+        if not self.is_gram:
+            vectors /= self.metric
+        return self.scores(vectors.T)
+
     def weighted_grams(self, columns: Ints) -> Floats:
         """Return the weighted products within each row of ``columns``."""
         if self.is_gram:
