@@ -52,6 +52,26 @@ import fridgestat
 from fridgestat._core.compile import shortcuts
 print(fridgestat.fridge_penalty_hessian([1, 2, 3, 4], 2)[0, 1])
 """
+REFERENCES = """
+from typing import NamedTuple
+import numba, numpy as np
+from numba.core.unsafe.refcount import get_refcount
+from fridgestat._core.compile.jit import by_reference, inner
+
+class Holder(NamedTuple):
+    values: np.ndarray
+
+@inner
+def first(given):
+    return by_reference(given).values[0]
+
+@numba.njit
+def counts(values):
+    holders = [values] * 9  # So that a count that falls frees nothing at first.
+    return [get_refcount(own) * first(Holder(own)) for own in holders]
+
+print(np.ptp(counts(np.ones(3))))
+"""
 FOREIGN = """
 import os
 from typing import NamedTuple
@@ -137,6 +157,12 @@ def test_the_fits_work_without_the_compiler(tmp_path):
 def test_a_numba_whose_private_parts_differ_only_slows_the_kernels(fault, tmp_path):
     program = fault + HESSIAN + "print(shortcuts.work())"
     assert run(program, tmp_path).stdout.split() == ["7.0", "False"]
+
+
+@pytest.mark.parametrize("left_out", ["pipeline", "pipeline,reference"])
+def test_plain_numba_frees_no_array_that_is_still_in_use(left_out, tmp_path):
+    done = run(REFERENCES, tmp_path, FRIDGESTAT_PLAIN_NUMBA=left_out)
+    assert float(done.stdout) == 0
 
 
 def test_the_shortcuts_work_with_this_numba():

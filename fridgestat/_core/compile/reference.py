@@ -1,13 +1,14 @@
 """Handing a named tuple of arrays from one kernel function to the next by address.
 
 numba copies all of a tuple into each call, seven words for each array. With dozens
-of arrays that takes as long as a small solve, and doubles the time to compile.
+of arrays that slows compiling, and the kernels too if numba counts references.
 """
 
 from typing import Any
 
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -62,4 +63,8 @@ class _TypeOfField(AttributeTemplate):  # type: ignore[misc]
 @lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
 def _load(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
     place = cgutils.gep_inbounds(builder, value, 0, kind.target.fields.index(name))
-    return place if isinstance(kind.field(name), _Reference) else builder.load(place)
+    field = kind.field(name)
+    if isinstance(field, _Reference):
+        return place
+    # Where numba counts references, it releases the field after its last use.
+    return impl_ret_borrowed(context, builder, field, builder.load(place))

@@ -49,7 +49,13 @@ def assign(out: Any, a: Any, size: Any) -> None:
 def by_reference(typing: Any, fields: Any) -> Any:
     if "reference" in WANTED and work():
         return reference.address_of(typing, fields)
-    return fields(fields), lambda context, builder, signature, args: args[0]
+
+    def same(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if context.enable_nrt:  # numba will release both the argument and the result.
+            context.nrt.incref(builder, fields, args[0])
+        return args[0]
+
+    return fields(fields), same
 
 
 class _Probe(NamedTuple):
