@@ -99,12 +99,15 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             seed=seed,
             n_jobs=self.n_jobs,
         )
-        params, level = self.results_.params, model._design.intercept
-        if level is None or (level in names and not self.fit_intercept):
-            return params[names].to_numpy(copy=True), 0.0
-        # A column of ones was taken as the intercept, so it has no slope of its own.
-        slopes = params.drop(level).reindex(names, fill_value=0.0)
-        return slopes.to_numpy(copy=True), float(params[level])
+        params, design = self.results_.params, model._design
+        slopes, level = (
+            params[list(design.slopes)].to_numpy(copy=True),
+            design.intercept,
+        )
+        if len(slopes) < len(names):  # A column of ones was taken as the intercept.
+            own = 0.0 if self.fit_intercept else params[level]
+            slopes = np.insert(slopes, design.intercept_place, own)
+        return slopes, float(params[level]) if self.fit_intercept else 0.0
 
     def _linear(self, x: Any) -> Floats:
         check_is_fitted(self)

@@ -160,6 +160,10 @@ def test_what_needs_the_rows_is_refused(table):
         ("y ~ nope", {}, "no column 'nope'", 0),
         ("y ~ bs(a, df=5)", {}, "explicit knots", 0),
         ("y ~ bs(center(a), knots=[0])", {}, "nests", 0),
+        ("y ~ bs(a, knots=np.quantile(a, [0.3, 0.6]))", {}, "from the data", 0),
+        ("y ~ cr(a, None, [Q('b').median()])", {}, "from the data", 0),
+        ("y ~ k.groupby(g).transform('max')", {}, "depends on the other rows", 1),
+        ("y ~ flag.groupby(g).transform('mean')", {}, "depends on the other rows", 1),
         ("y ~ I(a - a.mean())", {}, "depends on the other rows", 1),
         ("y ~ C(center(a) > 0)", {}, "levels of", 1),
         ("y ~ C(g)", {}, "limit is 500", 1),
@@ -186,12 +190,64 @@ def test_untidy_frames(table):
     assert ours.debias().identified.equals(theirs.debias().identified)
     with pytest.warns(DataWarning, match=r"'b' \(1,000\)"):
         Fridge.from_formula("y ~ b", parts(table.assign(b=table.b[1000:]), 3))
-    with pytest.raises(DataError, match="missing"):
+    first, count = table.a.isna().argmax(), table.a.isna().sum()
+    with pytest.raises(DataError, match=rf"'a' \({count}\), first in row {first}\."):
         Fridge.from_formula("y ~ a", parts(table, 3), missing="raise")
     with pytest.raises(DataError, match="identifier"):
         Fridge.from_formula(
             "y ~ .", parts(table.assign(id=[f"id{k}" for k in range(N)]), 3)
         )
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "f.str.startswith('m')",
+        "C(f.str[0])",
+        "np.vectorize(max)(a, b)",
+        "np.where(f == 'low', a, np.log(b - c + 9))",
+        "f.fillna('none')",
+    ],
+)
+def test_expressions_of_one_row_work_with_an_empty_partition(table, term):
+    pieces = [table[:1000], table[:0], table[1000:]]
+    frame = dd.from_delayed(list(map(dask.delayed, pieces)), verify_meta=False)
+    ours, theirs = (
+        Fridge.from_formula(f"y ~ k + {term}", d).fit(0, 0) for d in (frame, table)
+    )
+    assert_allclose(ours.predict(frame).compute(), theirs.predict(table))
+    assert theirs.predict(table[:0]).empty
+
+
+def test_knots_that_pandas_took_from_the_data_serve_for_lazy_predictions(table):
+    fit = Fridge.from_formula("y ~ bs(b, knots=np.quantile(b, [0.4]))", table).fit(0, 0)
+    assert_allclose(fit.predict(parts(table, 3)).compute(), fit.predict(table))
+
+
+def test_codes_need_the_same_categories_in_every_partition(table):
+    formula, whole = "y ~ I(f.cat.codes)", table.astype({"f": "category"})
+    fit = Fridge.from_formula(formula, whole).fit(0, 0)
+    known = Fridge.from_formula(formula, dd.from_pandas(whole, 3)).fit(0, 0)
+    assert_allclose(known.params, fit.params)
+    unknown = dd.from_pandas(table, 3).astype({"f": "category"})
+    for call in (fit.predict, lambda data: Fridge.from_formula(formula, data)):
+        with pytest.raises(FormulaError, match="its own categories"):
+            call(unknown)
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint64", "Int64"])
+def test_long_identifiers_are_told_apart(table, dtype):
+    rows = table.assign(g=(table.g % 60).astype(dtype))
+    if dtype == "Int64":
+        rows.loc[3, "g"] = pd.NA
+    long = rows.assign(g=rows.g + 15 * 10**17)
+    short, whole, few, many = (
+        Fridge.from_formula("y ~ a + b", data, groups="g").fit(1, 0.1).debias()
+        for data in (rows, long, parts(long, 2), parts(long, 9))
+    )
+    assert_allclose(whole.bse, short.bse)
+    assert_allclose(few.bse, many.bse)
+    assert_allclose(few.bse, short.bse, rtol=0.3)  # Some groups share a bucket.
 
 
 def test_a_cluster_that_loses_a_worker_half_way(table, cluster, tmp_path):

@@ -85,3 +85,15 @@ def test_the_summary_names_the_class_that_is_modelled():
     named = FridgeClassifier(1, 0.05).fit(x, np.where(y == 1, "ill", "well"))
     assert "The probability is that of y = well." in str(named.results_.summary())
     assert_allclose(named.coef_, -FridgeClassifier(1, 0.05).fit(x, y).coef_, atol=1e-8)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("ones", [True, False])
+def test_each_slope_keeps_its_place_whatever_its_name(fit_intercept, ones):
+    y, x = designs.of_family("gaussian", 40, 4)
+    frame = pd.DataFrame(x, columns=["a", "Intercept", "b", "c"])
+    if ones:
+        frame["b"] = 1.0
+    fitted = FridgeRegressor(0, 0, fit_intercept=fit_intercept).fit(frame, y)
+    columns = np.column_stack([frame, np.full(40, float(fit_intercept))])
+    assert_allclose(fitted.predict(frame), columns @ np.linalg.pinv(columns) @ y)

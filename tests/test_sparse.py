@@ -249,3 +249,14 @@ def test_hundreds_of_selected_columns_equal_the_dense_ones():
     )
     assert len(ours.selected) > 200
     assert_same(ours, dense)
+
+
+def test_one_dimension_is_a_column_to_fit_and_a_row_to_predict():
+    y, x = designs.of_family("gaussian", 30, 3)
+    if sparse.coo_array(x[0]).ndim > 1:
+        pytest.skip("This scipy has no sparse arrays of one dimension.")
+    one = Fridge(y, sparse.coo_array(x[:, 0])).fit(0, 0)
+    assert_allclose(one.params, np.polyfit(x[:, 0], y, 1)[::-1])
+    assert_allclose(one.predict(sparse.coo_array(x[:, 0])), one.predict())
+    three = Fridge(y, x).fit(0, 0)
+    assert_allclose(three.predict(sparse.coo_array(x[0])), three.predict(x[:1]))

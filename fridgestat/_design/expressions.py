@@ -64,6 +64,17 @@ class Expression:
         calls = [n.func for n in ast.walk(_parse(self.code)) if isinstance(n, ast.Call)]
         return any(ast.unparse(f).rpartition(".")[2] in _GAP_AWARE for f in calls)
 
+    def columns_in(self, node: ast.expr) -> list[str]:
+        """List the inputs that a part of the code reads."""
+        code = ast.get_source_segment(self.code, node)
+        rewriter = _Rewriter(f"({code})", lambda name, owner: name in self.inputs)
+        rewriter.rewrite()
+        return rewriter.columns
+
+    def uses_attribute(self, name: str) -> bool:
+        nodes = ast.walk(_parse(self.code))
+        return any(isinstance(n, ast.Attribute) and n.attr == name for n in nodes)
+
 
 def call_parts(code: str) -> tuple[str, list[str]]:
     """Return the function that some code calls and its arguments' code, if it does."""

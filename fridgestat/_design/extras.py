@@ -47,10 +47,11 @@ def read_extra(role: str, value: Any, table: Table, labelled: bool) -> pd.Series
     if isinstance(value, str):
         if value not in table:
             refuse_name(value, table, f", which is the {role}")
-        column = table.column(value)
+        column = table.labels(value) if role in LABELS else table.column(value)
     else:
         labels = table.frame.index if labelled else len(table)
-        column = kinds.plain(align(value, labels, role), role)
+        convert = kinds.plain_labels if role in LABELS else kinds.plain
+        column = convert(align(value, labels, role), role)
     if role in LABELS:
         return column
     return pd.Series(kinds.to_numbers(column, f"The {role}"), name=column.name)

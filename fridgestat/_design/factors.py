@@ -83,7 +83,7 @@ def read(
     present = np.ones(len(table), bool)
     for gap in input_gaps(variable, table).values():
         present &= ~gap
-    if len(table) and not present.any():
+    if not present.any():
         return Reading(pd.Series(np.full(len(table), np.nan)), ~present)
     part = table.take(present, variable.inputs)
     value, states = evaluate(variable, part, context, usable[present], states)

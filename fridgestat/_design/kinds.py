@@ -33,6 +33,8 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
 _MANY_LEVELS = 20
 _FEW_ROWS = 5
 _MOST_EXPLAINED, _MOST_NAMED = 8, 100
+# From here on, neighbouring whole numbers share a float.
+LEAST_ROUNDED = 2.0**53
 
 
 def plain(column: pd.Series, name: str) -> pd.Series:
@@ -67,6 +69,14 @@ def plain(column: pd.Series, name: str) -> pd.Series:
                 "one number or one label. Split it into columns, or leave it out."
             )
     return pd.Series(values, dtype=object, name=name)
+
+
+def plain_labels(column: pd.Series, name: str) -> pd.Series:
+    """Convert as `plain` does, but keep every digit of a long identifier."""
+    converted = plain(column, name)
+    if converted.dtype.kind == "f" and (converted.abs() >= LEAST_ROUNDED).any():
+        return pd.Series(column.to_numpy(object, na_value=np.nan), name=name)
+    return converted
 
 
 def is_numeric(column: pd.Series) -> bool:

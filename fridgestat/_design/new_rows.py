@@ -144,7 +144,7 @@ def _new_table(design: Design, data: Any) -> Table:
     """Read new data: by name if it has names, or else in the columns of ``exog``."""
     first = design.slopes[0]
     if is_scipy(data) and design.formula is None:
-        matrix = from_scipy(data)
+        matrix = from_scipy(data, one_row=len(design.slopes) > 1)
         n, width = matrix.shape
         return SparseTable(matrix, _names_by_place(design, width), pd.RangeIndex(n))
     if (

@@ -15,6 +15,7 @@ from fridgestat._design.table import Table
 from fridgestat._types import Floats
 
 _PROBE_ROWS = 64
+_MIXED_VALUES = 6
 
 
 def examine(factor: Factor, table: Table, context: Context, values: Any) -> Factor:
@@ -52,6 +53,28 @@ def _pools_rows(factor: Factor, table: Table, context: Context, values: Any) -> 
         if apart is None or not _same(apart, values[rows]):
             return True
     return False
+
+
+def pools_mixed_rows(factor: Factor, table: Table, context: Context) -> bool:
+    """Look for pooling within groups, which a few real rows seldom share.
+
+    Each input takes a few of its values at random, so that each value meets others.
+    """
+    if not isinstance(factor.variable, Expression):
+        return False
+    rng, inputs = np.random.default_rng(0), {}
+    for name in factor.variable.inputs:
+        distinct = table.column(name).drop_duplicates()
+        few = rng.permutation(len(distinct))[:_MIXED_VALUES]
+        inputs[name] = distinct.array.take(rng.choice(few, _PROBE_ROWS))
+    mixed = pd.DataFrame(inputs)
+    if (together := _values(factor, mixed, context)) is None:
+        return False
+    alone = together.copy()
+    for k in range(_PROBE_ROWS):
+        if (own := _values(factor, mixed.iloc[[k]], context)) is not None:
+            alone[k] = own[0]
+    return not _same(alone, together)
 
 
 def has_changed(factor: Factor, context: Context) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -166,11 +166,7 @@ def complete_rows(
     more = len(emptiest) - len(counts)
     blame = ", ".join(counts) + f" and {more:,} more" * (more > 0)
     if missing == "raise":
-        raise DataError(
-            f"Values are missing (NaN) in {blame}, first in row "
-            f"{table.label(int(np.argmin(complete)))}. Fill them in, or pass "
-            'missing="drop".'
-        )
+        refuse_gaps(blame, table.label(int(np.argmin(complete))))
     if lost > TOLERATED_SHARE * n:
         cure = _cure(gaps, emptiest, table, optional, removable)
         if lost == n:
@@ -184,6 +180,13 @@ def complete_rows(
             DataWarning,
         )
     return complete
+
+
+def refuse_gaps(blame: str, first_row: str) -> NoReturn:
+    raise DataError(
+        f"Values are missing (NaN) in {blame}, first in row {first_row}. Fill them in, "
+        'or pass missing="drop".'
+    )
 
 
 def _cure(

@@ -22,8 +22,11 @@ def is_scipy(data: Any) -> bool:
     return type(data).__module__.startswith("scipy.sparse")
 
 
-def from_scipy(matrix: Any) -> Numbers:
-    """Copy any format. Duplicate entries add up, as they do in ``toarray``."""
+def from_scipy(matrix: Any, one_row: bool = False) -> Numbers:
+    """Copy any format. Duplicate entries add up, as they do in ``toarray``.
+
+    An array of one dimension is a column, or else ``one_row``.
+    """
     from scipy import sparse  # Slow to import.
 
     if matrix.dtype.kind not in "fiub" or matrix.ndim > 2:
@@ -31,7 +34,9 @@ def from_scipy(matrix: Any) -> Numbers:
             f"A sparse matrix must be a table of real numbers, but holds "
             f"{matrix.dtype} in the shape {matrix.shape}."
         )
-    matrix = sparse.csc_array(matrix.reshape(-1, matrix.shape[-1]), copy=True)
+    if matrix.ndim == 1:
+        matrix = matrix.reshape((1, -1) if one_row else (-1, 1))
+    matrix = sparse.csc_array(matrix, copy=True)
     matrix.sum_duplicates()
     matrix = matrix.astype(float, copy=False)
     matrix.eliminate_zeros()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fridgestat._core.table import Numbers
 from fridgestat._design import sparse
-from fridgestat._design.kinds import plain
+from fridgestat._design.kinds import plain, plain_labels
 from fridgestat._design.wording import listing
 from fridgestat.exceptions import DataError
 
@@ -75,6 +75,10 @@ class Table:
         """Return a copy of one column in its plain type, indexed by position."""
         return plain(self.frame.iloc[:, self._place(name)], name)
 
+    def labels(self, name: str) -> pd.Series:
+        """Return a `column` whose values only tell groups apart."""
+        return plain_labels(self.frame.iloc[:, self._place(name)], name)
+
     def numbers(self, names: Sequence[str]) -> Numbers:
         """Return some `numeric` or `sparse` columns, as a view if possible."""
         if self._last_read is None or self._last_read[0] != tuple(names):
@@ -113,6 +117,8 @@ class SparseTable(Table):
     def column(self, name: str) -> pd.Series:
         values = self._matrix[:, [self._places[name]]].toarray()
         return pd.Series(values[:, 0], name=name)
+
+    labels = column
 
     def _read(self, places: slice | list[int], as_sparse: bool) -> Numbers:
         return self._matrix[:, places]

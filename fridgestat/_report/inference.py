@@ -205,9 +205,10 @@ def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> li
             f"{FEW_UNITS} {units}, so its standard error can be far too small."
         )
     if findings is not None and findings.small_sandwich and debiased.n_groups:
+        rows = ", from a pandas frame," if design.n_buckets else ""
         lines.append(
             "With this many columns for so few groups, cluster errors tend to be too "
-            "small. The p-values of debias().bootstrap() allow for that."
+            f"small. The p-values of debias().bootstrap(){rows} allow for that."
         )
     elif findings is not None and findings.small_sandwich:
         lines.append(

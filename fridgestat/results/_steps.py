@@ -9,7 +9,7 @@ import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._core.separation import separating_together
-from fridgestat._design.lazy.frame import map_rows
+from fridgestat._design.lazy.frame import map_rows, refuse_unknown_codes
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws, Retune, bootstrap, replicate_recipe
@@ -214,6 +214,7 @@ def lazy_predictions(fit: Any, data: Any, **options: Any) -> Any:
             f"`{pooled[0]}` depends on the other rows, so it would differ with the "
             "partitions. Predict for data.compute()."
         )
+    refuse_unknown_codes([f.variable for f in fit._inputs.design.factors], data)
     # Workers need neither the training rows nor any replicates.
     model = fit._model._of(replace(fit._inputs, rows=None, numbers=None))
     predict = partial(Results._CLASSES["fit"](model, fit._record).predict, **options)

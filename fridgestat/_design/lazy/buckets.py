@@ -1,7 +1,7 @@
 """The second pass: deal the rows into buckets, and keep only each bucket's moments."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -133,14 +133,22 @@ class Dealer:
         if (name := self.design.extras.get("groups")) is None:
             keys = pd.util.hash_array(positions)
         else:
-            codes, labels = pd.factorize(table.column(name).to_numpy())
-            # A partition with a gap has floats where the others have integers.
-            if labels.dtype.kind in "fiub":
-                labels = labels.astype(float) + 0.0
-            else:
-                labels = np.array([kinds.composed(str(v)) for v in labels], object)
-            keys = pd.util.hash_array(labels)[codes]
+            codes, labels = pd.factorize(table.labels(name).to_numpy())
+            keys = _hashes(labels)[codes]
         return (keys % np.uint64(BUCKETS)).astype(np.int16)
+
+
+def _hashes(labels: Any) -> Any:
+    """Hash labels alike in every partition, though a gap turns integers into floats."""
+    if pd.api.types.infer_dtype(labels) not in ("integer", "floating", "boolean"):
+        texts = [kinds.composed(str(label)) for label in labels]
+        return pd.util.hash_array(np.array(texts, object))
+    floats = labels.astype(float) + 0.0
+    keys = pd.util.hash_array(floats)
+    rounded = np.isfinite(floats) & (np.abs(floats) >= kinds.LEAST_ROUNDED)
+    digits = [str(int(label)) for label in labels[rounded]]
+    keys[rounded] = pd.util.hash_array(np.array(digits, object))
+    return keys
 
 
 def stand_ins(moments: Moments, weighted: bool) -> tuple[Rows, Floats]:

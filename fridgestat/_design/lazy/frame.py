@@ -1,6 +1,6 @@
 """Building a model from a Dask frame, and predicting for one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,13 +14,15 @@ from fridgestat._design.blocks import Block
 from fridgestat._design.build import Source, build
 from fridgestat._design.design import Design
 from fridgestat._design.extras import check_roles, read_extra
+from fridgestat._design.factors import name_of
 from fridgestat._design.lazy.buckets import Dealer, Moments, stand_ins
 from fridgestat._design.lazy.survey import Reader, Survey
 from fridgestat._design.lazy.transforms import stateful_calls
-from fridgestat._design.rows import TOLERATED_SHARE, Rows
+from fridgestat._design.probes import pools_mixed_rows
+from fridgestat._design.rows import TOLERATED_SHARE, Rows, refuse_gaps
 from fridgestat._design.sources import named_table, read_formula
 from fridgestat._design.table import Table
-from fridgestat._design.terms import inputs_of
+from fridgestat._design.terms import Variable, inputs_of
 from fridgestat._design.weights import Weighting
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, WeightType
@@ -65,21 +67,20 @@ class LazySource:
             v: stateful_calls(v, context) for v in [*used, *filter(None, [groups])]
         }
         _refuse_width(len(terms.terms))
+        refuse_unknown_codes(calls, data)
         wanted = {name for variable in calls for name in inputs_of(variable)}
         places = [k for k, name in enumerate(table.names) if name in wanted]
         names = [table.names[k] for k in places]
-        self._reader = Reader(
-            names, calls, None if groups in used else groups, context, "drop"
-        )
+        self._reader = Reader(names, calls, None if groups in used else groups, context)
         self._partitions = data[[data.columns[k] for k in places]].to_delayed()
 
     def design(self, missing: str) -> Design:
         """Make the first pass."""
-        self._reader = reader = replace(self._reader, missing=missing)
+        reader = self._reader
         self._survey = survey = _reduce(
             reader.survey, reader.merged, [(part,) for part in self._partitions]
         )
-        _check_gaps(survey)
+        _check_gaps(survey, missing)
         # Repeated, so that a factor's levels are not taken for identifiers.
         size = max(
             min(survey.n_complete, 3 * len(survey.examples)), len(survey.examples)
@@ -103,7 +104,7 @@ class LazySource:
         design = replace(
             build(source, self._family, "drop")[0], extras=dict(self.given)
         )
-        _check_design(design)
+        _check_design(design, table)
         return design
 
     def reduce(
@@ -165,9 +166,30 @@ def _check_options(
             raise TypeError(f"With a Dask frame, {role} must be the name of a column.")
 
 
-def _check_gaps(survey: Survey) -> None:
+def refuse_unknown_codes(variables: Iterable[Variable], data: Any) -> None:
+    """Refuse the codes of categories that each partition finds for itself."""
+    from dask.dataframe.utils import has_known_categories
+
+    unknown = {
+        str(name)
+        for name, column in data._meta.items()
+        if column.dtype == "category" and not has_known_categories(column)
+    }
+    for variable in variables:
+        coded = not isinstance(variable, str) and variable.uses_attribute("codes")
+        if coded and not unknown.isdisjoint(inputs_of(variable)):
+            raise FormulaError(
+                f"`{name_of(variable)}` would differ with the partitions, since each "
+                "has its own categories. Give the column a CategoricalDtype that "
+                "lists them."
+            )
+
+
+def _check_gaps(survey: Survey, missing: str) -> None:
     n, lost = sum(survey.lengths), sum(survey.lengths) - survey.n_complete
     blame = ", ".join(f"{name!r} ({k:,})" for name, k in survey.gaps.most_common(12))
+    if lost and missing == "raise":
+        refuse_gaps(blame, str(survey.first_gap))
     blame = blame and f" The columns to blame, with their missing counts, are {blame}."
     if survey.n_complete < 2:
         raise DataError(
@@ -180,9 +202,9 @@ def _check_gaps(survey: Survey) -> None:
         )
 
 
-def _check_design(design: Design) -> None:
+def _check_design(design: Design, examples: Table) -> None:
     for factor in design.factors:
-        if factor.pooled:
+        if factor.pooled or pools_mixed_rows(factor, examples, design.context):
             raise FormulaError(
                 f"`{factor.name}` depends on the other rows, so it would differ with "
                 "the partitions. Use center() or standardize(), or make it a column."

@@ -15,7 +15,6 @@ from fridgestat._design.blocks import MAX_LEVELS
 from fridgestat._design.context import Context
 from fridgestat._design.factors import Reading, input_gaps, name_of, read
 from fridgestat._design.lazy.transforms import Call, Spread
-from fridgestat._design.rows import complete_rows
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable
 from fridgestat._types import Bools, Ints
@@ -27,6 +26,7 @@ class Survey(NamedTuple):
     lengths: list[int]
     n_complete: int
     gaps: Counter[str]
+    first_gap: str | None  # The label of the first row that is not complete.
     spreads: list[Spread]  # Of each call's argument.
     examples: pd.DataFrame
 
@@ -39,7 +39,6 @@ class Reader:
     calls: dict[Variable, list[Call]]  # For every variable and role, even with none.
     groups: str | None  # A column of labels that need not be listed.
     context: Context
-    missing: str
 
     def gaps(self, table: Table) -> dict[str, Bools]:
         """Mark the missing values of each column that has any."""
@@ -69,13 +68,16 @@ class Reader:
                 if calls:
                     values = np.asarray(reading.values)[usable & ~reading.gaps]
                     spreads.append(Spread.of(values.astype(float)))
-        if self.missing == "raise":
-            complete_rows(gaps, table, "raise", optional=(), removable=())
         complete = none_of(gaps, len(table))
         rows = self._examples(table, readings, usable, complete)
         counts = Counter({name: int(gap.sum()) for name, gap in gaps.items()})
         return Survey(
-            [len(table)], int(complete.sum()), +counts, spreads, frame.iloc[rows]
+            lengths=[len(table)],
+            n_complete=int(complete.sum()),
+            gaps=+counts,
+            first_gap=None if complete.all() else table.label(int(complete.argmin())),
+            spreads=spreads,
+            examples=frame.iloc[rows],
         )
 
     def merged(self, *surveys: Survey) -> Survey:
@@ -90,6 +92,7 @@ class Reader:
             lengths=[length for one in surveys for length in one.lengths],
             n_complete=sum(one.n_complete for one in surveys),
             gaps=sum((one.gaps for one in surveys), Counter()),
+            first_gap=next((one.first_gap for one in surveys if one.first_gap), None),
             spreads=spreads,
             examples=examples,
         )

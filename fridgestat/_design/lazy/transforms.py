@@ -83,6 +83,13 @@ def stateful_calls(variable: Variable, context: Context) -> list[Call]:
         code = ast.get_source_segment(variable.code, first) if first else None
         if code is None:
             raise FormulaError(f"`{variable.code}` has nothing to transform.")
+        settings = [one for one in (*node.args, *options.values()) if one is not first]
+        if any(variable.columns_in(setting) for setting in settings):
+            raise FormulaError(
+                f"`{variable.code}` works out its knots or other settings from the "
+                "data, which would take another pass over a Dask frame. Compute them "
+                "first, and give them as numbers."
+            )
         calls.append(Call(transform, Expression(code, variable.inputs, variable.outer)))
     return calls
 
