@@ -114,6 +114,13 @@ def test_the_sandwich_is_over_the_buckets_of_whole_groups(table):
     assert survey.fit(1).debias().cov_type == "cluster"
 
 
+def test_advice_that_needs_the_rows_says_so(table):
+    few = parts(table.assign(g=table.g % 12), 2)
+    fit = Fridge.from_formula("y ~ a + b + c + f + k", few, groups="g").fit(1, 0.01)
+    text = " ".join(str(fit.debias().summary()).split())
+    assert "debias().bootstrap(), from a pandas frame," in text
+
+
 def test_two_passes_and_then_none(table, tmp_path):
     reads = []
     frame = parts(table, 4, reads)
