@@ -100,14 +100,11 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             n_jobs=self.n_jobs,
         )
         params, design = self.results_.params, model._design
-        slopes, level = (
-            params[list(design.slopes)].to_numpy(copy=True),
-            design.intercept,
-        )
+        slopes = params[list(design.slopes)].to_numpy(copy=True)
         if len(slopes) < len(names):  # A column of ones was taken as the intercept.
-            own = 0.0 if self.fit_intercept else params[level]
+            own = 0.0 if self.fit_intercept else params[design.intercept]
             slopes = np.insert(slopes, design.intercept_place, own)
-        return slopes, float(params[level]) if self.fit_intercept else 0.0
+        return slopes, float(params[design.intercept]) if self.fit_intercept else 0.0
 
     def _linear(self, x: Any) -> Floats:
         check_is_fitted(self)
