@@ -1,8 +1,7 @@
 """Fractional Ridge (Fridge) regression, in the style of statsmodels."""
 
 from fridgestat import datasets, simulation
-from fridgestat._core.family.cox import Cox
-from fridgestat._core.penalty.choices import MCP, SCAD, Adaptive, ElasticNet
+from fridgestat._core import MCP, SCAD, Adaptive, Cox, ElasticNet
 from fridgestat._report.summary import Summary
 from fridgestat._version import __version__
 from fridgestat.comparison import compare

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.penalty.grouping import Grouping
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Objective, Sample
-from fridgestat._core.table import Numbers
+from fridgestat._core import Grouping, Numbers, Objective, Problem, Sample
 from fridgestat._design import sparse
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms

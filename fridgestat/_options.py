@@ -9,12 +9,17 @@ from typing import Any, cast, get_args
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import FAMILIES, Family
-from fridgestat._core.family.cox import Cox, ProportionalHazards
-from fridgestat._core.path.starts import Start
-from fridgestat._core.penalty.choices import PENALTIES, Penalty
-from fridgestat._core.penalty.custom import tabulate
-from fridgestat._core.sample import Sample
+from fridgestat._core import (
+    FAMILIES,
+    PENALTIES,
+    Cox,
+    Family,
+    Penalty,
+    ProportionalHazards,
+    Sample,
+    Start,
+    tabulate,
+)
 from fridgestat._design.design import Design
 from fridgestat._design.folds import read_folds
 from fridgestat._design.rows import Rows

@@ -17,7 +17,7 @@ except ImportError as error:
     ) from error
 
 from fridgestat import _options as check
-from fridgestat._core.family import FAMILIES
+from fridgestat._core import FAMILIES
 from fridgestat._design.sparse import NamedMatrix, is_scipy
 from fridgestat._types import Floats, WeightType
 from fridgestat.model import Fridge

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.penalty.choices import Penalty
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Objective, Sample
-from fridgestat._core.table import response_of
+from fridgestat._core import Objective, Penalty, Problem, Sample, response_of
 from fridgestat._design import sources
 from fridgestat._design.build import Source, build
 from fridgestat._design.context import caller_namespace

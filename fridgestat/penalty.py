@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.penalty import recursions
+from fridgestat._core import recursions
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from fridgestat import _core
 from fridgestat._core.family import FAMILIES
 
 PACKAGE = Path(__file__).parents[1] / "fridgestat"
@@ -34,7 +35,7 @@ OWNERS = {
     "matplotlib": {"_report", "simulation"},
     "pandas": {part for part in DEPTH if DEPTH[part] <= DEPTH["_design"]},
 }
-SOLVING = ("_core.solve", "_core.subset", "_core.path", "_core.problem")
+SOLVING = {"Problem", "extreme_fit", "unpenalised_fit", "make_walk"}
 
 
 def imports(node):
@@ -101,10 +102,14 @@ def test_nothing_compares_a_familys_name():
         assert not names & constants, module
 
 
+def test_the_core_is_reached_only_through_its_door():
+    outside = {b for a, b in OWN if part(a) != "_core" and part(b) == "_core"}
+    assert outside == {"fridgestat._core"}
+
+
 def test_results_reports_and_designs_do_not_fit():
-    passive = {"results", "_report", "_storage", "_design"}
-    assert [
-        (a, b)
-        for a, b in OWN
-        if part(a) in passive and b.removeprefix("fridgestat.").startswith(SOLVING)
-    ] == []
+    assert set(_core.__all__) >= SOLVING
+    for module, source in SOURCES.items():
+        if part(module) in {"results", "_report", "_storage", "_design"}:
+            nodes = ast.walk(ast.parse(source))
+            assert not SOLVING & {n.name for n in nodes if isinstance(n, ast.alias)}

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
-from fridgestat._core.table import Numbers, is_sparse
+from fridgestat._core import Family, Numbers, is_sparse
 from fridgestat._design import kinds, sparse
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
 from fridgestat._design.context import Context

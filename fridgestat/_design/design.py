@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.table import Numbers, is_sparse
+from fridgestat._core import Numbers, is_sparse
 from fridgestat._design import sparse
 from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
+from fridgestat._core import Family
 from fridgestat._design import kinds
 from fridgestat._design.factors import Factor
 from fridgestat._design.names import refuse_name

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core.penalty.grouping import Grouping
-from fridgestat._core.sample import Objective
+from fridgestat._core import Grouping, Objective
 from fridgestat._design.blocks import Block
 from fridgestat._design.design import Design
 from fridgestat._design.lookup import Lookup

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
+from fridgestat._core import Family
 from fridgestat._design import kinds
 from fridgestat._design.composite import EVENT_CODES
 from fridgestat._design.design import refuse_infinite

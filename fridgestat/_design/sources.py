@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
+from fridgestat._core import Family
 from fridgestat._design import kinds
 from fridgestat._design.build import Source
 from fridgestat._design.composite import side_by_side, with_event

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.table import Numbers, is_sparse
+from fridgestat._core import Numbers, is_sparse
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 

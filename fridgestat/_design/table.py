@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.table import Numbers
+from fridgestat._core import Numbers
 from fridgestat._design import sparse
 from fridgestat._design.kinds import plain, plain_labels
 from fridgestat._design.wording import listing

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
-from fridgestat._core.family.outcomes import FollowUp
-from fridgestat._core.sample import Objective, Sample
+from fridgestat._core import Family, FollowUp, Objective, Sample
 from fridgestat._design.rows import Rows
 from fridgestat._design.wording import shown
 from fridgestat._types import Floats, WeightType

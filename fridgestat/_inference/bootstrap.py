@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Sample
+from fridgestat._core import Problem, Sample
 from fridgestat._inference.resampling import Method, individual_rows, make_scheme
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.sample import Sample
+from fridgestat._core import Sample
 from fridgestat._inference.cross_fit import CrossFit
 from fridgestat._types import Floats
 

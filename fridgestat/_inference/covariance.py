@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.sample import Sample
+from fridgestat._core import Sample
 from fridgestat._types import Bools, CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
+from fridgestat._core import Problem
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import LamPlan, estimate
 from fridgestat._tuning.record import FitRecord

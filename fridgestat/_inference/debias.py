@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.dispersion import Dispersion, pearson_dispersion
-from fridgestat._core.problem import Problem
-from fridgestat._core.separation import (
+from fridgestat._core import (
+    CONVERGED,
+    Dispersion,
+    Problem,
+    pearson_dispersion,
     separating_alone,
     separating_together,
     separation_advice,
+    unpenalised_fit,
 )
-from fridgestat._core.status import CONVERGED
-from fridgestat._core.subset.extreme import unpenalised_fit
 from fridgestat._inference.covariance import (
     Noise,
     clusters,

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.sample import BUCKETS
-from fridgestat._core.separation import intercept_runs_off
+from fridgestat._core import BUCKETS, intercept_runs_off
 from fridgestat._inference.covariance import Noise, group_sums
 from fridgestat._inference.linearised import Linearised
 from fridgestat._types import CovType, Floats, Ints

@@ -8,7 +8,7 @@ having an event, which depends on the columns alone.
 
 import numpy as np
 
-from fridgestat._core.matrix.standardize import scaled_columns
+from fridgestat._core import scaled_columns
 from fridgestat._inference.covariance import group_sums
 from fridgestat._inference.linearised import LinearisedRisks, Span
 from fridgestat._types import Floats, Ints

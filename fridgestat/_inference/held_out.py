@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
+from fridgestat._core import Problem
 from fridgestat._inference.covariance import Noise, clusters
 from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.linearised import Linearised

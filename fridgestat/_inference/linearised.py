@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR
-from fridgestat._core.matrix.standardize import scaled_columns
-from fridgestat._core.problem import Problem
+from fridgestat._core import COLLINEAR, Problem, scaled_columns
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 

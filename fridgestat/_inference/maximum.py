@@ -4,11 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.family import Family
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Sample
-from fridgestat._core.status import CONVERGED
-from fridgestat._core.subset.extreme import unpenalised_fit
+from fridgestat._core import CONVERGED, Family, Problem, Sample, unpenalised_fit
 from fridgestat._inference.covariance import default_cov_type
 from fridgestat._inference.debias import unpenalised
 from fridgestat._types import CovType, Floats, Ints

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR
-from fridgestat._core.loss.least_squares import LeastSquares
-from fridgestat._core.matrix.base import Matrix
-from fridgestat._core.penalty.scaled import ScaledPenalty
-from fridgestat._core.penalty.terms import Terms
-from fridgestat._core.solve.descent import CoordinateDescent
+from fridgestat._core import (
+    COLLINEAR,
+    CoordinateDescent,
+    LeastSquares,
+    Matrix,
+    ScaledPenalty,
+    Terms,
+)
 from fridgestat._types import Floats, Ints
 
 _FALL = 0.7

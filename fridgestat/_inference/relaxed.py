@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fridgestat._core.dispersion import has_dispersion
+from fridgestat._core import has_dispersion
 from fridgestat._inference.linearised import Linearised, linearise
 from fridgestat._types import Ints
 

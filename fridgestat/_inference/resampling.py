@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from fridgestat._core.sample import Sample
+from fridgestat._core import Sample
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR, NEGLIGIBLE
-from fridgestat._core.loss.least_squares import LeastSquares
-from fridgestat._core.matrix.base import Matrix
-from fridgestat._core.penalty.terms import Terms
-from fridgestat._core.subset.branch_bound import BranchAndBound
-from fridgestat._core.subset.search import best_subset
-from fridgestat._core.subset.squares import SquaresScorer
+from fridgestat._core import (
+    COLLINEAR,
+    NEGLIGIBLE,
+    BranchAndBound,
+    LeastSquares,
+    Matrix,
+    SquaresScorer,
+    Terms,
+    best_subset,
+)
 from fridgestat._types import Floats, Ints
 
 _MOST_RIVALS = 10**6

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.matrix.standardize import scaled_columns
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Sample
+from fridgestat._core import Problem, Sample, scaled_columns
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import TooLargeError
 

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR
-from fridgestat._core.problem import Problem
-from fridgestat._core.subset.search import EXACT_LIMIT
+from fridgestat._core import COLLINEAR, EXACT_LIMIT, Problem
 from fridgestat._inference.diagnostics import variances_differ
 from fridgestat._inference.held_out import held_out_errors
 from fridgestat._inference.linearised import Linearised

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.family import Family
-from fridgestat._core.sample import Sample
+from fridgestat._core import Family, Sample
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.resampling import Pairs
 from fridgestat._parallel import Runner

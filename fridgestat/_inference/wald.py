@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fridgestat._core.penalty.grouping import Grouping
+from fridgestat._core import Grouping
 from fridgestat._inference.debias import Debiased
 from fridgestat._types import Bools, Floats
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
-from fridgestat._core.subset.extreme import unpenalised_fit
+from fridgestat._core import Problem, unpenalised_fit
 from fridgestat._inference.covariance import Noise
 from fridgestat._inference.debias import Debiased, Estimator, penalised, unpenalised
 from fridgestat._inference.resampling import individual_rows

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.sample import Objective
+from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._design.wording import counted

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core.sample import Objective
-from fridgestat._core.separation import separation_advice
+from fridgestat._core import Objective, separation_advice
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._design.wording import counted

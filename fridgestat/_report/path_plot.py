@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core.penalty.grouping import Grouping
+from fridgestat._core import Grouping
 from fridgestat._report import axes
 from fridgestat._report.lam_axis import LamAxis
 from fridgestat._tuning.recipe import Estimate, PathEstimate

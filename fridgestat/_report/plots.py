@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
+from fridgestat._core import Family
 from fridgestat._report import axes
 from fridgestat._report.axes import ACCENT, FAINT, FILL, INK
 from fridgestat._report.lam_axis import LamAxis

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.sample import Objective
+from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._inference.conformal import Conformal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fridgestat._core.family import Family
+from fridgestat._core import Family
 from fridgestat._design.wording import counted
 from fridgestat._report.formats import from_log
 from fridgestat._tuning.cv import CRITERIA, CVCurve

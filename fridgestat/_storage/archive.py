@@ -13,9 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.family import FAMILIES
-from fridgestat._core.sample import Objective
-from fridgestat._core.table import Numbers, response_of
+from fridgestat._core import FAMILIES, Numbers, Objective, response_of
 from fridgestat._design.design import Design
 from fridgestat._design.rows import Rows
 from fridgestat._design.weights import weighting

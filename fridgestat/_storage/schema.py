@@ -8,13 +8,15 @@ classes are free to change.
 
 from typing import Any, NamedTuple
 
-from fridgestat._core.dispersion import Dispersion
-from fridgestat._core.measures import Measures
-from fridgestat._core.penalty.choices import PENALTIES
-from fridgestat._core.penalty.custom import Custom
-from fridgestat._core.penalty.grouping import Grouping
-from fridgestat._core.sample import Objective
-from fridgestat._core.survival import Survival
+from fridgestat._core import (
+    PENALTIES,
+    Custom,
+    Dispersion,
+    Grouping,
+    Measures,
+    Objective,
+    Survival,
+)
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression

@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from fridgestat._core.measures import log_likelihood
-from fridgestat._core.path.walk import MAX_DEPTH, Descending, Path, Walk
-from fridgestat._core.problem import Problem
-from fridgestat._core.solve.loop import NO_LIMITS, Limits
-from fridgestat._core.status import STALLED
+from fridgestat._core import (
+    MAX_DEPTH,
+    NO_LIMITS,
+    STALLED,
+    Descending,
+    Limits,
+    Path,
+    Problem,
+    Walk,
+    log_likelihood,
+)
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError

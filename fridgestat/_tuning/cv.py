@@ -7,10 +7,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from fridgestat._core.path.walk import Path, Walk
-from fridgestat._core.problem import Problem
-from fridgestat._core.status import SEPARATED, STALLED
-from fridgestat._core.subset.extreme import Extreme
+from fridgestat._core import SEPARATED, STALLED, Extreme, Path, Problem, Walk
 from fridgestat._parallel import Runner
 from fridgestat._tuning.metrics import Metric, held_out_losses, name_of
 from fridgestat._tuning.splits import Part

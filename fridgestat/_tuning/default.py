@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
-from fridgestat._core.status import CONVERGED, SEPARATED
-from fridgestat._core.subset.extreme import extreme_fit
+from fridgestat._core import CONVERGED, SEPARATED, Problem, extreme_fit
 from fridgestat._types import Floats
 
 # Beyond this share of the rows, best subsets of wide data begin to interpolate.

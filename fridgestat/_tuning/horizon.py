@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from fridgestat._core.path.walk import Descending, Walk
-from fridgestat._core.problem import Problem
-from fridgestat._core.solve.loop import Limits
+from fridgestat._core import Descending, Limits, Problem, Walk
 from fridgestat._tuning.cv import CrossValidation, CVCurve
 
 # The fit to every column must leave this share of the rows to measure the noise.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
+from fridgestat._core import Problem
 from fridgestat._types import Floats, Ints
 
 # numpy draws without replacement from fewer than this.

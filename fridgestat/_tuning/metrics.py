@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fridgestat._core.family import Family
-from fridgestat._core.family.outcomes import Outcomes
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Objective, Sample
-from fridgestat._core.status import CONVERGED
-from fridgestat._core.subset.extreme import unpenalised_fit
-from fridgestat._core.survival import concordance
+from fridgestat._core import (
+    CONVERGED,
+    Family,
+    Objective,
+    Outcomes,
+    Problem,
+    Sample,
+    concordance,
+    unpenalised_fit,
+)
 from fridgestat._types import Floats, Ints
 
 _CONSTANT = 1e-12

@@ -7,14 +7,22 @@ from typing import cast
 
 import numpy as np
 
-from fridgestat._core.measures import Measures, measure
-from fridgestat._core.path.starts import Start, make_walk
-from fridgestat._core.path.walk import MAX_DEPTH, Descending, Path, Walk
-from fridgestat._core.problem import Problem
-from fridgestat._core.solve.loop import SolverName
-from fridgestat._core.status import SEPARATED
-from fridgestat._core.subset.extreme import Extreme, extreme_fit
-from fridgestat._core.subset.search import Search
+from fridgestat._core import (
+    MAX_DEPTH,
+    SEPARATED,
+    Descending,
+    Extreme,
+    Measures,
+    Path,
+    Problem,
+    Search,
+    SolverName,
+    Start,
+    Walk,
+    extreme_fit,
+    make_walk,
+    measure,
+)
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.criteria import by_criterion
 from fridgestat._tuning.cv import CRITERIA, CrossValidation, CVCurve, LamRule

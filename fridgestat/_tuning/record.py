@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core.family import Family
-from fridgestat._core.measures import Measures
-from fridgestat._core.problem import Problem
-from fridgestat._core.sample import Objective
-from fridgestat._core.separation import separating_alone, separating_together
-from fridgestat._core.status import SEPARATED
-from fridgestat._core.subset.extreme import extreme_fit
+from fridgestat._core import (
+    SEPARATED,
+    Family,
+    Measures,
+    Objective,
+    Problem,
+    extreme_fit,
+    separating_alone,
+    separating_together,
+)
 from fridgestat._parallel import Runner
 from fridgestat._tuning.recipe import (
     Estimate,

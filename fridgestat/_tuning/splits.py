@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.problem import Problem
+from fridgestat._core import Problem
 from fridgestat._tuning.individuals import deal_individuals
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError

@@ -5,10 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fridgestat._core.fits import Fits
-from fridgestat._core.problem import Problem
-from fridgestat._core.subset.extreme import Extreme, extreme_fit
-from fridgestat._core.subset.search import Search
+from fridgestat._core import Extreme, Fits, Problem, Search, extreme_fit
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size

@@ -15,9 +15,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod import generalized_linear_model as glm
 from statsmodels.regression import linear_model as lm
 
-from fridgestat._core.dispersion import Dispersion, has_dispersion
-from fridgestat._core.family.outcomes import FollowUp
-from fridgestat._core.sample import Sample
+from fridgestat._core import Dispersion, FollowUp, Sample, has_dispersion
 from fridgestat._design.design import Design
 from fridgestat._inference.covariance import (
     Noise,

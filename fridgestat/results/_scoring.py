@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
-from fridgestat._core.family import Family
-from fridgestat._core.family.outcomes import FollowUp, Outcomes
+from fridgestat._core import Family, FollowUp, Outcomes
 from fridgestat._design.new_rows import NewRows
 from fridgestat._limits import require_memory
 from fridgestat._report.tuning import error_name

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
-from fridgestat._core.separation import separating_together
+from fridgestat._core import separating_together
 from fridgestat._design.lazy.frame import map_rows, refuse_unknown_codes
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.new_rows import NewRows

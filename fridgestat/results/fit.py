@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core.measures import log_likelihood
+from fridgestat._core import log_likelihood
 from fridgestat._design.table import is_dask
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas

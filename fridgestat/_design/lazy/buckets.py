@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
-from fridgestat._core.sample import BUCKETS
+from fridgestat._core import BUCKETS, Family
 from fridgestat._design import kinds
 from fridgestat._design.design import Design
 from fridgestat._design.lazy.survey import Reader, none_of

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core.family import Family
-from fridgestat._core.sample import BUCKETS
+from fridgestat._core import BUCKETS, Family
 from fridgestat._design.blocks import Block
 from fridgestat._design.build import Source, build
 from fridgestat._design.design import Design
