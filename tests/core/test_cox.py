@@ -19,7 +19,7 @@ from fridgestat._core.family import FAMILIES
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._core.family.response import Derivatives
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 R = json.loads((FOLDER / "families.json").read_text())
 DATA = pd.read_csv(FOLDER / "followed.csv")
 COLUMNS = [f"x{j}" for j in range(1, 6)]

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from fridgestat import DataError, DebiasedResults, FridgeResults, load
 from tests.saved.make_release_0_1 import numbers
 
-FOLDER = Path(__file__).parent / "saved" / "release_0_1"
+FOLDER = Path(__file__).parents[1] / "saved" / "release_0_1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 TABLE = pd.read_csv(FOLDER / "table.csv", index_col="day", parse_dates=True)
 FILES = sorted(path.name for path in FOLDER.glob("*.fridge"))

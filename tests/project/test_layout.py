@@ -9,7 +9,7 @@ import pytest
 from fridgestat import _core
 from fridgestat._core.family import FAMILIES
 
-PACKAGE = Path(__file__).parents[1] / "fridgestat"
+PACKAGE = Path(__file__).parents[2] / "fridgestat"
 # A part may import only from the rows below its own.
 LAYERS = [
     ["__init__"],

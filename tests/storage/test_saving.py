@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 from fridgestat import DataError, Fridge, LoadError, datasets, load
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 FORMULA = "log(y) ~ bs(a, df=4) + center(b) * g + standardize(c) + pd.cut(c, edges)"
 edges = [-10, 0, 10]
 

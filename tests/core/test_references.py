@@ -13,7 +13,7 @@ from statsmodels.datasets import longley
 from fridgestat import Fridge
 from tests import designs
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 GLMNET = json.loads((REFERENCE / "glmnet.json").read_text())
 # NIST Statistical Reference Datasets, Longley: the certified B0 to B6.
 LONGLEY = [

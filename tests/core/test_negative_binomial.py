@@ -15,7 +15,7 @@ from scipy.stats import nbinom
 import fridgestat
 from fridgestat import Fridge
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 R = json.loads((FOLDER / "families.json").read_text())["negative_binomial"]
 DATA = pd.read_csv(FOLDER / "followed.csv")
 FORMULA = "count ~ x1 + x2 + x3 + x4 + x5 + offset(o)"

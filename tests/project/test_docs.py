@@ -8,7 +8,7 @@ import pytest
 import fridgestat
 from docs import outputs
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("page", outputs.pages(), ids=lambda page: page.name)

@@ -19,7 +19,7 @@ from fridgestat._core.solve import descent
 from tests import designs
 from tests.oracles import g_function, general_gap, subset_sum
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 KNOT = 0.15
 FIXED = {"scad": SCAD(knot=KNOT), "mcp": MCP(knot=KNOT)}
 SMOOTH_OR_FIXED = [name for name in PENALTIES if name != "adaptive"]

@@ -58,7 +58,7 @@ def test_the_schema_leaves_nothing_out_and_is_documented(tag):
     if tag != "own_metric":  # Whose function is code, and so is not saved.
         own = {f.name for f in dataclasses.fields(cls)}
         assert {f.attribute for f in fields} == own
-    page = (Path(__file__).parents[1] / "docs/format.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/format.md").read_text(encoding="utf-8")
     (row,) = re.findall(
         rf"^\| [^|]*`{tag}`[^|]* \|(.*)", page.partition("## Records")[2], re.M
     )

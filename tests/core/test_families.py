@@ -18,7 +18,7 @@ from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
 from tests.oracles import g_function, general_gap
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 
 

@@ -17,7 +17,7 @@ from fridgestat._core.penalty.shape import prox, slope, value
 from fridgestat._core.solve import descent
 from tests import designs
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 R = json.loads((FOLDER / "families.json").read_text())["elastic_net"]
 DATA = pd.read_csv(FOLDER / "followed.csv")
 X = DATA.filter(like="x")
