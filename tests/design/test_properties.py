@@ -2,6 +2,7 @@
 
 import datetime
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,43 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fridgestat
-from fridgestat import DataError, FormulaError, Fridge, TooLargeError
+from fridgestat import DataError, FormulaError, Fridge
 from fridgestat._core.penalty.choices import PENALTIES
 from tests import designs
 
-NAMED = (DataError, FormulaError, TooLargeError)
+# The only reasons to refuse: for values, a model, new rows, and a formula's text.
+UNUSABLE = [
+    "holds numbers as text",
+    "must be numeric, but holds",
+    "has an infinite value",
+    r"could not be evaluated: .*\((Type|Value)Error\)",
+]
+EMPTY = ["has no predictors", "is also among the predictors"]
+UNFIT = [
+    *UNUSABLE,
+    *EMPTY,
+    "needs at least 2 complete rows",
+    "No row is complete",
+    r"must lie between 1e-100 and 1e\+100",
+    "holds dates or times",
+    "looks like a name or an identifier",
+]
+UNLIKE = [*UNUSABLE, "levels that the model was not fitted with", "have no column"]
+UNREAD = [
+    *EMPTY,
+    "cannot be read",
+    "have no column",
+    "needs a response",
+    "response must be one column",
+    "which is not defined",
+    "is not a term",
+    "gives no table of numbers",
+    "is not a power",
+    "means interactions up to a whole order",
+    "cannot be part of an interaction",
+    "must give a value for each of the 60 rows",
+    "could not be evaluated",
+]
 CELLS = [
     (st.floats(-100, 100), ["float64", "float32", "Float64", "object"]),
     (st.floats(), ["float64"]),
@@ -68,34 +101,67 @@ any_formula = st.builds(
 )
 
 
+def attempt(outcomes, name, reasons, call, *args):
+    """Return the call's result, or None if it refuses for one of the reasons."""
+    try:
+        result = call(*args)
+    except (DataError, FormulaError) as error:
+        if not re.search("|".join(reasons), str(error), re.DOTALL):
+            raise
+        outcomes[name].append(False)
+        return None
+    outcomes[name].append(True)
+    return result
+
+
 @pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning")
-@given(untidy_frames(), any_formula, untidy_frames(), st.sampled_from([None, 0, 1]))
-def test_a_fit_or_a_named_error(tmp_path, data, formula, other, tms):
-    try:
-        model = Fridge.from_formula(formula, data)
-    except NAMED:
-        return
-    fit = model.fit(tms if model.nobs > 2 else None)
-    assert np.isfinite(fit.params).all()
-    assert fit.converged
-    assert max(map(len, str(fit.summary()).splitlines())) <= 80
-    fit.save(tmp_path / "fit")
-    for copy in (fridgestat.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
-        assert copy.resid.equals(fit.resid)
-    try:
-        assert len(fit.predict(other)) == len(other)
-    except NAMED:
-        return
+def test_a_fit_or_a_named_error(tmp_path):
+    outcomes = {"built": [], "predicted": []}
+
+    @given(untidy_frames(), any_formula, untidy_frames(), st.sampled_from([None, 0, 1]))
+    def check(data, formula, other, tms):
+        model = attempt(outcomes, "built", UNFIT, Fridge.from_formula, formula, data)
+        if model is None:
+            return
+        fit = model.fit(tms if model.nobs > 2 else None)
+        assert np.isfinite(fit.params).all()
+        assert fit.converged
+        assert max(map(len, str(fit.summary()).splitlines())) <= 80
+        fit.save(tmp_path / "fit")
+        assert fridgestat.load(tmp_path / "fit").resid.equals(fit.resid)
+        assert pickle.loads(pickle.dumps(fit)).resid.equals(fit.resid)
+        predicted = attempt(outcomes, "predicted", UNLIKE, fit.predict, other)
+        assert predicted is None or len(predicted) == len(other)
+
+    check()
+    # Over thousands of cases, the shares are about a half and four fifths.
+    assert np.mean(outcomes["built"]) > 1 / 4
+    assert np.mean(outcomes["predicted"]) > 1 / 3
+
+
+MARKS = "abgy.~+-*:/^()[]01 \"'QCI,\n#\\é$="
+
+
+@st.composite
+def mistyped(draw):
+    """A sound formula and a stray mark or none, as random text is seldom sound."""
+    right = draw(formulas(st.sampled_from(["a", "b", "C(g)", "Q('g')", "."]), "+:*/"))
+    place = draw(st.integers(0, len(right)))
+    return f"y ~ {right[:place]}{draw(st.text(MARKS, max_size=1))}{right[place:]}"
 
 
 @pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning", "ignore:.*escape seq")
-@given(st.text("abgy.~+-*:/^()[]01 \"'QCI,\n#\\é$=", max_size=12), st.booleans())
-def test_any_text_as_a_formula(frame, text, with_response):
-    try:
-        model = Fridge.from_formula("y ~ " * with_response + text, frame)
-    except NAMED:
-        return
-    assert np.isfinite(model.exog).all()
+def test_any_text_as_a_formula(frame):
+    outcomes, text = {"built": []}, st.text(MARKS, max_size=12)
+
+    @settings(max_examples=settings().max_examples * 2)
+    @given(text | text.map("y ~ {}".format) | mistyped())
+    def check(formula):
+        model = attempt(outcomes, "built", UNREAD, Fridge.from_formula, formula, frame)
+        assert model is None or np.isfinite(model.exog).all()
+
+    check()
+    assert np.mean(outcomes["built"]) > 1 / 10  # It is about a quarter.
 
 
 @pytest.mark.filterwarnings("ignore::fridgestat.FormulaWarning")
@@ -115,7 +181,11 @@ sizes, seeds = st.integers(0, 3), st.integers(0, 10**6)
 
 
 def tuned(y, x, tms, folds):
-    return Fridge(y, x).fit(tms, folds=folds).params_standardized.to_numpy()
+    params = Fridge(y, x).fit(tms, folds=folds).params_standardized.to_numpy()
+    # Two empty fits would agree, and so would two of NaN.
+    assert np.isfinite(params).all()
+    assert np.count_nonzero(params[1:]) >= tms
+    return params
 
 
 @given(problems, sizes, seeds)
