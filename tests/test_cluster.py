@@ -6,6 +6,7 @@ from pathlib import Path
 
 import joblib
 import pytest
+from distributed import get_task_stream
 from pandas.testing import assert_frame_equal
 
 from fridgestat import Fridge
@@ -60,13 +61,20 @@ def test_the_draws_are_the_serial_ones(cluster, tmp_path, fatal_fit):
     assert fatal_fit or len(arrivals) == len(set(arrivals))
 
 
-def test_every_other_loop_gives_the_serial_answer(cluster):
-    def analyse():
-        fit = Fridge(*designs.correlated(30, 40)).fit()
-        wild = fit.bootstrap(4, method="wild")
-        return fit.tms_selection.table, fit.cv, wild.draws, fit.debias().conf_int()
-
-    serial = analyse()
-    with joblib.parallel_config(backend="dask"):
-        for ours, expected in zip(analyse(), serial, strict=True):
-            assert_frame_equal(ours, expected, check_exact=True)
+@pytest.mark.parametrize(
+    "loop",
+    [
+        lambda fit: fit.model.select_tms().table,
+        lambda fit: fit.model.fit().cv,
+        lambda fit: fit.bootstrap(4, method="wild").draws,
+        lambda fit: fit.debias().conf_int(),
+    ],
+    ids=["splits", "folds", "wild", "debias"],
+)
+def test_every_other_loop_gives_the_serial_answer(cluster, loop):
+    fit = Fridge(*designs.correlated(30, 40)).fit()
+    serial = loop(fit)
+    with joblib.parallel_config(backend="dask"), get_task_stream(cluster) as tasks:
+        ours = loop(fit)
+    assert tasks.data  # Or the serial answer was compared with itself.
+    assert_frame_equal(ours, serial, check_exact=True)

@@ -60,6 +60,7 @@ def test_long_run_tms_curve(prostate):
     expected = np.array([1.50, 0.751, 0.725, 0.735, 0.753, 0.745, 0.731, 0.711])
     # The known curve is itself a Monte Carlo mean, rounded to three digits.
     rounding = np.where(expected > 1, 5e-3, 5e-4)
+    assert table.se.max() < 0.01  # Or it would excuse any error.
     assert (abs(table.error - expected) < 3 * np.sqrt(2) * table.se + rounding).all()
 
 

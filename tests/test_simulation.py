@@ -89,7 +89,7 @@ def test_the_study_writes_everything_and_resumes(tmp_path, monkeypatch, capsys):
 
 
 def test_the_study_refuses_bad_options_at_once(tmp_path, capsys):
-    with pytest.raises(SystemExit):
+    with pytest.raises(SystemExit, match=r"^2$"):
         main([str(tmp_path / "out"), "--sets", "0"])
     assert "--sets must be a whole number of 2 or more" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

@@ -146,7 +146,8 @@ def test_two_spellings_of_an_accent_are_one_label(frame):
         data = frame.assign(town=np.resize(towns, 60))
         fit = Fridge.from_formula("y ~ town", data).fit_extreme(1)
         assert len(fit.params) == 2
-        assert fit.predict({"town": [one, two]}).nunique() == 1
+        expected = data.y[data.town != "Bern"].mean()
+        assert_allclose(fit.predict({"town": [one, two]}), [expected] * 2)
     grouped = Fridge.from_formula(
         "y ~ a", frame, groups=np.resize([one, two, "x", "y"], 60)
     )

@@ -151,6 +151,7 @@ def test_ties_go_to_the_earlier_column(shape, tms):
     logs = alone.fit_path(tms).log_lams[::5]
     path = model.fit_path(tms, log_lams=logs).params
     assert (path.iloc[:, shape[1] + 1 :] == 0).all(axis=None)
+    assert np.count_nonzero(path.iloc[-1, 1:]) > tms
     assert model.fit_extreme(tms).selected == alone.fit_extreme(tms).selected
 
 

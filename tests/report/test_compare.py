@@ -102,14 +102,17 @@ def test_arrays_with_their_response_weights_and_offset():
     assert table.loc["Test MSE"].tolist() == pytest.approx(errors)
     with pytest.raises(DataError, match="Pass it as endog="):
         compare(fits, x)
-    with pytest.warns(DataWarning), pytest.raises(DataError, match="all 0"):
+    with (
+        pytest.warns(DataWarning, match="1 of 40"),
+        pytest.raises(DataError, match="all 0"),
+    ):
         compare(fits[:1], x, np.append(y[1:], np.nan), weights=np.eye(40)[-1])
 
 
 def test_unseen_levels(frame):
     fit = Fridge.from_formula("y ~ g", frame).fit(0, 0)
     new = frame.assign(g=frame.g.mask(frame.index == 0, "new"))
-    with pytest.raises(DataError, match="new"):
+    with pytest.raises(DataError, match="not fitted with: 'new'"):
         compare([fit], new)
     with pytest.warns(DataWarning, match="1 of 60"):
         assert "Test rows: 59" in flat(compare([fit], new, unseen="nan"))

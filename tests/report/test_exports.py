@@ -66,6 +66,8 @@ def test_html_holds_what_the_text_does(prostate):
     assert coef == pytest.approx(fit.params.to_dict(), abs=5e-5)
     flat = " ".join(str(summary).split())
     assert all(text in flat for text in page.texts)
+    words = set(re.findall(r"\w{2,}", flat)) - {"Notes"}  # A list needs no heading.
+    assert words == set(re.findall(r"\w{2,}", " ".join(page.texts)))
 
 
 def test_csv_is_the_frame_to_the_last_digit(prostate):

@@ -99,6 +99,7 @@ def test_infinity_and_zero_have_their_own_ticks(prostate):
         ax.figure.canvas.draw()
         assert marked(ax) == ticks(ax)[tick]
         dots = ax.collections[-1].get_offsets()[:, 1]
+        assert set(names(ax)) == set(fit.selected)
         assert dots.tolist() == pytest.approx(fit.params_standardized[names(ax)])
     assert {"∞", "−∞"} < set(ticks(prostate.fit(2, [0, 0.1, np.inf]).plot_cv()))
 
@@ -109,6 +110,7 @@ def test_a_path_of_one_point_or_of_no_column(prostate):
     dots = [
         y for line in ax.lines if line.get_marker() == "o" for y in line.get_ydata()
     ]
+    assert len(dots) == np.count_nonzero(path.params.iloc[0, 1:]) > 2
     assert dots == path.params.loc[0, names(ax)].tolist()
     empty = prostate.fit_extreme(0).plot_path()
     empty.figure.canvas.draw()
@@ -136,6 +138,7 @@ def test_the_cv_curve(prostate):
     counts = fit.cv.set_index("log_lam").n_selected
     top = ax.child_axes[0]
     shown = [int(label.get_text()) for label in top.get_xticklabels()]
+    assert len(set(shown)) > 2
     assert shown == counts[top.get_xticks()].tolist()
 
 
@@ -207,7 +210,7 @@ def test_files_without_their_data(prostate, tmp_path):
     with pytest.raises(DataError, match="data=False"):
         load(tmp_path / "fit").plot_path()
     assert marked(load(tmp_path / "fit").plot_cv()) == fit.log_lam
-    assert names(load(tmp_path / "path").plot()) == names(path.plot())
+    assert names(load(tmp_path / "path").plot()) == names(path.plot()) != []
 
 
 def test_without_matplotlib_the_error_names_the_extra(prostate, monkeypatch):
@@ -237,7 +240,8 @@ def test_an_axis_of_ratios_marks_1_and_is_legible(ends):
     low, high = ax.get_xlim()
     shown = [t for t in ax.get_xticklabels() if low <= t.get_position()[0] <= high]
     assert "1" in [text.get_text() for text in shown]
-    boxes = [text.get_window_extent() for text in shown]
+    boxes = [text.get_window_extent() for text in shown if text.get_text()]
+    assert len(boxes) > 1
     assert all(a.x1 + 5 < b.x0 for a, b in itertools.pairwise(boxes))
     assert ax.xaxis.label.get_window_extent().x1 < ax.figure.bbox.x1
 
