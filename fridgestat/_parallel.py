@@ -4,8 +4,10 @@ import functools
 import importlib.util
 import sys
 import threading
+import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -47,12 +49,31 @@ def single_threaded_blas() -> Iterator[None]:
                 _Hold.limiter.restore_original_limits()
 
 
-def _call(function: Any, task: Any) -> Any:
+class Cancelled(Exception):
+    """Ends a worker's task, whose answer nobody waits for any longer."""
+
+
+# The run that each thread works for, and the last few runs that were given up.
+_task = threading.local()
+_cancelled: deque[str] = deque(maxlen=100)
+
+
+def stop_if_cancelled() -> None:
+    """Long loops call this, since Ctrl-C reaches only the main thread."""
+    if getattr(_task, "run", None) in _cancelled:
+        raise Cancelled
+
+
+def _call(function: Any, task: Any, run: str) -> Any:
     # On a cluster of one thread joblib runs tasks here, and leaves a future unresolved.
     if not callable(function):
         function = function.result()
     with single_threaded_blas():  # Another process does not inherit the limit.
-        return function(task)
+        _task.run = run
+        try:
+            return function(task)
+        finally:
+            _task.run = None
 
 
 def _configured_jobs() -> int:
@@ -101,7 +122,7 @@ class Runner:
         from joblib import Parallel, delayed, wrap_non_picklable_objects  # Slow.
         from joblib.parallel import get_active_backend
 
-        # The kernels release the GIL, so threads share the data at no cost.
+        # The core releases the GIL, so threads share the data at no cost.
         backend = get_active_backend(prefer="threads")[0]
         shared = _shared(function)
         if not backend.supports_return_generator:
@@ -111,17 +132,33 @@ class Runner:
             n_jobs,
             prefer="threads",
             return_as="generator" if backend.supports_return_generator else "list",
-            mmap_mode="c",  # Kernels would compile again for read-only arrays.
         )
-        answers = parallel(delayed(_call)(shared, task) for task in tasks)
-        return self.track(answers, total, label)
+        run = uuid.uuid4().hex
+
+        def answers() -> Iterator[Answer]:
+            try:
+                yield from parallel(delayed(_call)(shared, task, run) for task in tasks)
+            except BaseException:
+                _cancelled.append(run)
+                raise
+
+        return self.track(answers(), total, label)
+
+    def batches(self, tasks: Sequence[Task], most: int = 50) -> list[Sequence[Task]]:
+        """Join short tasks that can share their set-up, if nobody waits for each."""
+        alone = (self.n_jobs or _configured_jobs()) == 1 and not self._shows_progress()
+        size = max(most, 1) if alone else 1
+        return [tasks[start : start + size] for start in range(0, len(tasks), size)]
+
+    def _shows_progress(self) -> bool:
+        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        return bool(watched if self.progress is None else self.progress)
 
     def track(
         self, steps: Iterable[Answer], total: int | None, label: str
     ) -> Iterator[Answer]:
         """Yield the steps, under a progress bar if they turn out to be slow."""
-        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-        if not (watched if self.progress is None else self.progress):
+        if not self._shows_progress():
             yield from steps
             return
         import tqdm

@@ -1,12 +1,9 @@
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from fridgestat import Fridge, datasets
-from fridgestat._core.family import FAMILIES
 
 settings.register_profile(
     "seeded",
@@ -25,21 +22,6 @@ settings.register_profile(
     phases=list(Phase),
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compile_a_share_of_the_families():
-    """Or else each parallel worker would compile them all, at the same moments."""
-    if "PYTEST_XDIST_WORKER" not in os.environ:
-        return
-    worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
-    rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(60, 4)), rng.integers(2, size=60)
-    for family in list(FAMILIES)[
-        worker :: int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
-    ]:
-        times = [rng.exponential(size=60)] * FAMILIES[family].survival
-        Fridge(np.column_stack([*times, y]), x, family=family).fit(2)
 
 
 @pytest.fixture

@@ -1,17 +1,16 @@
 """The door to the core: all that the rest of the package may import from it."""
 
+from fridgestat._core import control
+from fridgestat._core.control import COLLINEAR, EXACT_LIMIT
 from fridgestat._core.dispersion import Dispersion, has_dispersion, pearson_dispersion
 from fridgestat._core.family import FAMILIES, Family
-from fridgestat._core.family.cox import Cox, ProportionalHazards
+from fridgestat._core.family.cox import ProportionalHazards
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._core.fits import Fits
-from fridgestat._core.linalg.cholesky import COLLINEAR, NEGLIGIBLE
-from fridgestat._core.loss.least_squares import LeastSquares
-from fridgestat._core.matrix.base import Matrix
-from fridgestat._core.matrix.standardize import scaled_columns
 from fridgestat._core.measures import Measures, log_likelihood, measure
+from fridgestat._core.path.folds import Stage, fit_folds
 from fridgestat._core.path.starts import Start, make_walk
-from fridgestat._core.path.walk import MAX_DEPTH, Descending, Path, Walk
+from fridgestat._core.path.walk import Horizon, Path, SolverName, Walk
 from fridgestat._core.penalty import recursions
 from fridgestat._core.penalty.choices import (
     MCP,
@@ -23,24 +22,24 @@ from fridgestat._core.penalty.choices import (
 )
 from fridgestat._core.penalty.custom import Custom, tabulate
 from fridgestat._core.penalty.grouping import Grouping
-from fridgestat._core.penalty.scaled import ScaledPenalty
-from fridgestat._core.penalty.terms import Terms
 from fridgestat._core.problem import Problem
-from fridgestat._core.sample import BUCKETS, Objective, Sample
+from fridgestat._core.regressions import Regressions
+from fridgestat._core.sample import BUCKETS, Objective, Sample, scaled_columns
 from fridgestat._core.separation import (
     intercept_runs_off,
     separating_alone,
     separating_together,
     separation_advice,
 )
-from fridgestat._core.solve.descent import CoordinateDescent
-from fridgestat._core.solve.loop import NO_LIMITS, Limits, SolverName
 from fridgestat._core.status import CONVERGED, SEPARATED, STALLED
-from fridgestat._core.subset.branch_bound import BranchAndBound
-from fridgestat._core.subset.extreme import Extreme, extreme_fit, unpenalised_fit
-from fridgestat._core.subset.search import EXACT_LIMIT, Search, best_subset
-from fridgestat._core.subset.squares import SquaresScorer
-from fridgestat._core.survival import Survival, concordance
+from fridgestat._core.subset.extreme import (
+    Extreme,
+    ExtremeFits,
+    Search,
+    extreme_fit,
+    unpenalised_fit,
+)
+from fridgestat._core.survival import Cox, Survival, concordance
 from fridgestat._core.table import Numbers, is_sparse, response_of
 
 __all__ = [
@@ -49,30 +48,23 @@ __all__ = [
     "CONVERGED",
     "EXACT_LIMIT",
     "FAMILIES",
-    "MAX_DEPTH",
     "MCP",
-    "NEGLIGIBLE",
-    "NO_LIMITS",
     "PENALTIES",
     "SCAD",
     "SEPARATED",
     "STALLED",
     "Adaptive",
-    "BranchAndBound",
-    "CoordinateDescent",
     "Cox",
     "Custom",
-    "Descending",
     "Dispersion",
     "ElasticNet",
     "Extreme",
+    "ExtremeFits",
     "Family",
     "Fits",
     "FollowUp",
     "Grouping",
-    "LeastSquares",
-    "Limits",
-    "Matrix",
+    "Horizon",
     "Measures",
     "Numbers",
     "Objective",
@@ -81,18 +73,18 @@ __all__ = [
     "Penalty",
     "Problem",
     "ProportionalHazards",
+    "Regressions",
     "Sample",
-    "ScaledPenalty",
     "Search",
     "SolverName",
-    "SquaresScorer",
+    "Stage",
     "Start",
     "Survival",
-    "Terms",
     "Walk",
-    "best_subset",
     "concordance",
+    "control",
     "extreme_fit",
+    "fit_folds",
     "has_dispersion",
     "intercept_runs_off",
     "is_sparse",

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Sample
 from fridgestat._types import Floats
-
-_LEVEL = 0.05
-_LEAST_VARIANCE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,8 @@ class Dispersion:
         """Whether it is significantly above 1."""
         from scipy.special import chdtrc  # Slow to import.
 
-        return bool(self.value > 1 and chdtrc(self.df, self.value * self.df) < _LEVEL)
+        tail = chdtrc(self.df, self.value * self.df)
+        return bool(self.value > 1 and tail < control.OVERDISPERSION_LEVEL)
 
 
 def has_dispersion(sample: Sample) -> bool:
@@ -41,6 +40,6 @@ def pearson_dispersion(
     rows = problem.rows
     df = int(problem.n_obs - n_params)
     mu = family.mean(eta)
-    variance = np.maximum(family.variance(mu), _LEAST_VARIANCE)
+    variance = np.maximum(family.variance(mu), control.LEAST_VARIANCE)
     chi2 = problem.weights[rows] @ ((problem.sample.y[rows] - mu) ** 2 / variance)
     return Dispersion(float(chi2) / df, df)

@@ -9,7 +9,7 @@ import numpy as np
 from fridgestat._core.dispersion import Dispersion, pearson_dispersion
 from fridgestat._core.family import Family
 from fridgestat._core.path.walk import Walk
-from fridgestat._core.penalty.tables import evaluate
+from fridgestat._core.penalty.scaled import PenaltyValue
 from fridgestat._core.problem import Problem
 from fridgestat._core.survival import Survival
 from fridgestat._core.twins import find_twins
@@ -54,13 +54,12 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
     n_params = sample.intercept + int(np.count_nonzero(problem.to_params(coef)[1:]))
     deviance = max(family.total_deviance(outcomes, eta), 0.0)
     loss = deviance / 2 + family.total_least_loss(outcomes)
-    value = evaluate(
-        penalty, penalty.terms.norms(coef), log_lam + penalty.log_lam_offset
-    )
+    sizes = problem.terms.norms(coef)
+    value = PenaltyValue(penalty, sizes, log_lam + penalty.log_lam_offset)
     has_knot = sample.objective.penalty.has_knot and not penalty.knot_per_lam
 
-    def times_lam(log_value: float, degree: int) -> float:
-        log_value += degree * penalty.log_g_unit
+    def times_lam(degree: int) -> float:
+        log_value = value.log_sum(degree) + degree * penalty.log_g_unit
         with np.errstate(over="ignore"):
             return float(np.exp(log_lam + log_value)) if log_value > -math.inf else 0.0
 
@@ -68,12 +67,11 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
         ssr=float(weights @ family.errors(outcomes, eta) ** 2),
         deviance=deviance,
         null_deviance=_null_deviance(problem, family) * float(weights.sum()),
-        objective=float(loss / weights.sum())
-        + times_lam(value.log_penalty, penalty.tms + 1),
-        entry_threshold=times_lam(value.log_weight, penalty.tms),
-        knot=penalty.knot * problem.transform.unit if has_knot else None,
+        objective=float(loss / weights.sum()) + times_lam(penalty.tms + 1),
+        entry_threshold=times_lam(penalty.tms),
+        knot=penalty.knot * problem.unit if has_knot else None,
         shares=sample.terms.to_columns(value.shares(), sample.n_columns),
-        mean=problem.transform.scaling.mean[:-1],
+        mean=problem.scaling.mean[:-1],
         sd=problem.sample_sd,
         dispersion=pearson_dispersion(problem, eta, n_params),
         log_likelihood=log_likelihood(problem, family, deviance),

@@ -3,14 +3,22 @@
 A fold, a split and a resample are all counts of the rows of one `Sample`.
 """
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
+from fridgestat._core.matrix.table import (
+    DenseTable,
+    SparseTable,
+    Table,
+    standardised_columns,
+)
 from fridgestat._core.penalty.choices import Lasso, Penalty
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.penalty.terms import Terms
@@ -18,14 +26,11 @@ from fridgestat._core.table import (
     Numbers,
     dense_part,
     is_sparse,
-    part_of,
     response_of,
     with_response,
 )
 from fridgestat._types import Bools, Floats, Ints
 
-# Held-out rows are scored this many at a time.
-_BLOCK_ROWS = 4096
 # The rows of a table that memory cannot hold are dealt into this many buckets.
 BUCKETS = 200
 
@@ -50,6 +55,20 @@ class Objective:
         if self.factors is None:
             return np.empty(0, np.int64)
         return np.flatnonzero(self.factors == 0)
+
+
+class Scaling(NamedTuple):
+    """Of each column, the response last. The solvers see (x - centre) / scale."""
+
+    mean: Floats
+    sd: Floats  # With the sum of the weights as divisor.
+    centre: Floats
+    scale: Floats  # Infinite for a constant column, which so becomes zero.
+
+    @property
+    def unit(self) -> float:
+        """The response's scale, or 1 for a constant response."""
+        return 1.0 if math.isinf(self.scale[-1]) else float(self.scale[-1])
 
 
 class Batch(NamedTuple):
@@ -101,7 +120,7 @@ class Sample:
 
     @cached_property
     def y(self) -> Floats:
-        return response_of(self.table)
+        return np.ascontiguousarray(response_of(self.table))
 
     @property
     def sparse(self) -> bool:
@@ -159,6 +178,28 @@ class Sample:
             Batch(np.array(list(own)), np.array(list(own.values())), n_margin)
             for (n_margin, _), own in sorted(shapes.items(), reverse=True)
         ]
+
+    @property
+    def as_gram(self) -> bool:
+        """Whether it is to be fitted from X'X, and not from the columns."""
+        few = not self.sparse or self.n_columns < control.MOST_SPARSE_IN_GRAM
+        return self.family.least_squares and self.n_rows > self.n_columns and few
+
+    @cached_property
+    def reader(self) -> Table:
+        """The table as compiled code reads it."""
+        y = self.response(np.arange(self.n_rows)) if self.shifted else self.y
+        if self.sparse:
+            return SparseTable(self.table, y, for_moments=self.as_gram)
+        return DenseTable(self.table, y)
+
+    @cached_property
+    def every_outcome(self) -> Outcomes:
+        rows = np.arange(self.n_rows)
+        return Outcomes(rows, self.y, self.counts, self.counts, self.follow_up)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def shifted(self) -> bool:
@@ -231,20 +272,21 @@ class Sample:
         if columns is None:
             columns = np.flatnonzero(slopes.any(axis=0))
             slopes = slopes[:, columns]
-        eta = part_of(self.table, rows, columns) @ slopes.T
+        eta = self.reader.times(rows, columns, slopes).T
         eta += params[:, 0]
         if self.offset is not None:
             eta += self.offset[rows, None]
         return eta
 
-    def held_out_deviance(
-        self, weights: Floats, rows: Ints, params: Floats, columns: Ints | None = None
-    ) -> Floats:
-        """Return the weighted mean deviance on some rows, for each row of params."""
-        total, own = np.zeros(len(params)), weights[rows]
-        for start in range(0, len(rows), _BLOCK_ROWS):
-            chunk = slice(start, start + _BLOCK_ROWS)
-            y = self.y[rows[chunk], None]
-            eta = self.linear(rows[chunk], params, columns)
-            total += own[chunk] @ self.family.deviance(y, eta, held_out=True)
-        return total / own.sum()
+
+def scaled_columns(
+    sample: Sample, weights: Floats, weighted: bool = True
+) -> tuple[Floats, Scaling]:
+    """Return each scaled column of a dense sample as a row, the response last.
+
+    If ``weighted``, they are times the root of each row's share, and so of length 1.
+    """
+    columns, scaling = standardised_columns(
+        sample.reader, weights, sample.intercept, weighted
+    )
+    return columns, Scaling(*scaling)

@@ -4,12 +4,11 @@ from typing import cast
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.problem import Problem
 from fridgestat._core.sample import Objective, Sample
 from fridgestat._types import Floats, Ints
-
-_NO_PART = 1e-7
 
 
 def _sides(sample: Sample, rows: Ints) -> Floats:
@@ -79,7 +78,7 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
         if not answer.success:
             break
         sizes = answer.x[:-1].reshape(2, -1).sum(axis=0)
-        if not (part := sizes > _NO_PART * max(sizes.max(), 1.0)).any():
+        if not (part := sizes > control.NO_PART * max(sizes.max(), 1.0)).any():
             break
         found = np.union1d(found, rest[part])
     return found

@@ -1,15 +1,33 @@
-"""What a survival model reports beside its coefficients."""
+"""A survival model's option, and what it reports beside its coefficients."""
 
 import math
 from dataclasses import dataclass
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
-from fridgestat._core.compile.jit import inner, kernel
 from fridgestat._core.family import Family
+from fridgestat._core.family.cox import ProportionalHazards
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
+from fridgestat._core.family.pairs import count_pairs
 from fridgestat._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Cox:
+    """Cox's proportional hazards model, as a ``family``.
+
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}
+        The rule for events at one time. R's ``coxph`` has Efron's, which is the more
+        accurate, and glmnet has Breslow's.
+    """
+
+    ties: Literal["efron", "breslow"] = "efron"
+
+    def __post_init__(self) -> None:
+        ProportionalHazards().with_options(ties=self.ties)
 
 
 @dataclass(frozen=True)
@@ -35,8 +53,8 @@ class Survival:
     def of(cls, family: Family, outcomes: Outcomes, eta: Floats) -> "Survival":
         follow_up, sets = cast(FollowUp, outcomes.follow_up), family.response(outcomes)
         return cls(
-            stratum=follow_up.ranks.stratum[sets.slot_rank[1:]],
-            time=follow_up.ranks.time[sets.slot_rank[1:]],
+            stratum=follow_up.ranks.stratum[sets.event_ranks],
+            time=follow_up.ranks.time[sets.event_ranks],
             log_hazard=sets.log_hazards(eta),
             end=float(follow_up.stop[outcomes.rows].max()),
             n_events=int(outcomes.counts @ outcomes.y),
@@ -70,36 +88,6 @@ def concordance(outcomes: Outcomes, eta: Floats) -> float:
     order = np.argsort(-when, kind="stable")
     weight = np.concatenate([-outcomes.weight, outcomes.weight, outcomes.weight[event]])
     place = np.concatenate([place, place, place[event]])
-    agreeing, pairs = _count_pairs(
-        place[order], weight[order], when[order] % 4 == 1, np.zeros(place.max() + 1)
-    )
+    agreeing, pairs = count_pairs(place[order], weight[order], when[order] % 4 == 1)
     least = 1e-12 * outcomes.weight.max() ** 2
     return agreeing / pairs if pairs > least else math.nan
-
-
-@inner
-def _weight_up_to(tree: Floats, place: int) -> float:
-    total = 0.0
-    while place > 0:
-        total += tree[place]
-        place -= place & -place
-    return total
-
-
-@kernel
-def _count_pairs(
-    places: Ints, weights: Floats, compared: Floats, tree: Floats
-) -> tuple[float, float]:
-    """Keep the weights at risk in a Fenwick tree, by their places in eta."""
-    agreeing, pairs = 0.0, 0.0
-    for k in range(len(places)):
-        place, weight = places[k], weights[k]
-        if compared[k]:
-            below, up_to = _weight_up_to(tree, place - 1), _weight_up_to(tree, place)
-            agreeing += weight * 0.5 * (below + up_to)
-            pairs += weight * _weight_up_to(tree, len(tree) - 1)
-            continue
-        while place < len(tree):
-            tree[place] += weight
-            place += place & -place
-    return agreeing, pairs

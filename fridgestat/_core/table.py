@@ -4,7 +4,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fridgestat._core.linalg.gather import gather
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 
@@ -28,18 +27,13 @@ def with_response(table: Numbers, y: Floats) -> Numbers:
     return sparse.csc_array(sparse.hstack([table[:, :-1], last], format="csc"))
 
 
-def part_of(table: Numbers, rows: Ints, columns: Ints) -> Numbers:
-    """Copy some rows of some rising columns, and leave them sparse if they are."""
-    return table[:, columns][rows] if is_sparse(table) else gather(table, rows, columns)
-
-
 def dense_part(table: Numbers, rows: Ints, columns: Ints) -> Floats:
     """Copy some rows of some columns, in any order."""
     if not is_sparse(table):
-        return table[np.ix_(rows, columns)]
+        return table[rows[:, None], columns]
     require_memory(
         4 * len(rows) * len(columns),
         f"A dense copy of {len(columns):,} sparse columns of {len(rows):,} rows",
         "This call needs one, so use fewer columns.",
     )
-    return part_of(table, rows, columns).toarray(order="C")
+    return table[:, columns][rows].toarray(order="C")

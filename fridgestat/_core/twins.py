@@ -2,13 +2,9 @@
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.problem import Problem
 from fridgestat._types import Floats
-
-# Beside such a twin, a column's interval would be five times as wide.
-_LEAST_CORRELATION = 0.98
-# Only so many of the largest effects are looked at, which takes one pass over the data.
-_MOST_EFFECTS = 20
 
 
 def find_twins(problem: Problem, coef: Floats) -> tuple[tuple[int, int], ...]:
@@ -21,9 +17,9 @@ def find_twins(problem: Problem, coef: Floats) -> tuple[tuple[int, int], ...]:
     if not (len(selected) and len(left_out)):
         return ()
     largest_first = np.argsort(-np.abs(coef[selected]), kind="stable")
-    selected = selected[largest_first[:_MOST_EFFECTS]]
-    correlations = np.abs(matrix.correlations(selected)[left_out])
+    selected = selected[largest_first[: control.MOST_TWINNED]]
+    correlations = np.abs(matrix.correlations(selected).T[left_out])
     closest = correlations.argmax(axis=1)
-    twins = np.flatnonzero(correlations.max(axis=1) >= _LEAST_CORRELATION)
+    twins = np.flatnonzero(correlations.max(axis=1) >= control.TWIN_CORRELATION)
     twins = twins[np.argsort(closest[twins], kind="stable")]
     return tuple((int(left_out[k]), int(selected[closest[k]])) for k in twins)

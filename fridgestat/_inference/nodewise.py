@@ -12,14 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import (
-    COLLINEAR,
-    CoordinateDescent,
-    LeastSquares,
-    Matrix,
-    ScaledPenalty,
-    Terms,
-)
+from fridgestat._core import Regressions, control
 from fridgestat._types import Floats, Ints
 
 _FALL = 0.7
@@ -154,20 +147,15 @@ class Nodewise:
         bias that each can cause. Returns the residual and the columns used.
         """
         column, room = left[j], self._most(_SHARE_FOR_BOTH) - n_controls
-        others = np.delete(np.arange(len(left)), j)
-        loss = LeastSquares.of(Matrix.of_columns(left), self._rank, response=j)
-        lasso = CoordinateDescent(
-            loss, ScaledPenalty.lasso(Terms.of_columns(others), np.ones(len(others)))
-        )
-        lasso.start_at(np.zeros(len(left)))
-        lam = np.abs(loss.xy[others]).max(initial=1e-3)
+        lasso, lam = Regressions(left, self._rank).lasso(response=j)
+        lam = max(lam, 1e-3)
         while True:
             coef = lasso.solve(math.log(lam))[0]
             used = np.flatnonzero(coef)
             residual = column - coef[used] @ left[used]
             size = residual @ residual
-            reached = lam**2 <= max(penalty**2 * size, COLLINEAR**2)
-            if reached or size <= COLLINEAR or len(used) >= room:
+            reached = lam**2 <= max(penalty**2 * size, control.COLLINEAR**2)
+            if reached or size <= control.COLLINEAR or len(used) >= room:
                 return residual, used
             lam *= _FALL
 

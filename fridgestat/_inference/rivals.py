@@ -9,16 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import (
-    COLLINEAR,
-    NEGLIGIBLE,
-    BranchAndBound,
-    LeastSquares,
-    Matrix,
-    SquaresScorer,
-    Terms,
-    best_subset,
-)
+from fridgestat._core import Regressions, control
 from fridgestat._types import Floats, Ints
 
 _MOST_RIVALS = 10**6
@@ -46,16 +37,17 @@ class Contest(NamedTuple):
     members: Ints
     rank: int
 
-    def scorer(self) -> SquaresScorer:
-        matrix = Matrix.of_columns(np.vstack([self.columns, self.y]))
-        terms = Terms.of_columns(np.arange(len(self.columns)))
-        return SquaresScorer(LeastSquares.of(matrix, self.rank), terms)
+    def regressions(self) -> Regressions:
+        return Regressions(np.vstack([self.columns, self.y]), self.rank)
 
 
 def unit_rows(matrix: Floats) -> Floats:
     """Scale what is left of columns of length 1. One that has vanished becomes 0."""
     squares = np.einsum("ji,ji->j", matrix, matrix)
-    return matrix / np.sqrt(np.where(squares > COLLINEAR, squares, np.inf))[:, None]
+    return (
+        matrix
+        / np.sqrt(np.where(squares > control.COLLINEAR, squares, np.inf))[:, None]
+    )
 
 
 class Line:
@@ -86,8 +78,8 @@ class Line:
         y = contest.y - u * (u @ contest.y)
         columns = unit_rows(contest.columns - np.outer(contest.columns @ u, u))
         total = float(y @ y)
-        scorer = contest._replace(columns=columns, y=y / math.sqrt(total)).scorer()
-        tree = BranchAndBound(scorer, contest.members, self._rss / total)
+        widened = contest._replace(columns=columns, y=y / math.sqrt(total))
+        tree = widened.regressions().rivals(contest.members, self._rss / total)
         listed = 0
         for rivals in tree.better_subsets(budget):
             self._cut(rivals)
@@ -124,15 +116,15 @@ class Line:
     def _search_at(self, point: float) -> None:
         contest = self._contest
         y = contest.y + point * self._direction
-        scorer = contest._replace(y=y / np.linalg.norm(y)).scorer()
-        self._cut(best_subset(scorer, len(contest.members), "local")[0].members[None])
+        moved = contest._replace(y=y / np.linalg.norm(y)).regressions()
+        self._cut(moved.best_subset(len(contest.members))[None])
 
     def _residuals(self, rivals: Ints) -> tuple[Floats, Floats]:
         """Return what each rival leaves of y and of u, unless it is collinear."""
         contest = self._contest
         basis, triangle = np.linalg.qr(contest.columns[rivals].transpose(0, 2, 1))
         pivots = np.diagonal(triangle, axis1=1, axis2=2)
-        basis = basis[(pivots**2 > COLLINEAR / 2).all(axis=1)]
+        basis = basis[(pivots**2 > control.COLLINEAR / 2).all(axis=1)]
         both = np.column_stack([contest.y, self._direction])
         left = both - basis @ (basis.transpose(0, 2, 1) @ both)
         return left[..., 0], left[..., 1]
@@ -146,7 +138,7 @@ class Line:
             b = np.einsum("ri,ri->r", left_u, left_y)
             c = np.einsum("ri,ri->r", left_y, left_y) - self._rss
             # One that wins at d = 0 was missed by the search, so played no part in it.
-            wins = (a > COLLINEAR) & (c > NEGLIGIBLE) & (b * b > a * c)
+            wins = (a > control.COLLINEAR) & (c > control.NEGLIGIBLE) & (b * b > a * c)
             a, b, c = a[wins], b[wins], c[wins]
             q = -(b + np.copysign(np.sqrt(b * b - a * c), b))
             self._remove(np.minimum(q / a, c / q), np.maximum(q / a, c / q))

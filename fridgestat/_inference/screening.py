@@ -66,7 +66,7 @@ def _correlations(problem: Problem, named: Ints) -> Floats:
     centred = np.zeros((sample.n_rows, len(named)))
     centred[problem.rows] = (own * np.sqrt(weights[problem.rows] / weights.sum())).T
     products = (sample.table.T @ centred).T
-    return (products / problem.transform.scaling.scale)[:, :-1]
+    return (products / problem.scaling.scale)[:, :-1]
 
 
 def _dense(sample: Sample, columns: Ints) -> Sample:

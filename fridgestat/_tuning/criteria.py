@@ -5,26 +5,17 @@ import math
 import numpy as np
 
 from fridgestat._core import (
-    MAX_DEPTH,
-    NO_LIMITS,
     STALLED,
-    Descending,
-    Limits,
+    Horizon,
     Path,
     Problem,
     Walk,
+    control,
     log_likelihood,
 )
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError
-
-# With fewer rows for each column, a dense fit interpolates and its criterion plunges.
-_ROWS_PER_COLUMN = 2
-# So a fit must then have this many rows for each of its own.
-_ROWS_PER_SELECTED = 4
-# A choice with this share of the most columns that were tried is at the limit.
-_NEAR_LIMIT = 0.9
 
 
 def by_criterion(
@@ -32,17 +23,13 @@ def by_criterion(
 ) -> tuple[Path, CVCurve]:
     """Return the fits that the rule may consider, and their criteria."""
     problem, most = walk.problem, math.inf
-    if problem.n_trials < _ROWS_PER_COLUMN * problem.sample.n_columns:
-        most = problem.n_trials // _ROWS_PER_SELECTED
+    if problem.n_trials < control.CRITERION_ROWS_PER_COLUMN * problem.sample.n_columns:
+        most = problem.n_trials // control.ROWS_PER_SELECTED
     if log_lams is not None:
         return _within(problem, walk.at(log_lams), rule, most)
-    limits = NO_LIMITS if most == math.inf else Limits(size=int(most) + 1)
-    for depth in range(1, MAX_DEPTH + 1):
-        if isinstance(walk, Descending):
-            whole = walk.automatic(limits, depth=depth)
-        else:
-            whole = walk.automatic(depth=depth)
-        path, curve = _within(problem, whole, rule, most)
+    horizon = Horizon() if most == math.inf else Horizon(size=int(most) + 1)
+    for depth in range(1, control.MAX_DEPTH + 1):
+        path, curve = _within(problem, walk.automatic(horizon, depth=depth), rule, most)
         if not curve.still_falling:
             break
     return path, curve
@@ -51,13 +38,15 @@ def by_criterion(
 def stops_at_limit(curve: CVCurve) -> bool:
     """Say whether larger fits were ruled out, and the choice is among the largest."""
     size = curve.n_selected[curve.choose("min")]
-    return bool(curve.ended_early and size >= _NEAR_LIMIT * curve.n_selected.max())
+    return bool(
+        curve.ended_early and size >= control.NEAR_LIMIT * curve.n_selected.max()
+    )
 
 
 def _within(
     problem: Problem, path: Path, rule: str, most: float
 ) -> tuple[Path, CVCurve]:
-    params, columns = problem.sparse_params(path.coef)
+    params, columns = problem.sparse_params(path.fits)
     sizes = np.count_nonzero(params[:, 1:], axis=1)
     allowed = np.flatnonzero(sizes <= most)
     if not len(allowed):
@@ -80,14 +69,14 @@ def _within(
         n_params = sizes[k] + len(family.options) - len(sample.family.options)
         n_params += sample.intercept and not family.survival
         values.append(-2 * log_likelihood(problem, family, deviance) + price * n_params)
-    kept = Path(path.log_lams[allowed], path.coef.part(allowed), path.status[allowed])
+    kept = path.part(allowed)
     return kept, CVCurve(
         log_lams=kept.log_lams,
         mean=np.array(values),
         se=np.full(len(values), np.nan),
         n_selected=sizes[allowed],
         n_folds=0,
-        n_unconverged=int(np.count_nonzero(kept.status == STALLED)),
+        n_unconverged=int(np.count_nonzero(kept.fits.status == STALLED)),
         n_separated=np.zeros(len(values), np.int64),
         ended_early=len(allowed) < len(sizes),
         metric=rule,

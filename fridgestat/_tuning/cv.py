@@ -1,13 +1,25 @@
 """Cross-validating λ, with the mean, standard error and rules of cv.glmnet."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fridgestat._core import SEPARATED, STALLED, Extreme, Path, Problem, Walk
+from fridgestat._core import (
+    SEPARATED,
+    STALLED,
+    Extreme,
+    Fits,
+    Path,
+    Problem,
+    SolverName,
+    Stage,
+    Start,
+    control,
+    fit_folds,
+    make_walk,
+)
 from fridgestat._parallel import Runner
 from fridgestat._tuning.metrics import Metric, held_out_losses, name_of
 from fridgestat._tuning.splits import Part
@@ -16,14 +28,6 @@ from fridgestat.exceptions import DataError
 
 LamRule = Literal["min", "1se", "aic", "bic"]
 CRITERIA = ("aic", "bic")
-
-# With fewer rows than this in a fold, the standard error is taken over rows.
-_ROWS_PER_FOLD = 3
-# An error has levelled off if the last few points of the grid leave this share of it.
-_LAST_POINTS, _LEVEL = 5, 0.99
-_EXACT = 1e-12
-# The same for an information criterion, as a difference.
-_LEVEL_CRITERION = 2.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class CVCurve:
 
     @property
     def charged(self) -> Floats:
+        if not self.charge:
+            return self.mean
         extra = np.maximum(self.n_selected - self.n_spared, 0)
         return self.mean * (1 + np.sign(self.mean) * self.charge * extra)
 
@@ -55,150 +61,207 @@ class CVCurve:
     def still_falling(self) -> bool:
         """Whether the least error is at the last λ, and had not levelled off there."""
         errors = self.charged
-        if len(errors) <= _LAST_POINTS or np.argmin(errors) < len(errors) - 1:
+        if len(errors) <= control.LAST_POINTS or errors.argmin() < len(errors) - 1:
             return False
-        fall = errors[-1 - _LAST_POINTS] - errors[-1]
+        earlier = errors[-1 - control.LAST_POINTS]
+        fall = earlier - errors[-1]
         if self.metric in CRITERIA:
-            return bool(fall > _LEVEL_CRITERION and not self.ended_early)
-        exact = abs(errors[-1]) <= _EXACT * abs(errors[0])
-        return bool(fall > (1 - _LEVEL) * abs(errors[-1 - _LAST_POINTS]) and not exact)
+            return bool(fall > control.LEVEL_CRITERION and not self.ended_early)
+        exact = abs(errors[-1]) <= control.EXACT_FIT * abs(errors[0])
+        return bool(fall > (1 - control.LEVEL_ERROR) * abs(earlier) and not exact)
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""
         errors = self.charged
-        best = int(np.argmin(errors))
-        allowance = self.se[best] if rule == "1se" else 0.0
-        return int(np.argmax(errors <= errors[best] + allowance))
+        best = int(errors.argmin())
+        if rule != "1se":
+            return best
+        return int((errors <= errors[best] + self.se[best]).argmax())
 
 
-class _Fold(NamedTuple):
-    """How far one fold has got: its scores so far, and what it goes on from."""
+class Method(NamedTuple):
+    """How each fold is fitted and scored."""
 
-    part: Part
-    errors: Floats | None = None  # A row for each unit that is scored.
-    weights: Floats | None = None
-    status: Ints | None = None
-    extreme: Extreme | None = None
-    last: Floats | None = None
+    solver: SolverName
+    start: Start
+    automatic: bool  # Whether the λs are the full data's own grid.
+    metric: Metric | None
+    n_folds: int
+
+
+class _Scored(NamedTuple):
+    """How far some folds have got at one TMS, and what they go on from."""
+
+    errors: Floats  # A row for each fold, or each row of a small one.
+    weights: Floats
+    status: Ints
+    extremes: Fits
+    lasts: Fits
 
 
 class CrossValidation:
-    """Scores a path's grid without each fold in turn, and goes on if the grid does.
+    """Scores the paths of several TMS on the same folds, and goes on as they grow.
 
-    ``walk_for`` makes a fold's walk, from its extreme fit if that is already known.
+    The paths share each fold's set-up and its subset search.
     """
 
     def __init__(
         self,
         problem: Problem,
-        walk_for: Callable[[Problem, Extreme | None], Walk],
         partitions: list[list[Part]],
-        automatic: bool,
-        metric: Metric | None = None,
+        method: Method,
+        runner: Runner,
     ) -> None:
-        self._folds = [_Fold(part) for partition in partitions for part in partition]
-        self._problem, self._walk_for, self._automatic = problem, walk_for, automatic
-        self._n_folds = len(partitions[0])
-        self._repeats = len(partitions)
-        self._metric, self._n_scored = metric, 0
+        self._problem, self._method, self._runner = problem, method, runner
+        parts = [part for partition in partitions for part in partition]
+        self._batches, self._repeats = runner.batches(parts), len(partitions)
+        self._times_scored: float = self._repeats
+        if parts[0].counts is None:  # A user's splits may hold a row out many times.
+            scored = np.concatenate([part.rows for part in parts])
+            self._times_scored = len(scored) / np.count_nonzero(np.bincount(scored))
+        self._scored: dict[int, list[_Scored]] = {}
 
-    def mean_and_se(self, less: int | None = None) -> tuple[Floats, Floats]:
+    def forget(self, tms: int) -> None:
+        self._scored.pop(tms, None)
+
+    def score(self, paths: dict[int, Path]) -> None:
+        """Score a path for each TMS. Its first λs are those of any earlier one."""
+        new = {tms: path.log_lams[self._n_scored(tms) :] for tms, path in paths.items()}
+        if not (new := {tms: lams for tms, lams in new.items() if len(lams)}):
+            return
+        tasks = [
+            (batch, {tms: self._scored[tms][k] for tms in new if tms in self._scored})
+            for k, batch in enumerate(self._batches)
+        ]
+        score = partial(_score, self._problem, self._method, new)
+        answers = list(self._runner.map(score, tasks, len(tasks), "Cross-validation"))
+        for tms in new:
+            self._scored[tms] = [answer[tms] for answer in answers]
+
+    def _n_scored(self, tms: int) -> int:
+        return self._scored[tms][0].errors.shape[1] if tms in self._scored else 0
+
+    def mean_and_se(self, tms: int, less: int | None = None) -> tuple[Floats, Floats]:
         """Average the folds' errors at each λ, or their excess over those at one."""
-        errors = np.vstack([cast(Floats, fold.errors) for fold in self._folds])
-        weights = np.concatenate([cast(Floats, fold.weights) for fold in self._folds])
-        # A fold of one class has no AUC at any λ, and so is left out.
-        scored = ~np.isnan(errors).all(axis=1)
-        if not scored.any():
-            raise DataError(
-                f"No fold has a value of the metric {name_of(self._metric)}. Use "
-                "fewer folds, so that each has rows enough, or another metric."
-            )
-        errors, weights = errors[scored], weights[scored]
-        if less is not None:
-            errors, weights = errors - errors[:, less, None], np.ones(len(errors))
+        errors = np.concatenate([folds.errors for folds in self._scored[tms]])
+        weights = np.concatenate([folds.weights for folds in self._scored[tms]])
+        if self._method.metric is not None:
+            # A fold of one class has no AUC at any λ, and so is left out.
+            scored = ~np.isnan(errors).all(axis=1)
+            if not scored.any():
+                raise DataError(
+                    f"No fold has a value of the metric {name_of(self._method.metric)}."
+                    " Use fewer folds, so that each has rows enough, or another metric."
+                )
+            errors, weights = errors[scored], weights[scored]
         with np.errstate(invalid="ignore"):
-            mean, se = mean_and_se(errors, weights, self._times_scored())
+            if less is not None:
+                errors, weights = errors - errors[:, less, None], np.ones(len(errors))
+            mean, se = mean_and_se(errors, weights, self._times_scored)
         return np.where(np.isnan(mean), np.inf, mean), se
 
-    def _times_scored(self) -> float:
-        """Return how often a row is held out, on average."""
-        parts = [fold.part for fold in self._folds]
-        if parts[0].counts is not None:
-            return self._repeats
-        scored = np.concatenate([part.rows for part in parts])
-        return len(scored) / np.count_nonzero(np.bincount(scored))
-
-    def curve(self, path: Path, runner: Runner) -> CVCurve:
-        """Score a path, whose first λs are those of any earlier one."""
-        new = path.log_lams[self._n_scored :]
-        if len(new):
-            score = partial(
-                _score,
-                self._problem,
-                self._walk_for,
-                self._automatic,
-                self._n_folds,
-                self._metric,
-                new,
-            )
-            self._folds = list(
-                runner.map(score, self._folds, len(self._folds), "Cross-validation")
-            )
-            self._n_scored = len(path.log_lams)
-        mean, se = self.mean_and_se()
-        status = np.array([path.status, *(fold.status for fold in self._folds)])
-        slopes = self._problem.sparse_params(path.coef)[0][:, 1:]
+    def curve(self, tms: int, path: Path) -> CVCurve:
+        """Describe the path that was last scored for a TMS."""
+        mean, se = self.mean_and_se(tms)
+        status = np.concatenate([folds.status for folds in self._scored[tms]])
+        stalled = np.count_nonzero(status == STALLED)
+        slopes = self._problem.sparse_params(path.fits)[0][:, 1:]
         return CVCurve(
             log_lams=path.log_lams,
             mean=mean,
             se=se,
-            n_selected=np.count_nonzero(slopes, axis=1),
-            n_folds=self._n_folds,
-            n_unconverged=int(np.count_nonzero(status == STALLED)),
-            n_separated=np.sum(status[1:] == SEPARATED, axis=0),
+            n_selected=(slopes != 0).sum(axis=1),
+            n_folds=self._method.n_folds,
+            n_unconverged=int(stalled + np.count_nonzero(path.fits.status == STALLED)),
+            n_separated=(status == SEPARATED).sum(axis=0),
             repeats=self._repeats,
-            metric=name_of(self._metric),
+            metric=name_of(self._method.metric),
         )
 
 
 def _score(
     problem: Problem,
-    walk_for: Callable[[Problem, Extreme | None], Walk],
-    automatic: bool,
-    n_folds: int,
-    metric: Metric | None,
-    log_lams: Floats,
-    fold: _Fold,
-) -> _Fold:
-    rows = fold.part.rows
-    if fold.part.unused is not None:
-        problem = problem.without(fold.part.unused)
-    training = problem.without(fold.part.rows, fold.part.counts)
-    walk = walk_for(training, fold.extreme)
-    fits = walk.along(log_lams, fold.last) if automatic else walk.at(log_lams)
-    held_out = problem.weights[rows] - training.weights[rows]
-    units, weights = [rows], held_out.sum(keepdims=True)
-    small = problem.n_obs < _ROWS_PER_FOLD * n_folds
-    if metric is not None:
-        counts, params = (
-            problem.counts - training.counts,
-            training.sparse_params(fits.coef),
+    method: Method,
+    log_lams: dict[int, Floats],
+    task: tuple[list[Part], dict[int, _Scored]],
+) -> dict[int, _Scored]:
+    parts, earlier = task
+    stages = [
+        _stage(method, tms, own, earlier.get(tms)) for tms, own in log_lams.items()
+    ]
+    units: dict[int, list[tuple[Floats, Floats]]] = {tms: [] for tms in log_lams}
+
+    def score(stage: Stage, fold: int, *fitted: Any) -> None:
+        units[stage.tms].append(_errors(problem, method, parts[fold], *fitted))
+
+    plain = method.metric is None and not any(
+        _by_rows(problem, method, part) for part in parts
+    )
+    weights = fit_folds(problem, parts, stages, "rough", None if plain else score)
+    scored = {}
+    for stage in stages:
+        errors, status = stage.errors, stage.status
+        if not plain:
+            errors, weights = map(np.concatenate, zip(*units[stage.tms], strict=True))
+        if (before := earlier.get(stage.tms)) is not None:
+            errors = np.hstack([before.errors, errors])
+            status = np.hstack([before.status, status])
+        scored[stage.tms] = _Scored(
+            errors, weights, status, stage.extremes, stage.lasts
         )
-        errors = held_out_losses(metric, problem.sample, counts, *params)[None]
+    return scored
+
+
+def _stage(method: Method, tms: int, log_lams: Floats, before: _Scored | None) -> Stage:
+    def follow(training: Problem, extreme: Extreme) -> Fits:
+        walk = make_walk(training, tms, extreme, method.solver, method.start)
+        return (walk.along if method.automatic else walk.at)(log_lams).fits
+
+    usual = method.automatic and isinstance(method.start, str)
+    usual = usual and method.start == "extreme" and (before or len(log_lams) > 1)
+    return Stage(
+        tms,
+        log_lams,
+        solver=method.solver,
+        follow=None if usual else follow,
+        extremes=before and before.extremes,
+        lasts=before and before.lasts,
+    )
+
+
+def _by_rows(problem: Problem, method: Method, part: Part) -> bool:
+    """Say whether the folds are so small that each individual is scored apart."""
+    n = problem.n_obs
+    if part.unused is not None:
+        n -= int(np.minimum(problem.counts, problem.sample.counts)[part.unused].sum())
+    small = n < control.ROWS_PER_FOLD * method.n_folds
+    return small and not problem.sample.family.survival
+
+
+def _errors(
+    problem: Problem,
+    method: Method,
+    part: Part,
+    training: Problem,
+    held_out: Any,
+    fits: Fits,
+) -> tuple[Floats, Floats]:
+    """Return a fold's errors, with a row for each unit that is scored, and weights."""
+    rows, counts = part.rows, np.zeros(len(problem.counts))
+    counts[rows] = problem.counts[rows] - training.counts[rows]
+    weights = problem.weights[rows] - training.weights[rows]
+    if method.metric is not None:
+        params = training.sparse_params(fits)
+        errors = held_out_losses(method.metric, problem.sample, counts, *params)
+    elif not _by_rows(problem, method, part):
+        errors = held_out.deviances(problem, rows, fits)
     else:
-        if small and not problem.sample.family.survival:
-            copies = problem.counts[rows] - training.counts[rows]
-            each = np.minimum(copies, problem.sample.counts[rows]).astype(np.int64)
-            units = list(np.repeat(rows, each)[:, None])
-            weights = np.repeat(held_out / each, each)
+        each = np.minimum(counts[rows], problem.sample.counts[rows]).astype(np.int64)
         errors = np.array(
-            [problem.held_out_deviance(training, unit, fits.coef) for unit in units]
+            [held_out.deviances(problem, row, fits) for row in rows[:, None]]
         )
-    status = fits.status
-    if fold.errors is not None and fold.status is not None:
-        errors = np.hstack([fold.errors, errors])
-        status = np.append(fold.status, status)
-    return _Fold(fold.part, errors, weights, status, walk.extreme, fits.coef.get(-1))
+        return np.repeat(errors, each, axis=0), np.repeat(weights / each, each)
+    return errors[None], weights.sum(keepdims=True)
 
 
 def mean_and_se(
@@ -213,5 +276,7 @@ def mean_and_se(
     mean = (share * errors).sum(axis=0)
     if len(errors) == 1:
         return mean, np.full_like(mean, np.nan)
-    spread = np.hypot.reduce(np.sqrt(share) * (errors - mean), axis=0)
-    return mean, spread / np.sqrt(max(len(errors) / repeats - 1, 1.0))
+    deviations = errors - mean
+    size = np.abs(deviations).max(axis=0) + 1e-300  # So that no square overflows.
+    spread = size * np.sqrt((share * (deviations / size) ** 2).sum(axis=0))
+    return mean, spread / max(len(errors) / repeats - 1, 1.0) ** 0.5

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import CONVERGED, SEPARATED, Problem, extreme_fit
+from fridgestat._core import (
+    CONVERGED,
+    SEPARATED,
+    Extreme,
+    ExtremeFits,
+    Problem,
+    control,
+)
+from fridgestat._tuning.lam import Tuned
 from fridgestat._types import Floats
 
-# Beyond this share of the rows, best subsets of wide data begin to interpolate.
-_ROWS_PER_COLUMN = 4
-# Nor may their terms have more columns than this share.
-_MOST_COLUMNS = 0.5
-_GROWTH = 1.25
-# A fit that leaves this share of the deviance is exact, and a larger one no better.
-_EXACT = 1e-12
 # These were settled on the benchmarks' development designs. At TMS m, each column
 # beyond the extreme fit's adds c / n of the error, where c grows with m.
 _CHARGE, _CHARGE_PER_EFFECT, _MOST_EFFECTS = 0.3, 0.1, 10
@@ -23,8 +24,8 @@ _GAP, _CHARGE_PAST_GAP = 4.0, 10.0
 
 
 class Candidates(NamedTuple):
-    sizes: tuple[int, ...]
-    charges: tuple[float, ...]  # The c of each.
+    extremes: dict[int, Extreme]  # Of each size.
+    charges: dict[int, float]  # The c of each.
     separated: tuple[int, ...]  # Any subset that would have won had it not separated.
 
 
@@ -36,7 +37,23 @@ def default_candidates(problem: Problem) -> Candidates:
     charges = [_CHARGE + _CHARGE_PER_EFFECT * min(m, _MOST_EFFECTS) for m in sizes]
     if bic.has_gap_after(clear):
         charges[-1] = _CHARGE_PAST_GAP
-    return Candidates(sizes, tuple(charges), bic.separated_winner())
+    separated = bic.separated_winner()
+    extremes = {size: bic.extreme(size) for size in sizes}
+    return Candidates(extremes, dict(zip(sizes, charges, strict=True)), separated)
+
+
+def best_candidate(tried: dict[int, Tuned]) -> int:
+    """Return the TMS with the least charged error, unless another's fit is better.
+
+    That is a fit with no more columns and a lower error.
+    """
+    sound = {m: one for m, one in tried.items() if one.walk.holds(one.path, one.place)}
+    tried = sound or tried
+    size = {m: one.curve.n_selected[one.place] for m, one in tried.items()}
+    error = {m: one.curve.mean[one.place] for m, one in tried.items()}
+    best = min(tried, key=lambda m: tried[m].curve.charged.min())
+    no_larger = [best, *(m for m in tried if size[m] <= size[best])]
+    return min(no_larger, key=error.__getitem__)
 
 
 class _ExtendedBIC:
@@ -51,14 +68,20 @@ class _ExtendedBIC:
             max(problem.terms.n_terms, 1)
         )
         self._separated: list[tuple[float, tuple[int, ...]]] = []
+        self._search, self._fits = ExtremeFits(problem, "rough"), dict[int, Extreme]()
+
+    def extreme(self, size: int) -> Extreme:
+        if size not in self._fits:
+            self._fits[size] = self._search.of_size(size)
+        return self._fits[size]
 
     def add(self, size: int) -> None:
-        extreme = extreme_fit(self._problem, size, "quick")
+        extreme = self.extreme(size)
         problem, terms = self._problem, self._problem.terms
         widths = terms.widths[terms.norms(extreme.coef) > 0]
         misfit = _misfit(problem, extreme.coef)
         misfit += (widths.sum() - len(widths)) * math.log(problem.n_trials)
-        if widths.sum() > _MOST_COLUMNS * problem.spare_rows:
+        if widths.sum() > control.MOST_COLUMNS_SHARE * problem.spare_rows:
             misfit = math.inf
         self.misfits[size] = misfit if extreme.status == CONVERGED else math.inf
         if extreme.status == SEPARATED:
@@ -87,13 +110,13 @@ def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
     """Try sizes in growing steps, and then in halving ones around the best."""
     p = problem.terms.n_terms
     most = problem.sample.largest_tms(problem.n_obs)
-    largest = min(most, problem.spare_rows // _ROWS_PER_COLUMN)
+    largest = min(most, problem.spare_rows // control.ROWS_PER_SELECTED)
     if largest < 1 or not problem.null_deviance:
         return 0
     size, misfits = 0, bic.misfits
     bic.add(size)
     while size < largest and misfits[size] < math.inf:
-        last, size = size, min(math.ceil(_GROWTH * size) or 1, largest)
+        last, size = size, min(math.ceil(control.SIZE_GROWTH * size) or 1, largest)
         bic.add(size)
         # Many equal effects pay their price only together. So go on until the
         # newcomers gain no more than columns of noise would.
@@ -113,18 +136,14 @@ def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
 
 def _misfit(problem: Problem, coef: Floats) -> float:
     """Return a fit's -2 log-likelihood, less a constant."""
-    sample = problem.sample
-    rows = problem.rows
-    params = problem.to_params(coef)[None]
+    sample, rows, mean = problem.sample, problem.rows, problem.deviance(coef)
     if sample.family.pooled:  # It has no dispersion to estimate, or has done so.
-        return (
-            2 * problem.loss.at(coef).loss * problem.loss_unit * problem.weights.sum()
-        )
-    mean = float(sample.held_out_deviance(problem.weights, rows, params)[0])
+        return mean * problem.total_weight
     if sample.family.least_squares:
-        return problem.n_obs * math.log(max(mean / problem.null_deviance, _EXACT))
+        share = max(mean / problem.null_deviance, control.EXACT_FIT)
+        return problem.n_obs * math.log(share)
     if sample.trials is None:
-        mean *= problem.weights.sum() / problem.counts[rows].sum()
+        mean *= problem.total_weight / problem.counts[rows].sum()
     else:  # The deviance of the same trials, a row each.
         within = sample.family.least_loss(sample.y[rows])
         mean += 2 * np.average(within, weights=problem.weights[rows])

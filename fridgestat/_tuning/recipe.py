@@ -8,9 +8,7 @@ from typing import cast
 import numpy as np
 
 from fridgestat._core import (
-    MAX_DEPTH,
     SEPARATED,
-    Descending,
     Extreme,
     Measures,
     Path,
@@ -24,30 +22,24 @@ from fridgestat._core import (
     measure,
 )
 from fridgestat._parallel import SERIAL, Runner
-from fridgestat._tuning.criteria import by_criterion
-from fridgestat._tuning.cv import CRITERIA, CrossValidation, CVCurve, LamRule
-from fridgestat._tuning.default import default_candidates
-from fridgestat._tuning.horizon import has_turned, horizons, reaches
-from fridgestat._tuning.metrics import Metric
-from fridgestat._tuning.splits import Folds, Splits, Stream, fold_parts
+from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.default import best_candidate, default_candidates
+from fridgestat._tuning.lam import LamPlan, Tuned, Tuner
+from fridgestat._tuning.splits import Splits, Stream
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
 
+__all__ = [
+    "Estimate",
+    "JointPlan",
+    "LamPlan",
+    "PathEstimate",
+    "Recipe",
+    "estimate",
+    "estimate_path",
+]
+
 _DEFAULT_REPEATS = 2
-
-
-@dataclass(frozen=True)
-class LamPlan:
-    """How to choose λ. With no grid, the path chooses its own."""
-
-    log_lams: Floats | None = None
-    folds: Folds = 10
-    rule: LamRule = "min"
-    repeats: int = 1
-    charge: float = 0.0  # s columns multiply the error by 1 + charge · s / n.
-    # Whether s leaves out the extreme fit's columns, which version 0.1 counted.
-    spares_target: bool = False
-    metric: Metric | None = None  # None for the deviance.
 
 
 @dataclass(frozen=True)
@@ -136,7 +128,7 @@ def estimate(
     problem: Problem, recipe: Recipe, stream: Stream, runner: Runner = SERIAL
 ) -> tuple[Estimate, Callable[[], Measures]]:
     """Choose what the recipe leaves open, and fit. Measuring is left to the caller."""
-    tms, curve, cv, place = recipe.tms, None, None, 0
+    tms, plan, curve = recipe.tms, recipe.log_lam, None
     if isinstance(tms, JointPlan):
         return _best_of_sizes(problem, recipe, stream, runner)
     if isinstance(tms, TMSPlan):
@@ -144,23 +136,33 @@ def estimate(
         tms = curve.tms
     extreme = extreme_fit(problem, tms, recipe.search, runner)
     walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
-    if isinstance(recipe.log_lam, LamPlan):
-        path, cv = _tune(problem, walk, recipe, recipe.log_lam, stream, runner)
-        place = cv.choose(recipe.log_lam.rule)
-    else:
-        path = walk.at(np.array([recipe.log_lam]))
-    coef, log_lam = path.coef.get(place), float(path.log_lams[place])
+    if not isinstance(plan, LamPlan):
+        return _estimate(recipe, walk, walk.at(np.array([plan])), 0, None, curve)
+    one = Tuned(walk, plan)
+    Tuner(problem, plan, recipe.solver, recipe.start, stream, runner).tune([one])
+    return _estimate(recipe, walk, one.path, one.place, one.curve, curve)
+
+
+def _estimate(
+    recipe: Recipe,
+    walk: Walk,
+    path: Path,
+    place: int,
+    cv: CVCurve | None,
+    tms_curve: TMSCurve | None,
+) -> tuple[Estimate, Callable[[], Measures]]:
+    coef, log_lam = path.fits.get(place), float(path.log_lams[place])
     fit = Estimate(
-        params=problem.to_params(coef),
-        tms=tms,
+        params=walk.problem.to_params(coef),
+        tms=walk.tms,
         log_lam=log_lam,
         log_lam_max=walk.log_lam_max,
         converged=walk.holds(path, place),
-        certified=extreme.certified and recipe.from_extreme,
-        target=problem.support(extreme.coef),
+        certified=walk.extreme.certified and recipe.from_extreme,
+        target=walk.problem.support(walk.extreme.coef),
         cv=cv,
-        tms_curve=curve,
-        separated=bool(path.status[place] == SEPARATED),
+        tms_curve=tms_curve,
+        separated=bool(path.fits.status[place] == SEPARATED),
     )
     return fit, lambda: measure(walk, coef, log_lam)
 
@@ -176,16 +178,13 @@ def estimate_path(
     extreme = extreme_fit(problem, tms, "auto")
     walk = make_walk(problem, tms, extreme, solver, start)
     path = walk.automatic() if log_lams is None else walk.at(log_lams)
-    used, columns = problem.sparse_params(path.coef)
-    params = np.zeros((len(used), problem.sample.n_columns + 1))
-    params[:, np.append(0, columns + 1)] = used
     return PathEstimate(
-        params=params,
+        params=problem.all_params(path.fits),
         tms=tms,
         log_lams=path.log_lams,
         converged=tuple(walk.holds(path, k) for k in range(len(path.log_lams))),
-        certified=extreme.certified and isinstance(walk, Descending),
-        separated=bool((path.status == SEPARATED).any()),
+        certified=extreme.certified and walk.descends,
+        separated=bool((path.fits.status == SEPARATED).any()),
         sd=problem.sample_sd,
     )
 
@@ -193,90 +192,42 @@ def estimate_path(
 def _best_of_sizes(
     problem: Problem, recipe: Recipe, stream: Stream, runner: Runner
 ) -> tuple[Estimate, Callable[[], Measures]]:
-    sizes, charges, separated = default_candidates(problem)
-    tried = [
-        estimate(problem, recipe.at_tms(size, charge), stream, runner)
-        for size, charge in zip(sizes, charges, strict=True)
-    ]
-    fits = [fit for fit, _ in tried]
-    curves = [cast(CVCurve, fit.cv) for fit in fits]
-    errors = [float(cv.charged.min()) for cv in curves]
-    places = [(cv, cv.choose(cast(LamPlan, recipe.log_lam).rule)) for cv in curves]
-    best = min(range(len(fits)), key=lambda k: (not fits[k].converged, errors[k]))
+    extremes, charges, separated = default_candidates(problem)
+    plan = cast(LamPlan, recipe.log_lam)
+    tuner = Tuner(problem, plan, recipe.solver, recipe.start, stream, runner)
+
+    def candidate(tms: int, extreme: Extreme) -> Tuned:
+        walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
+        return Tuned(walk, replace(plan, charge=charges[tms]))
+
+    tried = {tms: candidate(tms, extreme) for tms, extreme in extremes.items()}
+    tuner.tune(list(tried.values()))
+    # Only the winner gets the full search. If that finds another fit, it tries again.
+    searched = set()
+    while (tms := best_candidate(tried)) not in searched:
+        searched.add(tms)
+        extreme = extreme_fit(problem, tms, recipe.search, runner)
+        if extreme.matches(extremes[tms]):
+            tried[tms].walk.extreme = extreme
+        else:
+            tried[tms] = candidate(tms, extreme)
+            tuner.tune([tried[tms]])
+
+    fits, best = list(tried.values()), tried[tms]
     curve = TMSCurve(
         plan=None,
         seed=stream.seed,
         n_train=problem.n_obs,
-        candidates=sizes,
-        mean=np.array([cv.mean[k] for cv, k in places]),
-        se=np.array([cv.se[k] for cv, k in places]),
-        tms=sizes[best],
-        subsets=tuple(tuple(fit.target.tolist()) for fit in fits),
-        # The proof is the subset's, whether or not the fit started from it.
-        certified=tuple(
-            fit.certified
-            if recipe.from_extreme
-            else extreme_fit(problem, m, "auto").certified
-            for m, fit in zip(sizes, fits, strict=True)
+        candidates=tuple(tried),
+        mean=np.array([one.curve.mean[one.place] for one in fits]),
+        se=np.array([one.curve.se[one.place] for one in fits]),
+        tms=tms,
+        subsets=tuple(
+            tuple(problem.support(one.walk.extreme.coef).tolist()) for one in fits
         ),
+        certified=tuple(one.walk.extreme.certified for one in fits),
         separated=separated,
-        charges=charges,
-        metric=curves[0].metric,
+        charges=tuple(charges.values()),
+        metric=best.curve.metric,
     )
-    return replace(fits[best], tms_curve=curve), tried[best][1]
-
-
-def _tune(
-    problem: Problem,
-    walk: Walk,
-    recipe: Recipe,
-    plan: LamPlan,
-    stream: Stream,
-    runner: Runner,
-) -> tuple[Path, CVCurve]:
-    if plan.rule in CRITERIA:
-        return by_criterion(walk, plan.rule, plan.log_lams)
-    tms, smooth = walk.penalty.tms, walk.penalty.shape.smooth
-    # A ridge uses every column however hard it shrinks, so their count says nothing.
-    charge = 0.0 if smooth else plan.charge / problem.n_trials
-    n_spared = 0
-    if plan.spares_target:
-        n_spared = int(np.count_nonzero(problem.to_params(walk.extreme.coef)[1:]))
-
-    def walk_for(training: Problem, extreme: Extreme | None) -> Walk:
-        extreme = extreme or extreme_fit(training, tms, "quick")
-        return make_walk(training, tms, extreme, recipe.solver, recipe.start)
-
-    folds = [fold_parts(problem, plan.folds, stream, k) for k in range(plan.repeats)]
-    validation = CrossValidation(
-        problem, walk_for, folds, automatic=plan.log_lams is None, metric=plan.metric
-    )
-
-    def validate(path: Path) -> CVCurve:
-        curve = validation.curve(path, runner)
-        least, share = float(curve.mean.min()), 1.0
-        if least > 0 and plan.metric is None:
-            share = problem.noise_level(least) / least
-        return replace(curve, charge=charge * share, n_spared=n_spared)
-
-    if plan.log_lams is not None:
-        path = walk.at(plan.log_lams)
-        return path, validate(path)
-    for horizon in horizons(problem, walk):
-        path = cast(Descending, walk).automatic(horizon)
-        curve = validate(path)
-        if not reaches(problem, curve, horizon):
-            break
-        if has_turned(walk, curve, validation):
-            return path, replace(curve, ended_early=True)
-    else:
-        path = walk.automatic()
-        curve = validate(path)
-    for depth in range(2, MAX_DEPTH + 1):
-        if not curve.still_falling:
-            break
-        deeper = walk.automatic(depth=depth)
-        if len(deeper.log_lams) == len(path.log_lams):
-            break
-        path, curve = deeper, validate(deeper)
-    return path, curve
+    return _estimate(recipe, best.walk, best.path, best.place, best.curve, curve)

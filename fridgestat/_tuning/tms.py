@@ -1,11 +1,20 @@
 """Choosing the TMS by repeated split-sample validation of the extreme fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from fridgestat._core import Extreme, Fits, Problem, Search, extreme_fit
+from fridgestat._core import (
+    Extreme,
+    Problem,
+    Search,
+    Stage,
+    control,
+    extreme_fit,
+    fit_folds,
+)
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size
@@ -13,9 +22,7 @@ from fridgestat._types import Floats
 
 TMSRule = Literal["elbow", "min"]
 
-LARGEST_DEFAULT = 15
-_WORTHWHILE = 0.99
-_LOOK_AHEAD = 2
+LARGEST_DEFAULT = control.LARGEST_DEFAULT_TMS
 
 
 @dataclass(frozen=True)
@@ -56,19 +63,23 @@ def choose_tms(
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
     n_train = training_size(problem, plan.train_fraction)
     largest = problem.sample.largest_tms(n_train)
-    candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
+    candidates = plan.candidates or tuple(
+        range(min(largest, LARGEST_DEFAULT) + 1)
+    )
 
     in_splits: Search = "local" if search == "local" else "quick"
 
-    def score(repeat: int) -> Floats:
-        own = stream.child(Purpose.SPLITS, repeat)
-        rows, counts, _ = held_out_part(problem, plan.train_fraction, own)
-        training = problem.without(rows, counts)
-        coef = [extreme_fit(training, m, in_splits).coef for m in candidates]
-        return problem.held_out_deviance(training, rows, Fits.of(coef))
+    def score(repeats: Sequence[int]) -> Floats:
+        streams = [stream.child(Purpose.SPLITS, repeat) for repeat in repeats]
+        parts = [held_out_part(problem, plan.train_fraction, own) for own in streams]
+        stages = [Stage(size) for size in candidates]
+        fit_folds(problem, parts, stages, in_splits)
+        return np.hstack([stage.errors for stage in stages])
 
-    errors = runner.map(score, range(plan.repeats), plan.repeats, "Choosing the TMS")
-    mean, se = mean_and_se(np.array(list(errors)), np.ones(plan.repeats))
+    # A batch lists the rows of each of its splits.
+    batches = runner.batches(range(plan.repeats), most=10**6 // problem.sample.n_rows)
+    errors = runner.map(score, batches, len(batches), "Choosing the TMS")
+    mean, se = mean_and_se(np.vstack(list(errors)), np.ones(plan.repeats))
     chosen = int(np.argmin(mean))
     if plan.rule == "elbow":
         chosen = elbow(mean + (problem.noise_level(mean[chosen]) - mean[chosen]))
@@ -100,8 +111,8 @@ def elbow(errors: Floats) -> int:
     """Walk up while one of the next two candidates cuts the error by 1% or more."""
     place = 0
     for other in range(1, len(errors)):
-        if other - place > _LOOK_AHEAD or errors[place] == 0:
+        if other - place > control.LOOK_AHEAD or errors[place] == 0:
             break
-        if errors[other] <= _WORTHWHILE * errors[place]:
+        if errors[other] <= control.WORTHWHILE * errors[place]:
             place = other
     return place

@@ -17,7 +17,6 @@ import fridgestat
 from fridgestat import Cox, DataError, Fridge, SeparationWarning, datasets
 from fridgestat._core.family import FAMILIES
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
-from fridgestat._core.family.response import Derivatives
 
 FOLDER = Path(__file__).parents[1] / "reference"
 R = json.loads((FOLDER / "families.json").read_text())
@@ -114,13 +113,13 @@ def test_the_loss_and_its_derivatives(seed, delayed, size):
         moved = eta + step * direction
         return minus_log_likelihood(moved, stop, event, start, strata, weight)
 
-    here = Derivatives.at(sets, eta)
-    assert_allclose(here.losses[0] + sets.least, loss(0), rtol=1e-11, atol=1e-10)
+    value, residual, _ = sets.derivatives(eta)
+    assert_allclose(value + sets.least, loss(0), rtol=1e-11, atol=1e-10)
     slope = (loss(1e-4) - loss(-1e-4)) / 2e-4
-    assert_allclose(-here.residual @ direction, slope, atol=1e-5)
-    ahead, behind = (Derivatives.at(sets, eta + h * direction) for h in (1e-5, -1e-5))
+    assert_allclose(-residual @ direction, slope, atol=1e-5)
+    ahead, behind = (sets.derivatives(eta + h * direction)[1] for h in (1e-5, -1e-5))
     product = sets.hessian_products(eta, direction[None])[0][0]
-    assert_allclose(product, (behind.residual - ahead.residual) / 2e-5, atol=1e-6)
+    assert_allclose(product, (behind - ahead) / 2e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

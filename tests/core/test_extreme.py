@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
+from fridgestat._core.subset.search import SubsetSearch
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fridgestat import Fridge, datasets
-from fridgestat._core.subset import branch_bound, search
-from fridgestat._core.subset.branch_bound import BranchAndBound
-from fridgestat._core.subset.local import LocalSearch
-from fridgestat._core.subset.squares import SquaresScorer
+from fridgestat._core import control
+from fridgestat._parallel import Runner
 from tests import designs
 from tests.oracles import least_rss, rss
 
@@ -22,8 +21,8 @@ problems = st.builds(
 )
 
 
-def scorer(model):
-    return SquaresScorer(model._problem.loss, model._problem.terms)
+def search_of(model):
+    return SubsetSearch(model._problem.loss, "exact")
 
 
 @given(problems, st.integers(0, 7), st.sampled_from(["auto", "exact"]))
@@ -38,7 +37,7 @@ def test_equals_brute_force(problem, size, kind):
 @given(problems, st.integers(2, 5))
 def test_the_tree_finds_the_best_with_no_help_from_local_search(problem, size):
     y, x = problem
-    tree = BranchAndBound(scorer(Fridge(y, x)), np.arange(size), criterion=1.0)
+    tree = search_of(Fridge(y, x)).tree.start(np.arange(size), criterion=1.0)
     list(tree.run(np.inf))
     assert tree.finished
     assert rss(y, x, tree.best) == pytest.approx(least_rss(y, x, size), rel=1e-8)
@@ -79,7 +78,7 @@ def test_the_tabu_search_finds_best_subsets_that_swaps_miss():
         model = Fridge(rng.normal(size=20), rng.normal(size=(20, 30)))
         best = model.fit_extreme(5, search="exact")
         least = (1 - best.rsquared) * (1 + 1e-8)
-        if LocalSearch(scorer(model), 5).climb().criterion > least:
+        if search_of(model).local.of_size(5).climb().criterion > least:
             missed += 1
             found += 1 - model.fit_extreme(5, search="local").rsquared <= least
     assert found > missed / 2 > 0
@@ -89,15 +88,20 @@ def test_a_spent_budget_proves_nothing(monkeypatch):
     rng = np.random.default_rng(0)
     model = Fridge(rng.normal(size=60), rng.normal(size=(60, 24)))
     assert model.fit_extreme(8).certified
-    monkeypatch.setitem(search._NODES, "auto", 20_000)
+    monkeypatch.setitem(control.SEARCH_NODES, "auto", 20_000)
     assert not model.fit_extreme(8).certified
 
 
 def test_pausing_and_estimating_do_not_change_the_search(monkeypatch):
     y, x = designs.hidden_pair(40, 14)
-    monkeypatch.setattr(branch_bound, "NODES_PER_CALL", 50)
-    monkeypatch.setitem(search._NODES, "auto", 10)
+    monkeypatch.setattr(control, "NODES_AT_ONCE", 50)
+    pauses = []
+    monkeypatch.setattr(
+        Runner, "track", lambda _, steps, *rest: map(pauses.append, steps)
+    )
+    monkeypatch.setitem(control.SEARCH_NODES, "auto", 10)
     fit = Fridge(y, x).fit_extreme(4, search="exact")
+    assert len(pauses) > 3
     assert fit.certified
     assert fit.ssr == pytest.approx(least_rss(y, x, 4))
 

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from fridgestat._core.subset.search import SubsetSearch
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fridgestat import DataError, Fridge, SeparationWarning, TooLargeError, datasets
-from fridgestat._core.subset import search
-from fridgestat._core.subset.branch_bound import BranchAndBound
-from fridgestat._core.subset.likelihood import LikelihoodScorer
+from fridgestat._core import control
 from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
 from tests.oracles import g_function, general_gap
@@ -92,12 +91,10 @@ def test_the_tree_finds_the_best_with_no_help_from_local_search(
     )
     problem = Fridge(y, x, family=family)._problem
     loss = problem.loss
-    tree = BranchAndBound(
-        LikelihoodScorer(loss, problem.terms), np.arange(size), np.inf
-    )
+    tree = SubsetSearch(loss, "exact").tree.start(np.arange(size), np.inf)
     list(tree.run(np.inf))
     losses = {
-        subset: loss.maximum(np.append(loss.free, subset), loss.free_fit)[1]
+        subset: loss.with_free(subset).loss
         for subset in itertools.combinations(range(7), size)
     }
     assert tree.finished
@@ -107,8 +104,8 @@ def test_the_tree_finds_the_best_with_no_help_from_local_search(
 @pytest.mark.parametrize("family", FAMILIES)
 def test_bounds_spare_most_of_a_proof(family):
     model = Fridge(*designs.of_family(family, 400, 24), family=family)
-    scorer = LikelihoodScorer(model._problem.loss, model._problem.terms)
-    assert scorer.exhaustive_nodes(6) > 10 * search._NODES["auto"]
+    tree = SubsetSearch(model._problem.loss, "auto").tree
+    assert tree.node_counts(6)[1] > 10 * control.SEARCH_NODES["auto"]
     assert model.fit_extreme(6).certified
 
 

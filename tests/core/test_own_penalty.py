@@ -13,8 +13,6 @@ from numpy.testing import assert_allclose
 import fridgestat
 from fridgestat import MCP, SCAD, ElasticNet, Fridge
 from fridgestat._core.penalty.custom import tabulate
-from fridgestat._core.penalty.shape import prox, slope, value
-from fridgestat._core.solve import descent
 from tests import designs
 
 FOLDER = Path(__file__).parents[1] / "reference"
@@ -73,8 +71,9 @@ def test_an_elastic_net_can_select_more_columns_than_rows():
 def test_a_table_has_the_functions_values_and_slopes(name):
     (g, derivative), own = FUNCTIONS[name], TABLES[name]
     t, shape, multiple = np.geomspace(1e-5, 30, 97), own.shape(0), own.multiple(1.0)
-    values = multiple * np.array([value(shape, one, own.scale) for one in t])
-    slopes = multiple * np.array([slope(shape, one, own.scale) for one in t])
+    values, slopes, _ = (
+        multiple * np.array([shape.derivatives(one, own.scale) for one in t]).T
+    )
     assert_allclose(values, g(t), rtol=1e-9)
     assert_allclose(slopes, derivative(t), rtol=1e-8, atol=1e-10)
 
@@ -82,7 +81,7 @@ def test_a_table_has_the_functions_values_and_slopes(name):
 @given(st.sampled_from(list(FUNCTIONS)), st.floats(0.01, 6), st.floats(0.01, 8))
 def test_a_tables_minimiser_is_the_global_one(name, z, weight):
     g, own = FUNCTIONS[name][0], TABLES[name]
-    found = prox(own.shape(0), z, weight * own.multiple(1.0), own.scale)
+    found = own.shape(0).minimiser(z, weight * own.multiple(1.0), own.scale)
     t = np.append(found, np.linspace(0, z, 20_001))
     cost = 0.5 * (t - z) ** 2 + weight * g(t)
     assert cost[0] <= cost.min() + 1e-9
@@ -169,11 +168,3 @@ def test_it_is_tuned_by_terms_and_saved_without_code(
     fit.save(tmp_path / "fit")
     loaded = fridgestat.load(tmp_path / "fit")
     assert loaded.bootstrap(2).draws.equals(fit.bootstrap(2).draws)
-
-
-def test_a_second_function_does_not_compile_again():
-    Fridge(DATA.y, X).fit(1)
-    before = len(descent._advance.signatures)
-    for function in (np.log1p, np.tanh):
-        Fridge(DATA.y, X, penalty=function).fit(1)
-    assert len(descent._advance.signatures) == before

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fridgestat import ConvergenceWarning, Fridge, RangeWarning
-from fridgestat._core.solve import descent
+from fridgestat._core import control
 from tests import designs
 from tests.oracles import stationarity_gap
 
@@ -116,7 +116,7 @@ def test_lam_beyond_the_range_of_a_float(scale):
 
 
 def test_no_convergence_gives_one_warning(prostate, monkeypatch):
-    monkeypatch.setattr(descent, "MAX_STEPS", 2)
+    monkeypatch.setattr(control, "MOST_STEPS", 2)
     with pytest.warns(ConvergenceWarning, match="chosen fit did not") as caught:
         fit = prostate.fit(2, [0.02, 0.01])
     assert [warning.filename for warning in caught] == [__file__]

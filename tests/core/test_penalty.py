@@ -1,10 +1,12 @@
-"""The recursions. Called from Python they are not compiled, and accept Fractions."""
+"""The recursions, against exact arithmetic."""
 
+import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from fridgestat._core.penalty.scaled import PenaltyValue, ScaledPenalty
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,54 +17,49 @@ from fridgestat import (
     fridge_penalty_hessian,
 )
 from fridgestat._core.penalty import symmetric
+from fridgestat._core.penalty.choices import Lasso
 from tests import designs
 from tests.oracles import subset_sum
 
-fractions = st.fractions(0, 10, max_denominator=50)
-vectors = st.lists(fractions, min_size=1, max_size=7)
+# Sums and products of these are exact as floats.
+eighths = st.integers(0, 80).map(lambda k: k / 8)
+vectors = st.lists(eighths, min_size=1, max_size=7)
 degrees = st.integers(0, 7)
 
 
-def table(*shape):
-    return np.full(shape, Fraction(0), dtype=object)
+def exact_sum(g, degree):
+    return subset_sum(list(map(Fraction, g)), degree)
+
+
+def value_at(g, tms):
+    return PenaltyValue(ScaledPenalty(Lasso(), tms, np.ones(len(g))), np.array(g), 0.0)
 
 
 @given(vectors, degrees)
 def test_recursion_is_the_sum_over_all_subsets(g, degree):
-    found = symmetric.elementary(g, len(g), degree, table(degree + 1))
-    assert found == subset_sum(g, degree)
+    assert symmetric.elementary(np.array(g), degree) == exact_sum(g, degree)
 
 
 @given(vectors, degrees)
 def test_weights_leave_one_out(g, degree):
-    n, out = len(g), table(len(g))
-    symmetric.leave_one_out(g, n, degree, table(degree + 1, n + 1), table(n), out)
-    assert list(out) == [subset_sum(g[:j] + g[j + 1 :], degree) for j in range(n)]
+    exact = [exact_sum(g[:j] + g[j + 1 :], degree) for j in range(len(g))]
+    assert list(symmetric.gradient(g, degree)) == exact
 
 
 @given(vectors, degrees)
 def test_hessian_leaves_two_out(g, degree):
-    n, width = len(g), degree + 1
-    suffix, out = table(width, n + 1), table(n, n)
-    symmetric.fill_suffixes(g, n, degree, suffix)
-    prefix, gapped = table(width), table(width, n)
-    symmetric.leave_two_out(
-        g, n, degree, suffix, prefix, gapped, range(n + 1), [1] * n, 1, 0, out
-    )
-    for i in range(n):
-        for j in range(i):
-            assert out[i, j] == subset_sum(g[:j] + g[j + 1 : i] + g[i + 1 :], degree)
+    found = symmetric.hessian(g, degree + 1)
+    assert not found.diagonal().any()
+    for j, i in itertools.combinations(range(len(g)), 2):
+        assert found[i, j] == exact_sum(g[:j] + g[j + 1 : i] + g[i + 1 :], degree)
 
 
 @given(vectors, degrees)
-def test_difference_keeps_the_digits_of_a_tiny_step(g, degree):
-    step = [Fraction(j + 1, 10**20) for j in range(len(g))]
-    moved = [a + b for a, b in zip(g, step, strict=True)]
-    exact = subset_sum(moved, degree + 1) - subset_sum(g, degree + 1)
-    floats = np.array(g, float), np.array(step, float)
-    suffix = np.empty((degree + 1, len(g) + 1))
-    symmetric.fill_suffixes(floats[0], len(g), degree, suffix)
-    found = symmetric.difference(*floats, len(g), degree, suffix, np.empty(len(g)))
+def test_a_rise_keeps_the_digits_of_a_tiny_step(g, degree):
+    g, step = [value + 1 for value in g], 1e-20 * np.arange(1, len(g) + 1)
+    moved = [Fraction(a) + Fraction(b) for a, b in zip(g, step, strict=True)]
+    exact = subset_sum(moved, degree + 1) - exact_sum(g, degree + 1)
+    found = value_at(g, degree).rise_by(step)
     assert found == pytest.approx(float(exact), rel=1e-13, abs=0)
 
 
@@ -83,7 +80,7 @@ def test_full_precision_where_subtracting_recursions_fail(tms):
 
 @pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
 def test_logarithm_beyond_the_range_of_a_float(size):
-    found = symmetric.log_elementary(np.full(300, size), 300, 100, np.empty(100))
+    found = value_at([size] * 300, 100).log_sum(100)
     assert found == pytest.approx(math.log(math.comb(300, 100)) + 100 * math.log(size))
 
 

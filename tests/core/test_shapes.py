@@ -1,8 +1,6 @@
 """The choices of g."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fridgestat import MCP, SCAD, Adaptive, Fridge, RangeWarning
+from fridgestat._core import control
 from fridgestat._core.penalty.choices import PENALTIES
-from fridgestat._core.penalty.shape import prox
-from fridgestat._core.solve import descent
 from tests import designs
 from tests.oracles import g_function, general_gap, subset_sum
 
@@ -30,8 +27,8 @@ SMOOTH_OR_FIXED = [name for name in PENALTIES if name != "adaptive"]
 def test_the_update_equals_a_grid_search(name, target, weight, knot, tms):
     g, _ = g_function(name, tms, knot)
     own = 0.0 if name == "ridge" else knot
-    found = np.sign(target) * prox(
-        PENALTIES[name]().shape(tms), abs(target), weight, own
+    found = np.sign(target) * PENALTIES[name]().shape(tms).minimiser(
+        abs(target), weight, own
     )
     grid = np.append(np.linspace(-4, 4, 80_001), [0, found])
     cost = 0.5 * (grid - target) ** 2 + weight * g(np.abs(grid))
@@ -45,7 +42,7 @@ def test_the_objective_never_rises(name, monkeypatch):
     model = Fridge(y, x, penalty=name)
     log_lam, objectives = model.fit_path(2).log_lams[25], []
     for steps in range(1, 60):
-        monkeypatch.setattr(descent, "MAX_STEPS", steps)
+        monkeypatch.setattr(control, "MOST_STEPS", steps)
         fit = model.fit(2, log_lam=log_lam, start=np.cos(np.arange(10)))
         objectives.append(fit.objective)
     assert (np.diff(objectives) <= 1e-12 * objectives[0]).all()
@@ -211,21 +208,3 @@ def test_tms_100_of_2000_columns(scale):
 def test_bad_constants(build):
     with pytest.raises(ValueError, match="must be a number above"):
         build()
-
-
-def test_options_do_not_multiply_the_kernels():
-    script = """
-import gc, numba, numpy as np, fridgestat
-from tests import designs
-fridgestat.Fridge(*designs.correlated(30, 5)).fit(2)
-kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
-print("Likelihood" in str([k.signatures for k in kernels]))
-for name in ("ridge", "adaptive", "scad", "mcp", "geometric"):
-    options = {"weights": np.linspace(1, 2, 20), "keep": "x1", "intercept": False}
-    fridgestat.Fridge(*designs.correlated(20, 25), penalty=name, **options).fit(2, 0.1)
-print(max(len(k.signatures) for k in kernels))
-"""
-    printed = subprocess.check_output(
-        [sys.executable, "-c", script], text=True, cwd=REFERENCE.parents[1]
-    )
-    assert printed.split() == ["False", "1"]

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fridgestat import MCP, SCAD, ConvergenceWarning, Fridge
+from fridgestat._core import control
 from fridgestat._core.solve import reweighted
 from tests import designs
 from tests.oracles import g_function, general_gap
@@ -13,7 +14,7 @@ from tests.oracles import g_function, general_gap
 def test_reweighting_alone_agrees_with_coordinate_descent(
     prostate, solver, tms, monkeypatch
 ):
-    monkeypatch.setattr(reweighted._Reweighted, "_works_alone", lambda self: True)
+    monkeypatch.setattr(reweighted.Reweighted, "_works_alone", lambda self: True)
     lams = np.geomspace(1e-5, 1e4, 28)
     path = prostate.fit_path(tms, lams, solver=solver)
     assert path.converged.all()
@@ -22,7 +23,7 @@ def test_reweighting_alone_agrees_with_coordinate_descent(
 
 @pytest.mark.parametrize("solver", ["irl", "irr"])
 def test_no_flipping_where_the_plain_iteration_does(prostate, solver, monkeypatch):
-    monkeypatch.setattr(reweighted._Reweighted, "_works_alone", lambda self: True)
+    monkeypatch.setattr(reweighted.Reweighted, "_works_alone", lambda self: True)
     fit = prostate.fit(2, 10.0, solver=solver, start=prostate.fit(2, 0).params)
     assert (fit.converged, len(fit.selected)) == (True, 2)
 
@@ -46,8 +47,8 @@ def test_stationary_points_of_the_same_objective(solver, name, family, shape):
 @pytest.mark.parametrize("solver", ["irl", "irr"])
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_it_is_the_reweighted_step_that_makes_the_progress(solver, family, monkeypatch):
-    monkeypatch.setattr(reweighted._Reweighted, "_works_alone", lambda self: True)
-    monkeypatch.setattr(reweighted, "_MAX_ALONE", 40)
+    monkeypatch.setattr(reweighted.Reweighted, "_works_alone", lambda self: True)
+    monkeypatch.setattr(control, "MOST_REWEIGHTED", 40)
     x = designs.correlated(80, 6, rho=0.99)[1]
     y = np.random.default_rng(0).poisson(np.exp(2 + x[:, 0] - x[:, 5]))
     model = Fridge(y, x, family=family)

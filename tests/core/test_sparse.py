@@ -8,9 +8,7 @@ from scipy import sparse
 
 import fridgestat
 from fridgestat import DataError, Fridge, TooLargeError
-from fridgestat._core.loss import likelihood
-from fridgestat._core.matrix import sparse as sparse_matrix
-from fridgestat._core.solve import descent, sweep
+from fridgestat._core import control
 from fridgestat._inference import screening
 from tests import designs
 from tests.oracles import stationarity_gap
@@ -206,15 +204,23 @@ def test_screened_intervals_cover(monkeypatch):
     assert np.mean(covered) > 0.88
 
 
-def test_a_vast_likelihood_tests_only_the_likely_columns(monkeypatch):
+def test_a_large_likelihood_tests_only_the_likely_columns(monkeypatch):
     model = both("poisson", 200, 400)[0]
     expected = model.fit_extreme(3, search="local").params
-    monkeypatch.setattr(likelihood, "_VAST", 0)
+    monkeypatch.setattr(control, "LARGE_MATRIX", 0)
     assert_allclose(model.fit_extreme(3, search="local").params, expected, atol=1e-6)
 
+    # x1 is no use until x2 is in, and even then its score is small.
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 400))
+    y = rng.poisson(np.exp(1 + 0.5 * x[:, 1] + 0.4 * x[:, 0]))
+    x[:, 0] = x[:, 1] - 0.01 * x[:, 0]
+    assert Fridge(y, x, family="poisson").fit_extreme(2).selected != ["x1", "x2"]
+    monkeypatch.undo()
+    assert Fridge(y, x, family="poisson").fit_extreme(2).selected == ["x1", "x2"]
 
-def test_the_active_set_grows_when_it_is_full(monkeypatch):
-    monkeypatch.setattr(descent, "_FIRST_ROOM", 1)
+
+def test_the_active_set_grows_to_every_column():
     y, x = designs.correlated(150, 90)
     path = Fridge(y, x).fit_path(2)
     assert (path.params.iloc[-1] != 0).sum() > 80
@@ -222,23 +228,19 @@ def test_the_active_set_grows_when_it_is_full(monkeypatch):
         assert stationarity_gap(y, x, params, 2, log_lam) < 1e-8
 
 
-@pytest.mark.filterwarnings("ignore::fridgestat.ConvergenceWarning")
 @pytest.mark.parametrize("family", FAMILIES)
-def test_sweeps_by_blocks_take_the_very_same_steps(family, monkeypatch):
+@pytest.mark.parametrize("options", [{}, {"keep": "x2"}, {"penalty": "elastic_net"}])
+def test_naive_and_covariance_updates_agree(family, options, monkeypatch):
     y, x = problem(family, 150, 90)
-    terms = {"wide": [f"x{j}" for j in range(20, 26)]}
-    model = Fridge(y, sparse.csc_array(x), family=family, keep="x2", terms=terms)
-    # Stopped short, since the answer would be the same after any steps.
-    monkeypatch.setattr(descent, "MAX_STEPS", 4)
-    monkeypatch.setattr(sparse_matrix, "_MOST_IN_GRAM", 0)
-    start = dict.fromkeys(model.exog_names[1:][10:], 0.01)
-    whole = model.fit(1, 1e-3, start=start)
-    monkeypatch.setattr(sweep, "_COST_OF_ENTRY", 0)
-    monkeypatch.setattr(sweep, "_COST_OF_ROW", 1)
-    by_blocks = model.fit(1, 1e-3, start=start)
-    assert not whole.converged
-    assert not whole.params.equals(by_blocks.params)  # The rounding differs.
-    assert_allclose(by_blocks.params[-80:], whole.params[-80:], atol=1e-9)
+    monkeypatch.setattr(control, "MOST_SPARSE_IN_GRAM", 0)
+    model, paths = Fridge(y, sparse.csc_array(x), family=family, **options), []
+    lams = model.fit_path(0).lams[[5, 15, 25]]
+    for few in (0, 1000):
+        monkeypatch.setattr(control, "FEW_SPARSE_COLUMNS", few)
+        paths.append(model.fit_path(0, lams))
+    assert paths[0].converged.all()
+    assert not paths[0].params.equals(paths[1].params)  # The rounding differs.
+    assert_allclose(paths[0].params, paths[1].params, atol=1e-6)
 
 
 def test_hundreds_of_selected_columns_equal_the_dense_ones():

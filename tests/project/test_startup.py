@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import pytest
-
 from fridgestat._core.compile import shortcuts
 
 FIT = """

@@ -72,13 +72,10 @@ def test_in_a_new_process(frame, file, tmp_path):
     (tmp_path / "pickled").write_bytes(pickle.dumps((fit, frame)))
     script = """
 import pickle, sys, fridgestat
-from numba.core import event
 unpickled, frame = pickle.load(open(sys.argv[2], "rb"))
-with event.install_recorder("numba:compile") as compilations:
-    loaded = fridgestat.load(sys.argv[1], context={"own": lambda x: x + x})
-    for fit in unpickled, loaded:
-        print(fit.summary(), fit.predict(frame).tolist(), fit.bootstrap(3).bse.tolist())
-assert not compilations.buffer, "the kernels were not read from the cache"
+loaded = fridgestat.load(sys.argv[1], context={"own": lambda x: x + x})
+for fit in unpickled, loaded:
+    print(fit.summary(), fit.predict(frame).tolist(), fit.bootstrap(3).bse.tolist())
 """
     command = [sys.executable, "-c", script, file, tmp_path / "pickled"]
     printed = subprocess.check_output(command, text=True, cwd=SAVED.parents[1])

@@ -1,5 +1,6 @@
 """The grid reaches the fits that matter, and a search is the one that was asked for."""
 
+import os
 import threading
 
 import joblib
@@ -8,9 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fridgestat import ConvergenceWarning, Fridge, compare
-from fridgestat._core.subset import search
+from fridgestat._core import control
 from fridgestat._parallel import Runner
-from fridgestat._tuning import recipe
 from tests import designs
 
 
@@ -34,7 +34,7 @@ def test_the_grid_goes_on_while_the_error_falls(tms):
 
 def test_a_grid_that_cannot_go_on_warns(monkeypatch):
     y, x = one_factor()
-    monkeypatch.setattr(recipe, "MAX_DEPTH", 1)
+    monkeypatch.setattr(control, "MAX_DEPTH", 1)
     with pytest.warns(ConvergenceWarning, match="still falling"):
         fit = Fridge(y[:100], x[:100]).fit(0)
     assert "still falling" in str(fit.summary())
@@ -72,8 +72,7 @@ def test_a_proof_is_not_forgotten(prostate):
     assert prostate.fit(start="ridge").tms_selection.table["certified"].all()
 
 
-def test_a_local_search_for_the_tms_stays_local(prostate, monkeypatch):
-    monkeypatch.setattr(search, "BranchAndBound", None)
+def test_a_local_search_for_the_tms_stays_local(prostate):
     table = prostate.fit_extreme(search="local").tms_selection.table
     assert not table["certified"].loc[2:7].any()
 
@@ -85,11 +84,16 @@ def test_joblibs_number_of_jobs_is_honoured():
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
-def test_any_backend_gives_the_serial_answer_and_compiles_nothing(backend, capfd):
-    fit = Fridge(*designs.correlated(40, 4000)).fit(1, 0.5)
-    serial = fit.bootstrap(2).draws, fit.debias("x1").bse
-    capfd.readouterr()
+def test_any_backend_gives_the_serial_answer(backend):
+    model = Fridge(*designs.correlated(40, 300))
+    fit = model.fit(1, 0.5)
+    serial = fit.bootstrap(2, n_jobs=1).draws, fit.debias("x1").bse, model.fit().cv
+    here = os.getpid(), threading.get_ident()
     with joblib.parallel_config(backend=backend, n_jobs=2):
+        where = Runner(None).map(
+            lambda _: (os.getpid(), threading.get_ident()), "ab", 2, ""
+        )
+        assert here not in set(where)
         assert fit.bootstrap(2).draws.equals(serial[0])
         assert fit.debias("x1").bse.equals(serial[1])
-    assert "compiling" not in capfd.readouterr().err
+        assert model.fit().cv.equals(serial[2])

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fridgestat import Fridge
-from fridgestat._tuning import recipe
+from fridgestat._tuning import lam
 from tests import designs
 
 
 def whole_path(model, monkeypatch):
-    monkeypatch.setattr(recipe, "horizons", lambda problem, walk: [])
+    monkeypatch.setattr(lam, "horizons", lambda walk: [])
     return model.fit(2, folds=5)
 
 

@@ -1,18 +1,13 @@
 """What a family has to provide. Other code asks for its traits, and never its name."""
 
 import math
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fridgestat._core.family.outcomes import Outcomes
-from fridgestat._core.family.response import Independent
+from fridgestat._core.family.response import Response
 from fridgestat._types import Floats
-
-MAX_EXPONENT = 300.0
-# How near to the edge of its range a mean may start.
-EDGE = 1e-7
 
 
 class _Fields(NamedTuple):
@@ -22,8 +17,8 @@ class _Fields(NamedTuple):
 class Family(_Fields):
     """A loss. Here eta is the linear predictor, and mu its mean.
 
-    The defaults suit independent rows and a canonical link. Kernels then call
-    `derivatives` on one row. The other methods take arrays, in Python.
+    The defaults suit independent rows and a canonical link. The solvers see only its
+    compiled `Response`. The other methods take arrays, for inference and reports.
     """
 
     name: ClassVar[str]
@@ -65,16 +60,12 @@ class Family(_Fields):
 
     # The loss of some rows together.
 
-    def response(self, outcomes: Outcomes) -> Any:
-        """Return the response as the kernels see it."""
-        y, weight = outcomes.y, outcomes.weight
-        lowest, highest = map(float, self.response_range)
-        least = float(weight @ self.least_kernel_loss(y))
-        return Independent(self, y, weight, least, lowest, highest, len(y))
+    def new_response(self, outcomes: Outcomes) -> Response:
+        """Return the compiled loss, which can then select any of these outcomes."""
+        raise NotImplementedError
 
-    def typical_curvature(self, outcomes: Outcomes) -> float:
-        """Return about what the mean loss's is, along a column of variance 1."""
-        return float(self.information(self.mean(self.link_of(outcomes.mean))))
+    def response(self, outcomes: Outcomes) -> Any:
+        return self.new_response(outcomes).select_all()
 
     def settled(self, outcomes: Outcomes, eta: Floats) -> "Family":
         """Fix at its estimate any parameter that is fitted beside the coefficients."""
@@ -90,30 +81,9 @@ class Family(_Fields):
         """Return what was observed, less what is expected."""
         return outcomes.y - self.mean(eta)
 
-    def held_out_scorer(
-        self, whole: Outcomes, training: Outcomes, held_out: Outcomes
-    ) -> Callable[[Floats], Floats]:
-        """Return what gives a `pooled` family's total held-out deviances.
-
-        It takes a row for each fit: its linear predictor on all the table's rows.
-        """
-        raise NotImplementedError
-
     # One row at a time.
 
-    def derivatives(self, y: float, eta: float) -> tuple[float, float, float]:
-        """Return a row's loss less any constant, its y - mu, and its variance."""
-        raise NotImplementedError
-
-    def least_kernel_loss(self, y: Any) -> Any:
-        """Return the least loss that `derivatives` can give."""
-        return self.least_loss(y)
-
     def mean(self, eta: Any) -> Any:
-        raise NotImplementedError
-
-    def link_of(self, mu: Any) -> Any:
-        """Return the eta of a mean, kept finite at the edge of the range."""
         raise NotImplementedError
 
     def variance(self, mu: Any) -> Any:

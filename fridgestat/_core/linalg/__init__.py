@@ -1,1 +1,1 @@
-"""Linear algebra for kernels, on arrays that are allocated once."""
+"""BLAS behind short wrappers, Cholesky factors, and the line search."""

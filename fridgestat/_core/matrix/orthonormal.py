@@ -7,14 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR
+from fridgestat._core.control import NULL_EIGENVALUE
 from fridgestat._core.matrix.base import Matrix
-from fridgestat._core.matrix.standardize import Scaling
-from fridgestat._core.sample import Batch, Sample
+from fridgestat._core.sample import Batch, Sample, Scaling
 from fridgestat._types import Bools, Floats, Ints
-
-# An eigenvalue of products of unit columns that is below this is rounding error.
-NULL = 10 * COLLINEAR
 
 
 class _Map(NamedTuple):
@@ -68,23 +64,24 @@ class Rotation(NamedTuple):
 
 def orthonormalise(
     matrix: Matrix, scaling: Scaling, sample: Sample, weights: Floats
-) -> tuple[Matrix, Rotation]:
+) -> Rotation:
     """Replace the columns of the sample's terms."""
     grouping, maps = sample.grouping, []
     rank = np.ones(len(grouping.names), np.int64)
     for batch in sample.batches:
-        gram, m = matrix.weighted_grams(batch.source), batch.n_margin
+        gram, m = matrix.grams(batch.source), batch.n_margin
         loading, margins_deficient = _regress(gram[:, :m, :m], gram[:, :m, m:])
         values, vectors = np.linalg.eigh(gram[:, m:, m:] - gram[:, m:, :m] @ loading)
         values, vectors = values[:, ::-1], vectors[:, :, ::-1]
         real = (
             values
-            > NULL * (1 + np.square(loading).max(axis=(1, 2), initial=0.0))[:, None]
+            > NULL_EIGENVALUE
+            * (1 + np.square(loading).max(axis=(1, 2), initial=0.0))[:, None]
         )
         root = np.sqrt(np.where(real, values, 1.0))[:, None, :]
         basis = vectors * real[:, None, :] / root
         forward = np.concatenate([-loading @ basis, basis], axis=1)
-        matrix = matrix.combine(batch.own, batch.source, forward)
+        matrix.combine(batch.own, batch.source, forward)
         rank[batch.terms] = real.sum(axis=1)
 
         scale = scaling.scale[batch.source][:, :, None]
@@ -98,7 +95,7 @@ def orthonormalise(
                 forward[k], gram[k], batch.source[k], scaling, sample, weights
             )
         maps.append(_Map(batch, forward, back))
-    return matrix, Rotation(maps, rank)
+    return Rotation(maps, rank)
 
 
 def _regress(gram: Floats, cross: Floats) -> tuple[Floats, Bools]:
@@ -106,9 +103,9 @@ def _regress(gram: Floats, cross: Floats) -> tuple[Floats, Bools]:
     if not gram.size:
         return cross, np.zeros(len(gram), bool)
     values, vectors = np.linalg.eigh(gram)
-    inverse = 1 / np.where(values > NULL, values, np.inf)
+    inverse = 1 / np.where(values > NULL_EIGENVALUE, values, np.inf)
     along = vectors.transpose(0, 2, 1) @ cross
-    return vectors @ (inverse[:, :, None] * along), values[:, 0] <= NULL
+    return vectors @ (inverse[:, :, None] * along), values[:, 0] <= NULL_EIGENVALUE
 
 
 def _neutral(
@@ -138,8 +135,8 @@ def _neutral(
     size = np.linalg.norm(rows, axis=0) / np.linalg.norm(root)
     scale = np.where(np.isinf(scale), np.where(size > 0, size, 1.0), scale)
     values, vectors = np.linalg.eigh(gram)
-    open_directions = vectors[:, values <= NULL] / scale[:, None]
+    open_directions = vectors[:, values <= NULL_EIGENVALUE] / scale[:, None]
     moves, sizes, turns = np.linalg.svd(rows @ open_directions, full_matrices=False)
-    seen = sizes > np.sqrt(NULL) * np.linalg.norm(root)
+    seen = sizes > np.sqrt(NULL_EIGENVALUE) * np.linalg.norm(root)
     amounts = (turns[seen].T / sizes[seen]) @ moves[:, seen].T @ (rows @ forward)
     return forward - open_directions @ amounts

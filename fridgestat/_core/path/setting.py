@@ -1,84 +1,57 @@
-"""What the penalty takes from a problem's own rows: its units, its knot, its pilot."""
+"""What a penalty takes from a problem's own rows: its knot, and its pilot."""
 
 import math
 
 import numpy as np
 
-from fridgestat._core.loss.likelihood import LEAST_CURVATURE, Likelihood
-from fridgestat._core.penalty.choices import Penalty, Ridge, Units
+from fridgestat._core import control
+from fridgestat._core.loss.likelihood import Likelihood
+from fridgestat._core.matrix.ridge import spectrum
+from fridgestat._core.penalty.choices import Ridge, Units
 from fridgestat._core.penalty.scaled import ScaledPenalty
 from fridgestat._core.problem import Problem
+from fridgestat._core.sample import Sample
 from fridgestat._core.solve.reweighted import ReweightedRidge
 from fridgestat._types import Floats
 
-# The ridges that GCV compares, as multiples of the mean eigenvalue.
-_GCV_GRID = np.geomspace(1e-6, 1e4, 401)
+
+def own_factors(sample: Sample) -> Floats:
+    """Return each penalised term's factor."""
+    factors, terms = sample.objective.factors, sample.terms
+    return np.ones(terms.n_terms) if factors is None else factors[terms.leading]
 
 
-def scaled_penalty(problem: Problem, tms: int, extreme: Floats) -> ScaledPenalty:
-    """Put the objective's penalty in the kernels' units, given the extreme fit."""
-    objective, terms = problem.sample.objective, problem.terms
-    choice, unit = objective.penalty, problem.transform.unit
-    factor = 1.0 if objective.factors is None else objective.factors[terms.leading]
-    universal = _universal(problem, extreme) if choice.has_knot else math.nan
+def adapt_penalty(penalty: ScaledPenalty, problem: Problem, extreme: Floats) -> None:
+    choice, terms = problem.sample.objective.penalty, problem.terms
+    factors = own_factors(problem.sample)
     if power := choice.pilot_power():
         pilot = terms.norms(ridge_fit(problem, _gcv_weight(problem)))
-        pilot *= problem.transform.penalty_scale[terms.leading]
-        factor = (
-            factor / np.maximum(pilot, 1e-12 * pilot.max(initial=0.0) or 1.0) ** power
-        )
-    knot = choice.knot_for(tms, Units(unit, _response_sd(problem), universal))
-    return _scaled(problem, choice, tms, factor, knot)
-
-
-def _response_sd(problem: Problem) -> float:
-    if not problem.sample.family.least_squares:
-        return 1.0
-    return problem.transform.scaling.unit  # As in glmnet, about 0 with no intercept.
-
-
-def _scaled(
-    problem: Problem,
-    choice: Penalty,
-    tms: int,
-    factor: Floats | float,
-    knot: float | None,
-) -> ScaledPenalty:
-    """``knot`` is in the units of β, or None if it is λ."""
-    terms = problem.terms
-    unit = problem.transform.unit
-    degree = choice.degree(tms)
-    scale = problem.transform.penalty_scale[terms.leading]
-    log_g_unit = (degree - choice.pilot_power()) * math.log(unit)
-    log_g_unit += math.log(choice.multiple(_response_sd(problem)))
-    log_lam_offset = (tms + 1) * log_g_unit - math.log(problem.loss_unit)
-    return ScaledPenalty(
-        terms=terms,
-        shape=choice.shape(tms),
-        tms=tms,
-        factor=factor * np.sqrt(terms.widths) * scale**degree,
-        knot_scale=1.0 / scale,
-        knot=0.0 if knot is None else knot / unit,
-        knot_per_lam=math.exp(-log_lam_offset) / unit if knot is None else 0.0,
-        bounded=choice.bounded,
-        log_g_unit=log_g_unit,
-        log_lam_offset=log_lam_offset,
+        pilot *= problem.penalty_scale[terms.leading]
+        factors /= np.maximum(pilot, 1e-12 * pilot.max(initial=0.0) or 1.0) ** power
+    # As in glmnet, the response's SD is about 0 if there is no intercept.
+    response_sd = 1.0 if isinstance(problem.loss, Likelihood) else problem.scaling.unit
+    universal = _universal(problem, extreme) if choice.has_knot else math.nan
+    knot = choice.knot_for(penalty.tms, Units(problem.unit, response_sd, universal))
+    penalty.adapt(
+        factors,
+        knot=math.nan if knot is None else knot,
+        multiple=choice.multiple(response_sd),
     )
 
 
 def ridge_fit(problem: Problem, lam: float) -> Floats:
-    """Fit an ordinary ridge, at a λ in the kernels' units."""
-    solver = ReweightedRidge(
-        problem.loss, _scaled(problem, Ridge(), tms=0, factor=1.0, knot=0.0)
-    )
+    """Fit an ordinary ridge, at a λ in the solver's units."""
+    ridge = ScaledPenalty(Ridge(), tms=0, factors=np.ones(problem.terms.n_terms))
+    ridge.rescale_to(problem)
+    solver = ReweightedRidge(problem.loss, ridge)
     solver.start_at(problem.loss.free_fit)
-    return solver.solve(math.log(lam))[0]
+    solver.minimise(math.log(lam), rough=False)
+    return solver.point.coef
 
 
 def _universal(problem: Problem, coef: Floats) -> float:
     """Return σ̂ · √(2 log p / n), with σ̂ the root mean square of y - ŷ."""
-    weights = problem.weights[problem.rows]
-    n = problem.counts[problem.rows].sum()
+    weights, n = problem.weights[problem.rows], problem.counts[problem.rows].sum()
     variance = np.average(problem.squared_scores(coef), weights=weights)
     if problem.sample.trials is not None:
         n = max(n, weights.sum())
@@ -95,19 +68,18 @@ def _gcv_weight(problem: Problem) -> float:
     total = 1.0
     if isinstance(loss, Likelihood) and lengths[-1] > 0:
         squares = problem.squared_scores(loss.free_fit)
-        variance = loss.curvature(loss.free_fit) / loss.response.weight
-        variance = np.maximum(variance, LEAST_CURVATURE * problem.loss_unit)
-        total = float(loss.response.weight @ (squares / variance)) / lengths[-1] ** 2
+        variance = loss.derivatives(loss.free_fit).curvature / loss.weight
+        variance = np.maximum(variance, control.LEAST_CURVATURE * problem.loss_unit)
+        total = float(loss.weight @ (squares / variance)) / lengths[-1] ** 2
     scale = (
-        problem.transform.penalty_scale[columns]
-        / np.where(lengths > 0, lengths, 1.0)[columns]
+        problem.penalty_scale[columns] / np.where(lengths > 0, lengths, 1.0)[columns]
     )
-    values, products = model.matrix.spectrum(columns, scale)
-    real = values > 1e-13 * values.max(initial=0.0)
+    values, products = spectrum(model.matrix, columns, scale)
+    real = values > control.ROUNDING * values.max(initial=0.0)
     if not real.any():
         return 1.0
     values, explained = values[real], products[real] / values[real]
-    ridges = _GCV_GRID * values.mean()
+    ridges = np.geomspace(*control.GCV_RIDGES) * values.mean()
     left = ridges[:, None] / (values + ridges[:, None])
     rss = max(total - explained.sum(), 0.0) + left**2 @ explained
     freedom = max(problem.spare_rows - len(values), 0) + left.sum(axis=1)

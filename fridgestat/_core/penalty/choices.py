@@ -5,23 +5,14 @@ import numbers
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from fridgestat._core.penalty.shape import (
-    ABSOLUTE,
-    CLIPPED,
-    ELASTIC,
-    ROOT,
-    SQUARE,
-    Shape,
-)
-
-# X'X has no eigenvalue above p, so this weight times p shrinks a ridge a hundredfold.
-_FIRST_TARGET = 50.0
+from fridgestat._core import control
+from fridgestat._core.penalty.shape import Clipped, Elastic, Root, Shape, Square
 
 
 class Units(NamedTuple):
     """Some sizes of β, in the response's units, that a knot may depend on."""
 
-    unit: float  # The kernels' own.
+    unit: float  # The solver's own.
     response_sd: float  # 1 for a likelihood.
     universal: float  # σ̂ · √(2 log p / n)
 
@@ -34,9 +25,10 @@ class Penalty:
     # Whether g levels off, so that it cannot hold separated classes back.
     bounded: ClassVar[bool] = False
     has_knot: ClassVar[bool] = False  # One that a user can set.
+    adapts: ClassVar[bool] = True  # Whether it takes anything from the rows.
 
     def shape(self, tms: int) -> Shape:
-        return Shape(ABSOLUTE)
+        return Shape()
 
     def degree(self, tms: int) -> float:
         """Return the q for which g(cβ) = c^q · g(β), if the knot is scaled too."""
@@ -58,15 +50,6 @@ class Penalty:
         """Return the knot in the units of β, or None if it is λ."""
         return 0.0
 
-    def log_targets(
-        self, tms: int, p: int, first: float, fall: float
-    ) -> tuple[float, float]:
-        """Return the path's first and last log entry threshold.
-
-        ``first`` is the one at λ_max, and ``fall`` the change for the Lasso.
-        """
-        return first, first + fall
-
     def _check(self, name: str, least: float, most: float = math.inf) -> None:
         given: Any = getattr(self, name)
         real = isinstance(given, numbers.Real) and not isinstance(given, bool)
@@ -82,6 +65,7 @@ class Penalty:
 @dataclass(frozen=True)
 class Lasso(Penalty):
     name = "lasso"
+    adapts = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +82,7 @@ class Adaptive(Lasso):
     """
 
     name = "adaptive"
+    adapts = True
     gamma: float = 1.0
 
     def __post_init__(self) -> None:
@@ -110,24 +95,15 @@ class Adaptive(Lasso):
 @dataclass(frozen=True)
 class Ridge(Penalty):
     name = "ridge"
-    # With a TMS above 0, a coefficient below this many sd(y) becomes zero.
-    cutoff: ClassVar[float] = 1e-8
 
     def shape(self, tms: int) -> Shape:
-        return Shape(SQUARE, smooth=True)
+        return Square()
 
     def degree(self, tms: int) -> float:
         return 2.0
 
     def knot_for(self, tms: int, units: Units) -> float:
-        return self.cutoff * units.unit if tms else 0.0
-
-    def log_targets(
-        self, tms: int, p: int, first: float, fall: float
-    ) -> tuple[float, float]:
-        # Nothing of note happens for many decades below λ_max.
-        first = min(first, math.log(_FIRST_TARGET * p))
-        return first, min(first, math.log(0.5)) + fall
+        return control.RIDGE_CUTOFF * units.unit if tms else 0.0
 
 
 @dataclass(frozen=True)
@@ -143,9 +119,7 @@ class _Folded(Penalty):
             self._check("knot", 0)
 
     def shape(self, tms: int) -> Shape:
-        return Shape(
-            CLIPPED, linear_until=self._linear_until, gamma=self.gamma, concave=True
-        )
+        return Clipped(linear_until=self._linear_until, gamma=self.gamma)
 
     def knot_for(self, tms: int, units: Units) -> float | None:
         if self.knot is None and tms > 0:
@@ -197,20 +171,14 @@ class Geometric(Penalty):
 
     def shape(self, tms: int) -> Shape:
         if tms == 0:
-            return Shape(ABSOLUTE)
-        return Shape(ROOT, power=self.degree(tms), concave=True)
+            return Shape()
+        return Root(power=self.degree(tms))
 
     def steep_at_zero(self, tms: int) -> bool:
         return tms > 0
 
     def degree(self, tms: int) -> float:
         return 1.0 / (tms + 1)
-
-    def log_targets(
-        self, tms: int, p: int, first: float, fall: float
-    ) -> tuple[float, float]:
-        # So that the score needed to enter falls as the Lasso's does.
-        return first, first + fall * (2.0 - self.degree(tms))
 
 
 @dataclass(frozen=True)
@@ -241,7 +209,7 @@ class ElasticNet(Penalty):
     def shape(self, tms: int) -> Shape:
         if self.l1_ratio == 0:
             return Ridge().shape(tms)
-        return Shape(ELASTIC, l1_ratio=self.l1_ratio)
+        return Elastic(self.l1_ratio)
 
     def degree(self, tms: int) -> float:
         return 1.0 if self.l1_ratio else 2.0
@@ -251,12 +219,6 @@ class ElasticNet(Penalty):
 
     def knot_for(self, tms: int, units: Units) -> float:
         return units.response_sd if self.l1_ratio else Ridge().knot_for(tms, units)
-
-    def log_targets(
-        self, tms: int, p: int, first: float, fall: float
-    ) -> tuple[float, float]:
-        like = Lasso() if self.l1_ratio else Ridge()
-        return like.log_targets(tms, p, first, fall)
 
 
 PENALTIES: dict[str, type[Penalty]] = {

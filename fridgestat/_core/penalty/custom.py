@@ -1,4 +1,4 @@
-"""A user's own g, tabulated so that one kernel serves all, and a file needs no code."""
+"""A user's own g, tabulated so that compiled code serves all, and a file needs no code."""
 
 import math
 from collections.abc import Callable
@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
-from fridgestat._core.penalty.choices import Penalty, Ridge, Units
+from fridgestat._core import control
+from fridgestat._core.penalty.choices import Penalty, Units
 from fridgestat._core.penalty.piecewise import (
     CENTRE,
     DEGREE,
     LEFT,
     POWERS,
     STRETCH,
+    Tabulated,
     look_up,
 )
-from fridgestat._core.penalty.shape import TABLE, Shape
+from fridgestat._core.penalty.shape import Shape
 from fridgestat._types import Floats
 
 # The table runs between these powers of 2, times about the size of a coefficient.
@@ -73,21 +75,22 @@ class Custom(Penalty):
         return bool(self.table[-1, POWERS + 1] <= _NOISE * self.table[-1, POWERS])
 
     @cached_property
-    def _shape(self) -> Shape:
+    def _settings(self) -> dict[str, Any]:
         t, value, slope, _ = self._nodes
         steepest = np.maximum.accumulate(slope)
-        return Shape(
-            TABLE,
-            table=self.table,
-            hull=_hull(t, value / t, self._first_slope),
-            smooth=self._first_slope < 1 / _STEEP,
-            concave=bool((slope < (1 - _NOISE) * steepest).any()),
-        )
+        # Near 0 a steep g is like some power of t, and gets that one's grid.
+        small = np.searchsorted(t, 1e-3)
+        power = min(t[small] * slope[small] / value[small], 1.0)
+        return {
+            "jumps": _hull(t, value / t, self._first_slope),
+            "smooth": self._first_slope < 1 / _STEEP,
+            "concave": bool((slope < (1 - _NOISE) * steepest).any()),
+            "grid_depth": 2.0 - power if self.steep_at_zero(0) else 1.0,
+        }
 
     def shape(self, tms: int) -> Shape:
-        if self._shape.smooth and tms:
-            return self._shape._replace(cutoff=Ridge.cutoff)
-        return self._shape
+        cutoff = control.RIDGE_CUTOFF if tms else 0.0
+        return Tabulated(self.table, cutoff=cutoff, **self._settings)
 
     def multiple(self, response_sd: float) -> float:
         return self.height / self.scale
@@ -97,15 +100,6 @@ class Custom(Penalty):
 
     def knot_for(self, tms: int, units: Units) -> float:
         return self.scale
-
-    def log_targets(
-        self, tms: int, p: int, first: float, fall: float
-    ) -> tuple[float, float]:
-        if self._shape.smooth:
-            return Ridge().log_targets(tms, p, first, fall)
-        t, value, slope, _ = self._nodes[:, np.searchsorted(self._nodes[0], 1e-3)]
-        power = min(t * slope / value, 1.0) if self.steep_at_zero(tms) else 1.0
-        return first, first + fall * (2.0 - power)
 
 
 def _hull(t: Floats, ratio: Floats, first_slope: float) -> Floats:

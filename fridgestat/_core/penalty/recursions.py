@@ -1,57 +1,13 @@
-"""The penalty and its derivatives on a whole vector, and the paper's recursions."""
+"""The penalty on a whole vector, also by the paper's two recursions."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from fridgestat._core.compile.jit import kernel
-from fridgestat._core.penalty.symmetric import (
-    elementary,
-    fill_suffixes,
-    leave_one_out,
-    leave_two_out,
-)
-from fridgestat._types import Floats, Ints
+from fridgestat._core.penalty.symmetric import elementary, gradient, hessian
+from fridgestat._types import Floats
 
-
-@kernel
-def _stable(g: Floats, work: Floats) -> float:
-    return elementary(g, len(g), len(work) - 1, work)
-
-
-@kernel
-def _gradient(g: Floats, suffix: Floats, work: Floats, out: Floats) -> None:
-    leave_one_out(g, len(g), len(suffix) - 1, suffix, work, out)
-
-
-@kernel
-def _hessian(
-    g: Floats,
-    first: Ints,
-    ones: Floats,
-    suffix: Floats,
-    prefix: Floats,
-    work: Floats,
-    out: Floats,
-) -> None:
-    size, degree = len(g), len(suffix) - 1
-    fill_suffixes(g, size, degree, suffix)
-    leave_two_out(g, size, degree, suffix, prefix, work, first, ones, 1.0, 0, out)
-
-
-def gradient(g: Floats, tms: int) -> Floats:
-    out = np.empty(len(g))
-    _gradient(g, np.empty((tms + 1, len(g) + 1)), np.empty(len(g)), out)
-    return out
-
-
-def hessian(g: Floats, tms: int) -> Floats:
-    lower = np.zeros((len(g), len(g)))
-    if tms > 0:
-        suffix, work = np.empty((2, tms, len(g) + 1))
-        first, ones = np.arange(len(g) + 1), np.ones(len(g))
-        _hessian(g, first, ones, suffix, np.empty(tms), work, lower)
-    return lower + lower.T
+__all__ = ["PENALTY", "gradient", "hessian"]
 
 
 def _forward(g: Floats, tms: int) -> float:
@@ -73,7 +29,7 @@ def _backward(g: Floats, tms: int) -> float:
 
 
 PENALTY: dict[str, Callable[[Floats, int], float]] = {
-    "stable": lambda g, tms: _stable(g, np.empty(tms + 2)),
+    "stable": lambda g, tms: elementary(g, tms + 1),
     "forward": _forward,
     "backward": _backward,
 }

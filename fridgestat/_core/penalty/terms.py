@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core.compile.jit import inlined
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._types import Bools, Floats, Ints
 
@@ -105,8 +104,3 @@ class Terms(NamedTuple):
         out = np.zeros(width)
         out[self.column] = values if self.single else np.repeat(values, self.widths)
         return out
-
-
-@inlined
-def width_of(terms: Terms, t: int) -> int:
-    return terms.first[t + 1] - terms.first[t]

@@ -4,103 +4,101 @@ Neither plain iteration is a descent method, but each one's step is a descent
 direction. So the step is cut back until the true objective falls.
 """
 
-from abc import abstractmethod
+import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fridgestat._core.fits import Fits
-from fridgestat._core.loss.least_squares import Point
-from fridgestat._core.penalty.scaled import ScaledPenalty
-from fridgestat._core.penalty.shape import SQUARE
-from fridgestat._core.penalty.tables import change_between, evaluate
-from fridgestat._core.problem import Loss
-from fridgestat._core.solve.active import JITTER
+from fridgestat._core import control
+from fridgestat._core.control import JITTER
+from fridgestat._core.linalg.line_search import backtrack
+from fridgestat._core.loss.base import Loss, Point
+from fridgestat._core.matrix.ridge import solve_ridge
+from fridgestat._core.penalty.scaled import PenaltyValue, ScaledPenalty
+from fridgestat._core.penalty.shape import Square
 from fridgestat._core.solve.coordinates import Coordinates
 from fridgestat._core.solve.descent import CoordinateDescent
-from fridgestat._core.solve.loop import Limits, Points, Solver, SolverName, fill_points
 from fridgestat._core.status import CONVERGED, SEPARATED, STALLED
+from fridgestat._parallel import stop_if_cancelled
 from fridgestat._types import Floats
-
-# Where this many iterations are not enough, the default solver finishes the fit.
-MAX_ITERATIONS = 60
-_MAX_ALONE = 2000
-
-# In units of sd(y).
-_TOLERANCE = 1e-9
-_HALVINGS = 12
-_MEMORY = 12
 
 # Some recent coefficients, each with the step that was proposed from it.
 _History = list[tuple[Floats, Floats]]
 
 
-def make_solver(loss: Loss, penalty: ScaledPenalty, name: SolverName) -> Solver:
+def reweighted_solver(
+    loss: Loss, penalty: ScaledPenalty, name: str
+) -> "Reweighted | None":
+    """Return None where coordinate descent is to be the solver."""
     if name == "irl":
         return ReweightedLasso(loss, penalty)
     if name == "irr" or _needs_ridge_form(loss, penalty):
         return ReweightedRidge(loss, penalty)
-    return CoordinateDescent(loss, penalty)
+    return None
 
 
 def _needs_ridge_form(loss: Loss, penalty: ScaledPenalty) -> bool:
     """Say whether the data are wide and g is a square, which keeps every column."""
-    return penalty.shape.form == SQUARE and loss.matrix.length < loss.matrix.width
+    return isinstance(penalty.shape, Square) and loss.matrix.length < loss.matrix.width
 
 
-class _Reweighted(Solver):
-    _point: Point
+class Reweighted(ABC):
+    """It has the methods of the compiled `Solver`."""
+
+    point: Point
     _log_lam: float
+
+    def __init__(self, loss: Loss, penalty: ScaledPenalty) -> None:
+        self.loss, self.penalty = loss, penalty
 
     @abstractmethod
     def _propose(self, here: Coordinates) -> Floats:
         """Solve the weighted problem that has the objective's slopes here."""
 
     def start_at(self, coef: Floats) -> None:
-        self._point = self.loss.at(coef, refit_free=True)
-
-    def _advance(self, points: Points, first: int, limits: Limits) -> tuple[int, bool]:
-        return fill_points(self, points, first, limits, pass_cost=0)
+        self.point = self.loss.at(coef, refit_free=True)
 
     def log_entry_weight(self) -> float:
-        return evaluate(
-            self.penalty, self.penalty.terms.norms(self._point.coef), 0.0
-        ).log_weight
+        sizes = self.loss.terms.norms(self.point.coef)
+        return PenaltyValue(self.penalty, sizes, 0.0).log_sum(self.penalty.tms)
 
-    def record(self, fits: Fits, k: int) -> tuple[int, float]:
-        coef = self._point.coef
-        fits.put(k, coef)
-        return int(np.count_nonzero(coef[self.penalty.terms.column])), self._point.loss
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.point.coef[self.loss.terms.column]))
 
     def minimise(self, log_lam: float, rough: bool) -> int:
-        self._log_lam, terms = log_lam, self.penalty.terms
+        self._log_lam, terms = log_lam, self.loss.terms
         alone = self._works_alone()
         history: _History = []
-        for _ in range(_MAX_ALONE if alone else MAX_ITERATIONS):
-            if self.penalty.bounded and self._point.separated:
+        for _ in range(
+            control.MOST_REWEIGHTED if alone else control.REWEIGHTED_ITERATIONS
+        ):
+            stop_if_cancelled()
+            if self.penalty.bounded and self.point.separated:
                 return SEPARATED
-            self._model, self._lengths = self.loss.quadratic_model(self._point.coef)
+            self._model, self._lengths = self.loss.quadratic_model(self.point.coef)
             here = self._settle_zeros()
             coef, better = here.point.coef, None
-            tolerance = max(_TOLERANCE, 4 * JITTER * here.size.max())
+            tolerance = max(control.REWEIGHTED_TOLERANCE, 4 * JITTER * here.size.max())
             moves = terms.norms(here.target - coef) * self._curvature()
             if terms.norms(here.imbalance).max() > tolerance:
                 step = self._propose(here) - coef
                 if history and (np.sign(history[-1][0]) != np.sign(coef)).any():
                     history.clear()
-                history = [*history[-_MEMORY:], (coef, step)]
+                history = [*history[-control.ANDERSON_MEMORY :], (coef, step)]
                 better = self._descend(history)
             elif moves.max() <= 100 * tolerance:
                 return CONVERGED
             if better is None:  # A non-convex g can leave a jump that no slope shows.
                 better = self._with_target(here, int(np.argmax(moves)))
                 history.clear()
-            self._point = better
+            self.point = better
         if alone:
             return STALLED
         finisher = CoordinateDescent(self.loss, self.penalty)
-        finisher.start_at(self._point.coef)
+        finisher.start(self.point.coef)
         coef, status = finisher.solve(log_lam)
-        self._point = self.loss.at(coef)
+        self.point = self.loss.at(coef)
         return status
 
     def _works_alone(self) -> bool:
@@ -108,14 +106,16 @@ class _Reweighted(Solver):
 
     def _curvature(self) -> Floats:
         """Return the loss's mean curvature within each term."""
-        terms = self.penalty.terms
+        terms = self.loss.terms
         return terms.norms(self._lengths) ** 2 / terms.widths + JITTER
 
     def _settle_zeros(self) -> Coordinates:
         """Drop and admit terms, which reweighting does only in the limit."""
-        terms, curvature = self.penalty.terms, self._curvature()
+        terms, curvature = self.loss.terms, self._curvature()
         for _ in range(terms.n_terms + 1):
-            here = Coordinates.at(self._point, self.penalty, self._log_lam, curvature)
+            here = Coordinates.at(
+                self.point, terms, self.penalty, self._log_lam, curvature
+            )
             coef, targets = here.point.coef, terms.norms(here.target)
             if (leaving := (here.size > 0) & (targets == 0)).any():
                 trial, change = self._try(
@@ -128,29 +128,31 @@ class _Reweighted(Solver):
                 # A copy of a non-zero column could gain from that one's lag alone.
                 lag = terms.norms(here.imbalance)[here.size > 0].max(initial=0.0)
                 if self.penalty.shape.smooth or gain.max() <= max(
-                    2 * lag, _TOLERANCE / 2
+                    2 * lag, control.REWEIGHTED_TOLERANCE / 2
                 ):
                     break
                 trial = self._with_target(
                     here, int(np.argmax(gain >= gain.max() * (1 - 1e-10)))
                 )
-            self._point = trial
-        self._point = here.point
+            self.point = trial
+        self.point = here.point
         return here
 
     def _descend(self, history: _History) -> Point | None:
         """Backtrack along the last step, or extrapolate if that does better."""
         coef, step = history[-1]
-        best, lowest, length = None, 0.0, 1.0
-        for _ in range(_HALVINGS):
-            trial, change = self._try(coef + length * step)
-            if change < lowest:
-                best, lowest = trial, change
-            elif best is not None:
-                break
-            length /= 2
+        trials: dict[float, tuple[Point, float]] = {}
+
+        def change_at(length: float) -> float:
+            if length < control.SHORTEST_REWEIGHTED:
+                return math.inf
+            trials[length] = self._try(coef + length * step)
+            return trials[length][1]
+
+        length = backtrack(change_at)
+        best, lowest = trials.get(length, (None, 0.0))
         if len(history) > 1:
-            leap = _extrapolate(history, min(2 * length, 1.0)) - coef
+            leap = _extrapolate(history, length or control.SHORTEST_REWEIGHTED) - coef
             for length in (1.0, 0.25):
                 far = coef + length * leap
                 if not self.penalty.shape.smooth:
@@ -162,19 +164,19 @@ class _Reweighted(Solver):
 
     def _try(self, coef: Floats) -> tuple[Point, float]:
         """Return a new point, and the rise in the objective from the present one."""
-        old = self._point
+        old = self.point
         new = self.loss.at(coef, refit_free=True)
-        terms = self.penalty.terms
+        terms = self.loss.terms
         step = new.coef - old.coef
-        sizes = (terms.norms(old.coef), terms.norms(new.coef))
-        penalty_change = change_between(self.penalty, sizes[0], sizes[1], self._log_lam)
-        return new, self.loss.change(old, new) + 0.5 * JITTER * float(
-            step @ step
-        ) + penalty_change
+        before, after = terms.norms(old.coef), terms.norms(new.coef)
+        among = np.flatnonzero(before + after)
+        penalty = PenaltyValue(self.penalty, before, self._log_lam, among)
+        change = self.loss.change(old, new) + 0.5 * JITTER * float(step @ step)
+        return new, change + penalty.rise_by((after - before)[among])
 
     def _with_target(self, here: Coordinates, term: int) -> Point:
         coef = here.point.coef.copy()
-        columns = self.penalty.terms.columns_of(np.array([term]))
+        columns = self.loss.terms.columns_of(np.array([term]))
         coef[columns] = here.target[columns]
         return self.loss.at(coef, refit_free=True)
 
@@ -191,25 +193,21 @@ def _extrapolate(history: _History, length: float) -> Floats:
     return moved[-1] - mix @ np.diff(moved, axis=0)
 
 
-class ReweightedLasso(_Reweighted):
+class ReweightedLasso(Reweighted):
     """Each step is a Lasso with the weights λ · w_j · v_j · g'(|β_j|)."""
 
     def _propose(self, here: Coordinates) -> Floats:
-        weighted = ScaledPenalty.lasso(
-            self.penalty.terms, np.minimum(here.slope, 1e100)
-        )
-        lasso = CoordinateDescent(
-            self.loss, weighted._replace(bounded=self.penalty.bounded)
-        )
-        lasso.start_at(here.point.coef)
+        weighted = self.penalty.with_weights(np.minimum(here.slope, 1e100))
+        lasso = CoordinateDescent(self.loss, weighted)
+        lasso.start(here.point.coef)
         return lasso.solve(log_lam=0.0)[0]
 
 
-class ReweightedRidge(_Reweighted):
+class ReweightedRidge(Reweighted):
     """Each step is a ridge fit, with the Lasso's weights over 2|β_j|."""
 
     def _propose(self, here: Coordinates) -> Floats:
-        terms, coef = self.penalty.terms, here.point.coef.copy()
+        terms, coef = self.loss.terms, here.point.coef.copy()
         sizes, ridge = here.size, here.slope / np.maximum(here.size, 1e-300)
         if self.penalty.shape.smooth:  # Then the zeros move too.
             sizes = terms.norms(here.target)
@@ -218,8 +216,11 @@ class ReweightedRidge(_Reweighted):
         used = in_use.nonzero()[0]
         length = self._lengths[used]
         ridge = terms.to_columns(ridge, len(coef))[used]
-        step = self._model.matrix.solve_ridge(
-            used, ridge / length**2 + JITTER, here.imbalance[used] / length
+        step = solve_ridge(
+            self._model.matrix,
+            used,
+            ridge / length**2 + JITTER,
+            here.imbalance[used] / length,
         )
         coef[used] += step / length
         return coef

@@ -1,79 +1,95 @@
 """A problem's unpenalised fits: to its best subset, and to every column."""
 
-from functools import partial
-from typing import NamedTuple
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.dispersion import has_dispersion, pearson_dispersion
-from fridgestat._core.loss.least_squares import LeastSquares
 from fridgestat._core.loss.likelihood import Likelihood
-from fridgestat._core.matrix.orthonormal import NULL
 from fridgestat._core.problem import Problem
 from fridgestat._core.status import CONVERGED
-from fridgestat._core.subset.likelihood import LikelihoodScorer
 from fridgestat._core.subset.qr import least_squares
-from fridgestat._core.subset.scorer import Scorer
-from fridgestat._core.subset.search import Search, best_subset
-from fridgestat._core.subset.squares import SquaresScorer
+from fridgestat._core.subset.search import SubsetSearch
 from fridgestat._limits import require_memory
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._types import Floats, Ints
 
+# control.py has the effort of each.
+Search = Literal["auto", "exact", "local", "quick", "rough"]
+
 
 class Extreme(NamedTuple):
-    """Coefficients in the kernels' units, and whether their subset is proved best."""
+    """Coefficients in the solver's units, and whether their subset is proved best."""
 
     coef: Floats
     certified: bool
     status: int = CONVERGED
     final: bool = False  # Whether the classes are separated, so that no λ has a fit.
 
+    def matches(self, other: "Extreme") -> bool:
+        """Say whether two searches found one fit, to the solver's tolerance."""
+        gap = np.abs(self.coef - other.coef).max()
+        return self.status == other.status and bool(gap < 10 * control.TOLERANCE)
+
+
+class ExtremeFits:
+    """Fits best subsets of any size. What one search learns serves the next."""
+
+    def __init__(self, problem: Problem, search: Search) -> None:
+        self._problem, self._search = problem, search
+        self._searches: dict[float, SubsetSearch] = {}
+
+    def of_size(self, size: int, runner: Runner = SERIAL) -> Extreme:
+        """Fit the best ``size`` terms, besides the kept columns."""
+        problem, charge = self._problem, self._charge(size)
+        if charge not in self._searches:
+            self._searches[charge] = _new_search(problem, self._search, charge)
+        best, proved = self._searches[charge].run(size, runner)
+        coef, rotated = best.coef, problem.rotation is not None
+        # QR recovers the last digits, which only a reported fit needs.
+        reported = self._search not in ("quick", "rough")
+        if reported and not isinstance(problem.loss, Likelihood):
+            columns = problem.support(coef)
+            mendable = min(size, problem.loss.rank_bound)
+            coef = _by_qr(problem, columns, size=0 if rotated else mendable)
+            proved &= rotated or np.array_equal(problem.support(coef), columns)
+        if not problem.terms.single:
+            coef = _shared_evenly(problem, coef, best.members)
+        certified = proved and best.status == CONVERGED
+        return Extreme(coef, certified, best.status, best.final)
+
+    def _charge(self, size: int) -> float:
+        """Return the AIC's for a column. Among single columns, the loss alone decides."""
+        problem, loss = self._problem, self._problem.loss
+        if problem.terms.single:
+            return 0.0
+        if not isinstance(loss, Likelihood):
+            return 2 / float(problem.counts[problem.rows].sum())
+        charge = 1 / (problem.loss_unit * problem.total_weight)
+        if not has_dispersion(problem.sample):
+            return charge
+        # The dispersion is the fit's to every column, if that leaves rows to spare.
+        columns = problem.terms.column
+        if 2 * len(columns) > problem.n_obs:
+            members = _new_search(problem, "quick", charge).run(size)[0].members
+            columns = problem.terms.columns_of(members)
+        eta = problem.linear(loss.with_free(columns).coef)
+        found = pearson_dispersion(problem, eta, len(loss.free_columns) + len(columns))
+        return charge * (found.value if found and found.excessive else 1.0)
+
 
 def extreme_fit(
     problem: Problem, size: int, search: Search, runner: Runner = SERIAL
 ) -> Extreme:
-    """Fit the best ``size`` terms, besides the kept columns."""
-    best, proved = best_subset(_scorer(problem, size), size, search, runner)
-    coef, rotated = best.coef, problem.transform.rotation is not None
-    # QR recovers the last digits, which only a reported fit needs.
-    if isinstance(problem.loss, LeastSquares) and search != "quick":
-        columns = problem.support(coef)
-        mendable = min(size, problem.loss.rank_bound)
-        coef = _by_qr(problem, columns, size=0 if rotated else mendable)
-        proved &= rotated or np.array_equal(problem.support(coef), columns)
-    if not problem.terms.single:
-        coef = _shared_evenly(problem, coef, best.members)
-    return Extreme(coef, proved and best.status == CONVERGED, best.status, best.final)
+    return ExtremeFits(problem, search).of_size(size, runner)
 
 
-def _scorer(problem: Problem, size: int) -> Scorer:
-    """Score by the AIC, which among single columns is to score by the loss."""
-    loss, terms, sample = problem.loss, problem.terms, problem.sample
+def _new_search(problem: Problem, search: Search, charge: float) -> SubsetSearch:
     # A subset that leaves no residual would have an AIC of minus infinity.
-    most = len(terms.column) if terms.single else max(problem.spare_rows - 1, 0)
-    if isinstance(loss, LeastSquares):
-        return SquaresScorer(loss, terms, 2 / problem.counts[problem.rows].sum(), most)
-    linked, y = None, loss.response.y
-    if not sample.family.survival:
-        # A 0 and a 1 move half way to a half, so that their links are finite.
-        linked = sample.family.link_of(y + 0.5 * (0.5 - np.minimum(y, 1.0)))
-    scorer = partial(LikelihoodScorer, loss, terms, linked, most_columns=most)
-    charge = 1 / float(problem.loss_unit * problem.weights.sum())
-    if terms.single or not has_dispersion(sample):
-        return scorer(charge=charge)
-    # The dispersion is that of the fit to every column, if that leaves rows to spare.
-    columns = terms.column
-    if 2 * len(columns) > problem.n_obs:
-        columns = terms.columns_of(
-            best_subset(scorer(charge=charge), size, "quick")[0].members
-        )
-    params = problem.to_params(
-        loss.maximum(np.append(loss.free, columns), loss.free_fit)[0]
-    )
-    eta = sample.linear(problem.rows, params[None])[:, 0]
-    found = pearson_dispersion(problem, eta, len(loss.free) + len(columns))
-    return scorer(charge=charge * (found.value if found and found.excessive else 1.0))
+    most = None if problem.terms.single else max(problem.spare_rows - 1, 0)
+    return SubsetSearch(problem.loss, search, charge, most_columns=most).restart()
 
 
 def _shared_evenly(problem: Problem, coef: Floats, members: Ints) -> Floats:
@@ -81,44 +97,35 @@ def _shared_evenly(problem: Problem, coef: Floats, members: Ints) -> Floats:
 
     Any other would depend on the terms' order and coding.
     """
+    loss, least = problem.loss, math.sqrt(control.NULL_EIGENVALUE)
     penalised = problem.terms.columns_of(members)
-    free = problem.loss.free if isinstance(problem.loss, Likelihood) else penalised[:0]
+    free = loss.free_columns if isinstance(loss, Likelihood) else penalised[:0]
     columns, shared = np.append(penalised, free), np.zeros(len(coef))
-    values, vectors = np.linalg.eigh(
-        problem.loss.matrix.weighted_grams(columns[None])[0]
-    )
+    values, vectors = np.linalg.eigh(loss.matrix.grams(columns[None])[0])
     shared[columns] = coef[columns]
-    if (null := vectors[:, values <= NULL]).size:
-        amounts = (
-            np.linalg.pinv(null[: len(penalised)], np.sqrt(NULL)) @ coef[penalised]
-        )
-        if np.abs(null[: len(penalised)]).max(initial=0.0) > np.sqrt(NULL):
-            shared[columns] -= null @ amounts
+    null = vectors[:, values <= control.NULL_EIGENVALUE]
+    if np.abs(own := null[: len(penalised)]).max(initial=0.0) > least:
+        shared[columns] -= null @ (np.linalg.pinv(own, least) @ coef[penalised])
     return shared
 
 
 def unpenalised_fit(problem: Problem) -> tuple[Floats, int]:
     """Fit every column; return the coefficients and how that ended."""
     loss, p = problem.loss, problem.sample.n_columns
-    if isinstance(loss, LeastSquares):
-        varies = np.isfinite(problem.transform.scaling.scale[:-1])
-        return _by_qr(
-            problem, np.setdiff1d(np.flatnonzero(varies), problem.sample.kept)
-        ), CONVERGED
+    if not isinstance(loss, Likelihood):
+        varies = np.flatnonzero(np.isfinite(problem.scaling.scale[:-1]))
+        return _by_qr(problem, np.setdiff1d(varies, problem.sample.kept)), CONVERGED
     require_memory(p**2, f"The Hessian of {p:,} columns", "Use a lam above 0.")
-    coef, _, status = loss.maximum(
-        np.append(loss.free, problem.terms.column), loss.free_fit
-    )
-    return coef, status
+    fit = loss.with_free(problem.terms.column)
+    return fit.coef, fit.status
 
 
 def _by_qr(problem: Problem, columns: Ints, size: int = 0) -> Floats:
-    sample = problem.sample
-    transform = problem.transform
-    scaling = problem.transform.scaling
-    if size and transform.partial is not None:
-        size += len(transform.partial.free)
-    coef = least_squares(
-        sample, problem.weights, scaling, np.append(sample.kept, columns), size
-    )
-    return problem.from_params(np.append(0.0, coef * scaling.unit / scaling.scale[:-1]))
+    sample, scaling = problem.sample, problem.scaling
+    params = np.zeros(sample.n_columns + 1)
+    if len(columns) or size:
+        columns = np.concatenate([sample.kept, columns])
+        size += problem.n_projected if size else 0
+        coef = least_squares(sample, problem.weights, scaling, columns, size)
+        params[1:] = coef * scaling.unit / scaling.scale[:-1]
+    return problem.from_params(params)

@@ -2,15 +2,9 @@
 
 import numpy as np
 
-from fridgestat._core.linalg.cholesky import COLLINEAR
-from fridgestat._core.linalg.gather import gather
-from fridgestat._core.matrix.partial import independent
-from fridgestat._core.matrix.standardize import Scaling
-from fridgestat._core.sample import Sample
+from fridgestat._core.control import COLLINEAR, LARGEST_COEFFICIENT
+from fridgestat._core.sample import Sample, Scaling
 from fridgestat._types import Floats, Ints
-
-# The rounding of a coefficient this large moves the fit by about 1e-7 · sd(y).
-_LARGEST = 3e8
 
 
 def least_squares(
@@ -24,11 +18,11 @@ def least_squares(
     triangle = _triangle(_scaled(sample, weights, scaling, columns))
     pivots = triangle.diagonal()[: len(columns)] ** 2
     if len(columns) > len(pivots) or (pivots <= COLLINEAR).any():
-        kept = independent(triangle[:, :-1])
+        kept = _independent(triangle[:, :-1])
         columns = columns[kept]
         triangle = _triangle(triangle[:, [*kept, -1]])
     values, coef = _solve(triangle), np.zeros(sample.n_columns)
-    if size and (len(columns) < size or np.abs(values).max() > _LARGEST):
+    if size and (len(columns) < size or np.abs(values).max() > LARGEST_COEFFICIENT):
         every = _scaled(sample, weights, scaling, np.arange(sample.n_columns))
         columns, values = _mended(every, columns, size, sample.kept)
     coef[columns] = values
@@ -40,7 +34,7 @@ def _mended(block: Floats, columns: Ints, size: int, kept: Ints) -> tuple[Ints, 
         columns = _grown(block, columns, size)
         values = _solve(_triangle(block[:, np.append(columns, -1)]))
         sizes = np.abs(values) * ~np.isin(columns, kept)
-        if sizes.max(initial=0.0) <= _LARGEST:
+        if sizes.max(initial=0.0) <= LARGEST_COEFFICIENT:
             return columns, values
         # The others span this one, though those before it do not.
         block[:, columns[sizes.argmax()]] = 0.0
@@ -52,14 +46,9 @@ def _scaled(sample: Sample, weights: Floats, scaling: Scaling, columns: Ints) ->
     rows = weights.nonzero()[0]
     wanted = np.append(columns, sample.n_columns)
     root = np.sqrt(weights[rows] / weights.sum())
-    if sample.sparse:
-        block = (sample.columns(rows, wanted) - scaling.centre[wanted]) * root[:, None]
-    else:
-        order = np.argsort(wanted)
-        rising = wanted[order]
-        block = gather(sample.table, rows, rising, scaling.centre[rising], root)
-        if (order[1:] < order[:-1]).any():
-            block = block[:, np.argsort(order)]
+    block = sample.columns(rows, wanted)
+    block -= scaling.centre[wanted]
+    block *= root[:, None]
     if sample.shifted:
         block[:, -1] = (sample.response(rows) - scaling.centre[-1]) * root
     if sample.intercept:
@@ -82,6 +71,21 @@ def _grown(block: Floats, columns: Ints, size: int) -> Ints:
         gain = (score[useful] ** 2 / distance[useful]).astype(np.float32)
         columns = np.append(columns, useful[np.argmax(gain)])
     return columns
+
+
+def _independent(matrix: Floats) -> list[int]:
+    """List the columns, each of length 1 or 0, that earlier ones do not span."""
+    height, width = matrix.shape
+    basis = np.empty((min(height, width), height))
+    kept: list[int] = []
+    for j, column in enumerate(matrix.T):
+        for _ in range(2):  # Gram-Schmidt is orthogonal only at the second pass.
+            column = column - (basis[: len(kept)] @ column) @ basis[: len(kept)]
+        length = column @ column
+        if length > COLLINEAR:
+            basis[len(kept)] = column / np.sqrt(length)
+            kept.append(j)
+    return kept
 
 
 def _triangle(matrix: Floats) -> Floats:

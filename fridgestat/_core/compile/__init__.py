@@ -1,1 +1,0 @@
-"""How kernels are compiled and cached. Only this folder knows numba."""
