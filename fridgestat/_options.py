@@ -280,7 +280,7 @@ def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
     if value is None:
         return _cov_type_of_buckets(design) if design.n_buckets else None
     choice("cov_type", value, get_args(CovType))
-    if value.startswith("HC") and design.n_buckets:
+    if value not in ("nonrobust", "cluster") and design.n_buckets:
         raise ValueError(
             f'cov_type="{value}" needs the rows, and a Dask frame leaves only moments. '
             '"cluster" is a sandwich over its buckets, and allows for unequal '
@@ -298,7 +298,7 @@ def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
     if value == "nonrobust" and sampling:
         raise ValueError(
             'cov_type="nonrobust" takes weights for precisions, and these are sampling '
-            'weights. Leave cov_type out, or use one of "HC0" to "HC3".'
+            'weights. Leave cov_type out, or name a sandwich such as "HC0".'
         )
     return cast(CovType, value)
 

@@ -33,6 +33,8 @@ class Noise:
         Numbered from 0, if the errors are clustered.
     corrects_clusters : bool
         Whether cluster errors have statsmodels' factor for small samples.
+    held_out : bool
+        Whether the residuals are from fits that had not seen their rows.
     """
 
     residual: Floats
@@ -42,6 +44,7 @@ class Noise:
     df_resid: int
     groups: Ints | None
     corrects_clusters: bool = True
+    held_out: bool = False
 
     @property
     def n_groups(self) -> int | None:
@@ -65,7 +68,8 @@ class Noise:
         return np.full(len(self.counts), math.sqrt(factor))
 
 
-def default_cov_type(sample: Sample) -> CovType:
+def usual_cov_type(sample: Sample) -> CovType:
+    """Return what one would ask statsmodels for."""
     if sample.groups is not None:
         return "cluster"
     if not sample.sampling:
@@ -76,7 +80,7 @@ def default_cov_type(sample: Sample) -> CovType:
 
 def clusters(sample: Sample, cov_type: CovType) -> Ints | None:
     """Return the group of each row in use, if the errors are to be clustered."""
-    if sample.groups is None or cov_type != "cluster":
+    if sample.groups is None or cov_type not in ("cluster", "CR2"):
         return None
     groups = np.unique(sample.groups[sample.counts > 0], return_inverse=True)[1]
     if not groups.any():
@@ -92,11 +96,7 @@ def group_sums(values: Floats, groups: Ints) -> Floats:
 
 
 def covariance_root(cov_type: CovType, influence: Floats, noise: Noise) -> Floats:
-    """Return an R whose R R' is the covariance. ``influence`` is A, (k, n).
-
-    It is triangular, so it is small and holds nothing of any one row of the data.
-    """
-    known = ~np.isnan(influence[:, 0])
+    """Return an R whose R R' is the covariance. ``influence`` is A, (k, n)."""
     classical = math.sqrt(noise.scale)
     errors = np.full(influence.shape[1], classical)
     if cov_type != "nonrobust":
@@ -105,10 +105,19 @@ def covariance_root(cov_type: CovType, influence: Floats, noise: Noise) -> Float
             errors /= np.sqrt(noise.counts)
         if cov_type in _POWER_OF_LEVERAGE:
             errors[noise.fitted_exactly] = classical
-    parts = (influence[known] * errors).T
+    parts = (influence * errors).T
     if noise.groups is not None:
         parts = group_sums(parts, noise.groups)
-    triangle = np.asarray(np.linalg.qr(parts, mode="r"))
-    root = np.full((len(known), max(len(triangle), 1)), np.nan)
+    return triangular_root(parts)
+
+
+def triangular_root(parts: Floats) -> Floats:
+    """Return a root of parts' · parts that is small, and holds nothing of any one row.
+
+    A column of NaN gives a row of NaN.
+    """
+    known = ~np.isnan(parts).any(axis=0)
+    triangle = np.asarray(np.linalg.qr(parts[:, known], mode="r"))
+    root = np.full((parts.shape[1], max(len(triangle), 1)), np.nan)
     root[known] = triangle.T if known.any() else 0.0
     return root

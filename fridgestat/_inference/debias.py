@@ -15,6 +15,7 @@ from fridgestat._core import (
     CONVERGED,
     Dispersion,
     Problem,
+    Sample,
     pearson_dispersion,
     separating_alone,
     separating_together,
@@ -25,12 +26,18 @@ from fridgestat._inference.covariance import (
     Noise,
     clusters,
     covariance_root,
-    default_cov_type,
+    usual_cov_type,
 )
+from fridgestat._inference.cr2 import CR2
 from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
-from fridgestat._inference.linearised import Linearised, LinearisedRisks, linearise
+from fridgestat._inference.linearised import (
+    Linearised,
+    LinearisedRisks,
+    Span,
+    linearise,
+)
 from fridgestat._inference.relaxed import relaxed
 from fridgestat._inference.screening import Screened, screened
 from fridgestat._limits import require_memory
@@ -67,6 +74,19 @@ class Debiased:
     dispersion: Dispersion | None = None
     findings: Findings | None = None  # None if version 0.1 made these results.
     n_screened: int = 0  # The columns that were held fixed, if those are not all.
+    own_df: Floats | None = None  # Under CR2, each coefficient's.
+    # For a file without the rows: the CR2 degrees of freedom of the terms' tests.
+    term_df: Floats | None = None
+
+    @property
+    def use_t(self) -> bool:
+        return self.own_df is not None or math.isfinite(self.df_inference)
+
+    @property
+    def df(self) -> Floats:
+        """Each coefficient's degrees of freedom."""
+        shared = np.full(len(self.places), float(self.df_inference))
+        return shared if self.own_df is None else self.own_df
 
 
 class Columns(NamedTuple):
@@ -109,11 +129,41 @@ class Estimator(NamedTuple):
             noise=replace(self.noise, residual=np.ones(n), corrects_clusters=False),
         )
 
-    def covariance_root(self, cov_type: CovType) -> Floats:
-        own = self if cov_type == "nonrobust" else self.by_rows()
-        root = covariance_root(cov_type, own.influence, own.noise)
-        # Score residuals are the fit's own, so they do not show what it has missed.
-        return root if own is self else root * math.sqrt(self.noise.scale)
+    def bias_reduced(self) -> CR2:
+        model, noise, influence = self.model, self.noise, self.influence
+        sample, rows = model.problem.sample, model.problem.rows
+        ones, extra = np.ones(len(rows)), np.zeros((1, 1))
+        if isinstance(model, LinearisedRisks):
+            directions, residual = model.as_counts()
+            basis = Span.of(directions, model.tolerance).basis
+            scores, influence = model.score_residuals(influence), influence @ directions
+            extra = scores - influence * residual
+            noise = replace(noise, residual=residual)
+            precision, psi = ones, None
+        else:
+            weights = ones if sample.weights is None else sample.weights[rows]
+            basis, precision = self.basis, weights / model.variance
+            # Sampling weights say nothing of a row's variance.
+            psi = weights if sample.sampling and sample.family.least_squares else None
+        if noise.held_out:
+            basis = basis[:0]
+        return CR2(influence, basis, noise, precision, psi, extra)
+
+    def covariance(self, cov_type: CovType) -> tuple[Floats, Floats | None]:
+        """Return its root, and each coefficient's degrees of freedom if they differ."""
+        if cov_type == "nonrobust":
+            return covariance_root(cov_type, self.influence, self.noise), None
+        if cov_type == "CR2":
+            sandwich = self.bias_reduced()
+            root = sandwich.covariance_root()
+            df = np.where(np.isnan(root[:, 0]), np.nan, sandwich.df())
+        else:
+            own = self.by_rows()
+            root, df = covariance_root(cov_type, own.influence, own.noise), None
+        if isinstance(self.model, LinearisedRisks):
+            # Score residuals are the fit's own, so do not show what it has missed.
+            root *= math.sqrt(self.noise.scale)
+        return root, df
 
 
 def debias(
@@ -136,7 +186,7 @@ def debias(
     start, nodewise, separating = _starting_point(
         problem, dense, record, nodewise, columns
     )
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or _default_cov_type(sample, nodewise)
     quasi = cov_type is None
     if nodewise:
         estimator = penalised(
@@ -158,10 +208,11 @@ def debias(
         dense.local(separating + 1) - 1,
     )
     n_columns = dense.problem.sample.n_columns
+    root, own_df = estimator.covariance(chosen)
     return Debiased(
         places=places,
         params=estimator.params,
-        root=estimator.covariance_root(chosen),
+        root=root,
         cov_type=chosen,
         nodewise=nodewise,
         df_resid=noise.df_resid,
@@ -172,7 +223,31 @@ def debias(
         dispersion=estimator.dispersion,
         findings=findings.renumbered(dense.places),
         n_screened=n_columns if n_columns < sample.n_columns else 0,
+        own_df=own_df,
     )
+
+
+def found_again(
+    problem: Problem, record: FitRecord, debiased: Debiased, runner: Runner
+) -> Estimator:
+    """Rebuild the estimator, since results keep nothing of any one row."""
+    places, cov_type, nodewise = debiased.places, debiased.cov_type, debiased.nodewise
+    dense = screened(problem, record.estimate.params, places)
+    if nodewise:
+        folds = Stream(debiased.seed or 0)
+        return penalised(
+            problem, dense, record, places, cov_type, True, nodewise, folds, runner
+        )
+    start = dense.problem.to_params(unpenalised_fit(dense.problem)[0])
+    return unpenalised(dense.problem, start, places, cov_type, quasi=True)
+
+
+def _default_cov_type(sample: Sample, nodewise: float) -> CovType:
+    """Take CR2 wherever it holds better, as docs/coverage.md shows."""
+    usual, family = usual_cov_type(sample), sample.family
+    if nodewise or (usual == "nonrobust" and (family.successes or family.survival)):
+        return usual
+    return "CR2"
 
 
 def unpenalised(

@@ -66,7 +66,7 @@ def examine(
     if gaussian and cov_type == "nonrobust":
         fitted = np.flatnonzero(model.params[1:])
         unequal = variances_differ(model, basis, fitted)
-    elif noise.n_groups:
+    elif cov_type == "cluster" and noise.n_groups:
         small = bool(noise.leverage @ noise.counts > _PARAMS_PER_GROUP * noise.n_groups)
         # Buckets that each hold many groups are all alike, so none is overfitted.
         small &= not (model.problem.sample.in_buckets and noise.n_groups == BUCKETS)

@@ -62,6 +62,7 @@ def held_out_noise(
         scale=scale,
         df_resid=max(problem.n_obs - sample.intercept, 1),
         groups=groups,
+        held_out=True,
     )
 
 

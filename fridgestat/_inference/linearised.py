@@ -179,6 +179,18 @@ class LinearisedRisks(Linearised):
     def firth(self, basis: Floats) -> Floats:
         return np.zeros(len(self.residual))
 
+    def as_counts(self) -> tuple[Floats, Floats]:
+        """Return the weighted directions and residuals of a like Poisson regression.
+
+        A row's count is its event, and its columns are measured from the means of the
+        risk sets that it is in.
+        """
+        outcomes = self.problem.outcomes
+        errors = self.family.errors(outcomes, self.eta)
+        root = np.sqrt(_floored(outcomes.weight * (outcomes.y - errors)))
+        products = self._sets.hessian_products(self.eta, self._directions)[0]
+        return products / root, outcomes.weight * errors / root
+
     def score_residuals(self, influence: Floats) -> Floats:
         """Return each row's part in how far the score moves each estimate."""
         moves = np.nan_to_num(influence) @ self._directions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core import CONVERGED, Family, Problem, Sample, unpenalised_fit
-from fridgestat._inference.covariance import default_cov_type
+from fridgestat._inference.covariance import usual_cov_type
 from fridgestat._inference.debias import unpenalised
 from fridgestat._types import CovType, Floats, Ints
 
@@ -27,10 +27,10 @@ def maximum_likelihood(
     params, places = problem.to_params(coef), np.arange(len(columns)) + 1
     root = np.empty((0, 0))
     if len(columns):
-        chosen = cov_type or default_cov_type(sample)
-        root = unpenalised(
-            problem, params, places, chosen, quasi=False
-        ).covariance_root(chosen)
+        chosen = cov_type or usual_cov_type(sample)
+        root = unpenalised(problem, params, places, chosen, quasi=False).covariance(
+            chosen
+        )[0]
     return Maximum(
         family=sample.family.settled(problem.outcomes, problem.linear(coef)),
         slopes=params[places],

@@ -1,56 +1,104 @@
-"""Joint tests of debiased coefficients."""
+"""Tests of linear hypotheses about debiased coefficients."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fridgestat._core import Grouping
-from fridgestat._inference.debias import Debiased
-from fridgestat._types import Bools, Floats
+from fridgestat._inference.cr2 import CR2
+from fridgestat._inference.debias import Debiased, Estimator
+from fridgestat._types import Floats, Ints
 
 _DEPENDENT = 1e-8
 
 
-def wald_statistic(effect: Floats, root: Floats) -> tuple[float, int]:
-    """Return χ² for effects of covariance root · root', and the rank of that."""
-    sd = np.hypot.reduce(root, axis=1, initial=0)
-    directions, values, _ = np.linalg.svd(root / sd[:, None], full_matrices=False)
-    real = values > _DEPENDENT
-    parts = (effect / sd) @ directions[:, real] / values[real]
-    return float(parts @ parts), int(real.sum())
+class Hypothesis(NamedTuple):
+    """That ``matrix`` times the coefficients in the rows ``used`` is ``null``."""
+
+    used: Ints
+    matrix: Floats
+    null: Floats
+    term: int | None = None  # If it is that a term has no effect.
 
 
-def term_tests(
-    debiased: Debiased, grouping: Grouping, separating: Bools
-) -> tuple[list[int], dict[str, Floats]]:
-    """Return the terms that were debiased whole, and the columns of their tests."""
-    from scipy.special import chdtrc, fdtrc  # Slow to import.
+class Wald:
+    """The tests. ``estimator`` rebuilds it, and is None if the rows are not known."""
 
-    row_of = np.full(len(grouping.term_of) + 1, -1)
-    row_of[debiased.places] = np.arange(len(debiased.places))
-    testable = np.isfinite(debiased.params) & debiased.root.any(axis=1)
-    terms, statistics, counts = [], [], []
-    for term in range(len(grouping.names)):
-        if ((rows := row_of[grouping.columns(term) + 1]) < 0).any():
-            continue
-        own, chi2 = rows[testable[rows]], math.nan
-        if len(own) and not separating[rows].any():
-            chi2, rank = wald_statistic(debiased.params[own], debiased.root[own])
-            chi2 = chi2 if rank == len(own) else math.nan
-        terms.append(term)
-        statistics.append(chi2)
-        counts.append(len(own))
-    statistic = np.array(statistics)
-    count = np.array(counts)
-    df = debiased.df_inference
-    if math.isfinite(df):
-        statistic /= np.maximum(count, 1)
-    pvalue = (
-        fdtrc(count, df, statistic) if math.isfinite(df) else chdtrc(count, statistic)
-    )
-    return terms, {
-        "statistic": statistic,
-        "df_constraint": count,
-        "df_denom": np.full(len(terms), df),
-        "pvalue": pvalue,
-    }
+    def __init__(
+        self, debiased: Debiased, estimator: Callable[[], Estimator] | None
+    ) -> None:
+        self._debiased, self._estimator = debiased, estimator
+        self._params, self._root = debiased.params, debiased.root
+        self.guessed_df = False  # Whether some test has lacked the rows.
+
+    @cached_property
+    def _sandwich(self) -> CR2 | None:
+        return None if self._estimator is None else self._estimator().bias_reduced()
+
+    def of_terms(self, grouping: Grouping) -> list[Hypothesis]:
+        """Return a hypothesis for each term that was debiased whole."""
+        places = self._debiased.places
+        row_of = np.full(len(grouping.term_of) + 1, -1)
+        row_of[places] = np.arange(len(places))
+        rows = (row_of[grouping.columns(t) + 1] for t in range(len(grouping.names)))
+        return [self.all_zero(own, t) for t, own in enumerate(rows) if min(own) >= 0]
+
+    def all_zero(self, rows: Ints, term: int | None) -> Hypothesis:
+        """Return the hypothesis that all that can be tested of some rows is zero."""
+        used = rows[np.isfinite(self._params[rows]) & self._root[rows].any(axis=1)]
+        return Hypothesis(used, np.eye(len(used)), np.zeros(len(used)), term)
+
+    def effects(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
+        """Return the contrasts' estimates, and a root of their covariance."""
+        used, matrix = hypothesis.used, hypothesis.matrix
+        return matrix @ self._params[used], matrix @ self._root[used]
+
+    def chi2(self, hypothesis: Hypothesis) -> tuple[float, int]:
+        """Return χ², and the rank of the contrasts' covariance."""
+        effect, root = self.effects(hypothesis)
+        sd = np.hypot.reduce(root, axis=1, initial=0)
+        directions, values, _ = np.linalg.svd(root / sd[:, None], full_matrices=False)
+        real = values > _DEPENDENT
+        parts = ((effect - hypothesis.null) / sd) @ directions[:, real] / values[real]
+        return float(parts @ parts), int(real.sum())
+
+    def df(self, hypothesis: Hypothesis) -> float:
+        """Return the degrees of freedom of the contrasts' covariance."""
+        debiased, used = self._debiased, hypothesis.used[hypothesis.matrix.any(axis=0)]
+        if debiased.own_df is None:
+            return debiased.df_inference
+        if len(used) == 1:
+            return float(debiased.own_df[used[0]])
+        if hypothesis.term is not None and debiased.term_df is not None:
+            return float(debiased.term_df[hypothesis.term])
+        if self._sandwich is None:
+            self.guessed_df = True
+            return float(debiased.own_df[used].min())
+        return self._sandwich.joint_df(hypothesis.used, hypothesis.matrix)
+
+    def f(self, hypothesis: Hypothesis, chi2: float) -> tuple[float, float]:
+        """Return F and its denominator's degrees of freedom, or NaN if there are none.
+
+        Under CR2, χ² is taken for Hotelling's T², as in clubSandwich's HTZ.
+        """
+        count, df = len(hypothesis.matrix), self.df(hypothesis)
+        if self._debiased.own_df is None:
+            return chi2 / count, df
+        left = df - count + 1
+        return (chi2 / count * left / df, left) if left > 0 else (math.nan, math.nan)
+
+    def test(self, hypothesis: Hypothesis) -> tuple[float, float, float]:
+        """Return F, or χ² under the normal distribution, its df and the p-value."""
+        from scipy.special import chdtrc, fdtrc  # Slow to import.
+
+        count = len(hypothesis.matrix)
+        chi2, rank = self.chi2(hypothesis) if count else (math.nan, -1)
+        if rank < count or not count:
+            return math.nan, self._debiased.df_inference, math.nan
+        if not self._debiased.use_t:
+            return chi2, math.inf, float(chdtrc(count, chi2))
+        statistic, df = self.f(hypothesis, chi2)
+        return statistic, df, float(fdtrc(count, df, statistic))

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fridgestat._core import Problem, unpenalised_fit
+from fridgestat._core import Problem
 from fridgestat._inference.covariance import Noise
-from fridgestat._inference.debias import Debiased, Estimator, penalised, unpenalised
+from fridgestat._inference.debias import Debiased, Estimator, found_again
 from fridgestat._inference.resampling import individual_rows
-from fridgestat._inference.screening import screened
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -83,29 +82,15 @@ def wild_bootstrap(
         f"A table of {reps:,} replicates by {len(places):,} coefficients",
         "Use fewer replicates.",
     )
-    # Results keep nothing of any one row, so A and the residuals are found again.
-    dense = screened(problem, record.estimate.params, places)
-    if debiased.nodewise:
-        folds = Stream(debiased.seed or 0)
-        estimator = penalised(
-            problem,
-            dense,
-            record,
-            places,
-            cov_type,
-            quasi=True,
-            nodewise=debiased.nodewise,
-            stream=folds,
-            runner=runner,
-        )
-    else:
-        start = dense.problem.to_params(unpenalised_fit(dense.problem)[0])
-        estimator = unpenalised(dense.problem, start, places, cov_type, quasi=True)
+    estimator = found_again(problem, record, debiased, runner)
     unequal = debiased.findings is not None and debiased.findings.unequal_variances
     pooled = cov_type == "nonrobust" and not unequal
     if problem.sample.family.survival:  # Its score residuals take the signs.
         estimator, pooled = estimator.by_rows(), False
-        cov_type = "HC0" if cov_type == "nonrobust" else cov_type
+        if cov_type in ("nonrobust", "CR2"):
+            cov_type = "cluster" if debiased.n_groups else "HC0"
+    elif cov_type == "CR2" and not debiased.n_groups:
+        cov_type = "HC2"
     replicates = _Replicates(estimator, cov_type, bool(debiased.nodewise), pooled)
 
     def draw(start: int) -> Floats:
@@ -124,7 +109,7 @@ class _Replicates:
         self, estimator: Estimator, cov_type: CovType, held_out: bool, pooled: bool
     ) -> None:
         noise, basis, influence = estimator.noise, estimator.basis, estimator.influence
-        width = 2 * len(influence) + len(basis) + 4 * _BATCH
+        width = 3 * len(influence) + len(basis) + 4 * _BATCH
         rows = individual_rows(noise.counts, width, "Use the intervals of debias().")
         if noise.groups is not None:
             rows = rows[np.argsort(noise.groups[rows], kind="stable")]
@@ -135,12 +120,14 @@ class _Replicates:
             cov_type = "HC2" if cov_type.startswith("HC") else cov_type
         if len(basis) >= len(rows):
             raise DataError("The fit is saturated, so has no residuals to bootstrap.")
+        adjusted = estimator.bias_reduced().adjusted if cov_type == "CR2" else influence
         root = np.sqrt(noise.counts)
         self._cov_type = cov_type
         self._pooled = pooled
         # |t| has no units, and rows of A in the data's could overflow when squared.
-        influence = influence / np.abs(influence).max(axis=1, keepdims=True)
-        self._influence = (influence / root)[:, rows]
+        size = np.abs(influence).max(axis=1, keepdims=True)
+        self._influence = (influence / size / root)[:, rows]
+        self._adjusted = (adjusted / size / root)[:, rows]
         self._basis = (basis / root)[:, rows]
         errors = noise.residual * noise.inflation("HC2") / root
         errors[noise.fitted_exactly] = math.sqrt(noise.scale)
@@ -166,11 +153,12 @@ class _Replicates:
             )
 
     def _variances(self, residuals: Floats) -> Floats:
-        noise, influence = self._noise, self._influence
+        noise, influence = self._noise, self._adjusted
         scale = np.einsum("ri,ri->r", residuals, residuals)[:, None] / noise.df_resid
         if self._cov_type == "nonrobust":
             return scale * np.einsum("ki,ki->k", influence, influence)
-        residuals = residuals * noise.inflation(self._cov_type)
+        if self._cov_type != "CR2" or noise.held_out:
+            residuals = residuals * noise.inflation(self._cov_type)
         if noise.groups is None:
             return (
                 np.where(noise.fitted_exactly, scale, residuals**2) @ (influence**2).T

@@ -70,8 +70,11 @@ def debiased_summary(
         ("Covariance Type", covariance_name(objective, debiased)),
     ]
     right = [("No. Observations", f"{design.n_counted:,}")]
-    if math.isfinite(debiased.df_inference) or view.details:
+    if debiased.use_t or view.details:
         right.append(("Df Residuals", f"{debiased.df_resid:,}"))
+    if debiased.own_df is not None and np.isfinite(df := debiased.own_df).any():
+        ends = dict.fromkeys(f"{v:,.0f}" for v in (np.nanmin(df), np.nanmax(df)))
+        right.append(("Df of the tests", " to ".join(ends)))
     # Without a nodewise penalty, the fit plays no part in these results.
     if debiased.nodewise or view.details:
         left += [("Target size (TMS)", str(fit.tms)), ("Lambda", from_log(fit.log_lam))]
@@ -187,10 +190,13 @@ def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> li
     """Say what the standard errors assume, where the data speak against it."""
     lines, findings, weighting = [], debiased.findings, design.weighting
     classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
+    cure = (
+        f'Use debias(cov_type="CR2"){", on a pandas frame" * bool(design.n_buckets)}.'
+    )
     if findings is not None and findings.unequal_variances:
         lines.append(
             "A test finds unequal variances, which these standard errors do not allow "
-            'for. Use debias(cov_type="HC3").'
+            'for. Use debias(cov_type="CR2").'
         )
     if design.n_buckets and classical:
         lines.append(
@@ -205,27 +211,26 @@ def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> li
             f"{FEW_UNITS} {units}, so its standard error can be far too small."
         )
     if findings is not None and findings.small_sandwich and debiased.n_groups:
-        rows = ", from a pandas frame," if design.n_buckets else ""
         lines.append(
             "With this many columns for so few groups, cluster errors tend to be too "
-            f"small. The p-values of debias().bootstrap(){rows} allow for that."
+            f"small. {cure}"
         )
     elif findings is not None and findings.small_sandwich:
         lines.append(
             f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
-            'to be too small. Use debias(cov_type="HC3").'
+            f"to be too small. {cure}"
         )
     if classical and dispersion is not None and dispersion.excessive:
         lines.append(
             "The response is overdispersed, so variances are multiplied by "
             f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
-            'little: compare debias(cov_type="HC3").'
+            'little: compare debias(cov_type="CR2").'
             if debiased.scale > 1
             else "The response is overdispersed, and these standard errors ignore it."
         )
         lines[-1] = f"{lines[-1]} {objective.family.overdispersion_advice}".strip()
-    if debiased.n_groups and debiased.n_groups < _FEW_GROUPS:
-        lines.append("With so few groups, cluster errors tend to be too small.")
+    if debiased.cov_type == "cluster" and (debiased.n_groups or 0) < _FEW_GROUPS:
+        lines.append(f"With so few groups, cluster errors tend to be too small. {cure}")
     if "groups" in design.extras and not debiased.n_groups:
         lines.append("These standard errors ignore the groups.")
     if weighting is not None and weighting.doubtful:

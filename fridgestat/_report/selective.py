@@ -88,6 +88,6 @@ def _approximations(record: FitRecord, selective: Selective) -> list[str]:
     if selective.unequal_variances:
         lines.append(
             "A test finds unequal variances, so these results may not hold. "
-            'debias(cov_type="HC3") allows for that.'
+            'debias(cov_type="CR2") allows for that.'
         )
     return lines

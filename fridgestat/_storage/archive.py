@@ -26,7 +26,7 @@ from fridgestat._storage.values import Encoder, UnknownPart, checked, decode
 from fridgestat._version import __version__
 from fridgestat.exceptions import LoadError, TooLargeError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MANIFEST = "fridgestat.json"
 _HEADER = ("format_version", "written_by", "kind", "results")

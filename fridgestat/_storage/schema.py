@@ -1,4 +1,4 @@
-"""Format 2: each record of a saved file, with its fields and their types.
+"""Format 3: each record of a saved file, with its fields and their types.
 
 docs/format.md says what they mean. A field is written ``name: type``, or
 ``name = attribute: type`` where the class has another name for it, and ends in "?" if
@@ -317,6 +317,8 @@ RECORDS = {
         "dispersion: dispersion | null",
         "findings: findings | null",
         "n_screened: whole?",
+        "own_df: vector | null?",
+        "term_df: vector | null?",
     ),
     "findings": _record(
         Findings,

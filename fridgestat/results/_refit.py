@@ -21,7 +21,7 @@ from fridgestat._inference.covariance import (
     Noise,
     clusters,
     covariance_root,
-    default_cov_type,
+    usual_cov_type,
 )
 from fridgestat._inference.maximum import Maximum
 from fridgestat._types import CovType, Floats, Ints
@@ -105,7 +105,7 @@ def refit(
         sample = replace(sample, objective=objective)
     columns = _columns(design, sample, rows, index[rows], selected)
     endog = pd.Series(sample.y[rows], index[rows], name=design.response.name)
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or usual_cov_type(sample)
     if sample.family.least_squares:
         results = _least_squares(sample, rows, endog, columns)
         root_weights = results.model.whiten(np.ones(len(rows)))
@@ -234,7 +234,7 @@ def _hazards(
         offset=None if sample.offset is None else sample.offset[rows],
         ties=sample.family.options["ties"],
     )
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or usual_cov_type(sample)
     model.groups = clusters(sample, chosen)
     results = SelectedPHRegResults(model, maximum.slopes, maximum.covariance)
     results.cov_type = chosen

@@ -88,6 +88,11 @@ def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
     from fridgestat.results._refit import refit  # statsmodels is slow to import.
 
     inputs.training_rows("refit()")
+    if cov_type == "CR2":
+        raise ValueError(
+            'refit() gives statsmodels\' own errors, and it has no "CR2". Use '
+            'debias(cov_type="CR2").'
+        )
     sample = inputs.sample
     selected = np.flatnonzero(record.estimate.params[1:])
     cov_type = check.cov_type(cov_type, inputs.design, sample.family)

@@ -1,5 +1,9 @@
 """Debiased coefficients, with tests and intervals."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +12,15 @@ import pandas as pd
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup, constraints
 from fridgestat._design.wording import listing
-from fridgestat._inference.debias import Debiased
-from fridgestat._inference.wald import term_tests, wald_statistic
+from fridgestat._inference.debias import Debiased, Estimator, found_again
+from fridgestat._inference.wald import Hypothesis, Wald
 from fridgestat._inference.wild import Pivots, wild_bootstrap
 from fridgestat._limits import require_memory
-from fridgestat._parallel import single_threaded_blas
+from fridgestat._parallel import SERIAL, single_threaded_blas
 from fridgestat._report.inference import debiased_summary
 from fridgestat._report.summary import Summary
-from fridgestat._types import Bools, Floats, Seed
+from fridgestat._types import Bools, Seed
+from fridgestat.exceptions import DataWarning, _warn
 from fridgestat.results._coefficients import Coefficients
 
 _ADJUSTMENTS = (
@@ -61,7 +66,7 @@ class DebiasedResults(Coefficients):
         from scipy import special  # Slow to import.
 
         below = -self.tvalues.abs().to_numpy()
-        df = self._debiased.df_inference
+        df = self._debiased.df
         tail = special.stdtr(df, below) if self.use_t else special.ndtr(below)
         if self._pivots is None:
             return self._labelled(2 * tail)
@@ -86,8 +91,17 @@ class DebiasedResults(Coefficients):
 
     @property
     def use_t(self) -> bool:
-        """Whether tests use Student's t, as Gaussian and clustered ones do."""
-        return bool(np.isfinite(self._debiased.df_inference))
+        """Whether tests use Student's t, as Gaussian, clustered and CR2 ones do."""
+        return self._debiased.use_t
+
+    @property
+    def df_inference(self) -> pd.Series:
+        """Each coefficient's degrees of freedom; infinite for the normal distribution.
+
+        Under CR2 they are Satterthwaite's, and are few if a few rows or groups carry
+        the coefficient.
+        """
+        return self._labelled(self._debiased.df)
 
     @property
     def df_resid(self) -> int:
@@ -144,7 +158,7 @@ class DebiasedResults(Coefficients):
         from scipy import special
 
         alpha = check.fraction("alpha", alpha)
-        df = self._debiased.df_inference
+        df = self._debiased.df
         if check.flag("simultaneous", simultaneous) or self._pivots is not None:
             pivots = self._bootstrapped("simultaneous=True")
             critical = pivots.critical(alpha, bool(simultaneous))
@@ -216,9 +230,12 @@ class DebiasedResults(Coefficients):
         """
         from statsmodels.stats.contrast import ContrastResults
 
-        effect, null, root = self._contrast(r_matrix)
+        with self._tests() as wald:
+            used, matrix, null, _ = hypothesis = self._hypothesis(r_matrix, wald)
+            effect, root = wald.effects(hypothesis)
+            dfs = np.array([wald.df(Hypothesis(used, r[None], null)) for r in matrix])
         sd = np.hypot.reduce(root, axis=1, initial=0)
-        statistic, df = (effect - null) / sd, self._debiased.df_inference
+        statistic, df = (effect - null) / sd, dfs if len(set(dfs)) > 1 else dfs[0]
         if self.use_t:
             return ContrastResults(t=statistic, sd=sd, effect=effect, df_denom=df)
         normal = {"statistic": statistic, "distribution": "norm"}
@@ -226,6 +243,8 @@ class DebiasedResults(Coefficients):
 
     def wald_test(self, r_matrix: Any, *, use_f: bool | None = None) -> Any:
         """Test linear hypotheses jointly.
+
+        Under CR2, the F test is Pustejovsky and Tipton's HTZ.
 
         Parameters
         ----------
@@ -241,17 +260,25 @@ class DebiasedResults(Coefficients):
         from statsmodels.stats.contrast import ContrastResults
 
         check.choice("use_f", use_f, (None, True, False))
-        effect, null, root = self._contrast(r_matrix)
-        count = len(effect)
-        chi2, rank = wald_statistic(effect - null, root)
-        if rank < count:
-            raise ValueError(
-                f"The covariance of these {count:,} hypotheses has rank {rank:,}: some "
-                "repeat others, or there are more than the rows or groups can test."
-            )
-        if self.use_t if use_f is None else use_f:
-            df = self._debiased.df_inference if self.use_t else self.df_resid
-            return ContrastResults(F=chi2 / count, df_denom=df, df_num=count)
+        with self._tests() as wald:
+            hypothesis = self._hypothesis(r_matrix, wald)
+            count, (chi2, rank) = len(hypothesis.matrix), wald.chi2(hypothesis)
+            if rank < count:
+                raise ValueError(
+                    f"The covariance of these {count:,} hypotheses has rank {rank:,}: "
+                    "some repeat others, or there are more than the rows or groups can "
+                    "test."
+                )
+            if self.use_t if use_f is None else use_f:
+                statistic, df = wald.f(hypothesis, chi2)
+                df = df if self.use_t else self.df_resid
+                if np.isnan(df):
+                    raise ValueError(
+                        f"Too few rows or groups carry these {count:,} hypotheses for "
+                        'a joint CR2 test. Test fewer, or use cov_type="nonrobust" if '
+                        "the errors are independent and of one variance."
+                    )
+                return ContrastResults(F=statistic, df_denom=df, df_num=count)
         return ContrastResults(
             statistic=chi2, df_denom=count, distribution="chi2", dist_args=(count,)
         )
@@ -272,8 +299,19 @@ class DebiasedResults(Coefficients):
             columns than the groups can test, gets NaN.
         """
         grouping = self._inputs.grouping
-        terms, tests = term_tests(self._debiased, grouping, self._separating)
-        frame = pd.DataFrame(tests, [grouping.names[t] for t in terms])
+        separating = grouping.term_of[
+            self._places[self._separating & (self._places > 0)] - 1
+        ]
+        terms, rows = [], []
+        with self._tests() as wald:
+            for hypothesis in wald.of_terms(grouping):
+                statistic, df, pvalue = wald.test(hypothesis)
+                if hypothesis.term in separating:
+                    statistic = pvalue = np.nan
+                terms.append(hypothesis.term or 0)
+                rows.append((statistic, len(hypothesis.matrix), df, pvalue))
+        headings = ["statistic", "df_constraint", "df_denom", "pvalue"]
+        frame = pd.DataFrame(rows, [grouping.names[t] for t in terms], headings)
         margins = sorted({m for own in grouping.margins for m in own} & set(terms))
         if margins:  # A frame has no notes, but prints this above its row labels.
             frame.columns.name = "margins: at reference level"
@@ -323,6 +361,27 @@ class DebiasedResults(Coefficients):
             alpha=alpha,
         )
 
+    def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
+        """Write these results to a file that `fridgestat.load` reads.
+
+        Parameters
+        ----------
+        path, data
+            As for `FridgeResults.save`. Without the rows, CR2 results keep the tests
+            of coefficients and of terms. Any other hypothesis then takes the fewest
+            degrees of freedom of its coefficients, with a warning.
+        """
+        results, debiased, grouping = self, self._debiased, self._inputs.grouping
+        if debiased.own_df is not None and not check.flag("data", data):
+            term_df = np.full(len(grouping.names), np.nan)
+            with self._tests() as wald:
+                for hypothesis in wald.of_terms(grouping):
+                    if len(hypothesis.matrix):
+                        term_df[hypothesis.term] = wald.df(hypothesis)
+            debiased = replace(debiased, term_df=term_df)
+            results = DebiasedResults(self._model, self._record, debiased, self._pivots)
+        Coefficients.save(results, path, data=data)
+
     @property
     def _debiased(self) -> Debiased:
         _, debiased, _ = self._values
@@ -343,26 +402,43 @@ class DebiasedResults(Coefficients):
             raise ValueError(f"{purpose} needs replicates. Use debias().bootstrap().")
         return self._pivots
 
-    def _contrast(self, given: Any) -> tuple[Floats, Floats, Floats]:
-        """Return R b, q, and a root of the covariance of R b."""
+    @contextmanager
+    def _tests(self) -> Iterator[Wald]:
+        inputs = self._inputs
+
+        def estimator() -> Estimator:
+            return found_again(inputs.problem, self._record, self._debiased, SERIAL)
+
+        wald = Wald(self._debiased, None if inputs.rows is None else estimator)
+        with single_threaded_blas():
+            yield wald
+        if wald.guessed_df:
+            _warn(
+                "This test's degrees of freedom need the training rows, and the file "
+                "was saved with data=False. It takes the fewest of its coefficients'.",
+                DataWarning,
+            )
+
+    def _hypothesis(self, given: Any, wald: Wald) -> Hypothesis:
+        """Read a hypothesis, and refuse one that cannot be tested."""
         debiased, names = self._debiased, self._names
         if isinstance(given, str) and given in Lookup(self._inputs.design):
-            used = self._find(given, "r_matrix")
-            matrix, null = np.eye(len(used)), np.zeros(len(used))
+            used, terms = self._find(given, "r_matrix"), self._inputs.grouping.names
+            term = terms.index(given) if given in terms else None
+            hypothesis = Hypothesis(used, np.eye(len(used)), np.zeros(len(used)), term)
         else:
             matrix, null = constraints(given, names)
             used = np.flatnonzero(matrix.any(axis=0))
-            matrix = matrix[:, used]
+            hypothesis = Hypothesis(used, matrix[:, used], null)
         if lost := [names[k] for k in used if np.isnan(debiased.params[k])]:
             raise ValueError(f"The data cannot identify {listing(lost)}.")
         if unbounded := [names[k] for k in used if self._separating[k]]:
             raise ValueError(
                 f"{listing(unbounded)} separates the outcomes, so has no test."
             )
-        root = matrix @ debiased.root[used]
-        if not root.any(axis=1).all():
+        if not wald.effects(hypothesis)[1].any(axis=1).all():
             raise ValueError("A hypothesis has no variance, so it cannot be tested.")
-        return matrix @ debiased.params[used], null, root
+        return hypothesis
 
     def __repr__(self) -> str:
         what = f"{len(self._debiased.places):,} coefficients, {self.cov_type}"

@@ -398,8 +398,10 @@ class FridgeResults(Results):
 
         Parameters
         ----------
-        cov_type : str, optional
-            As for `debias`.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            As in statsmodels. By default ``"cluster"`` if the model has ``groups``, a
+            sandwich if it has sampling weights, and else classical errors, which are
+            scaled by Pearson's dispersion if that is significantly above 1.
 
         Returns
         -------
@@ -466,11 +468,13 @@ class FridgeResults(Results):
         columns : str or sequence of str, optional
             The terms or columns to report, which saves the time of the others. By
             default, all. Choose them before looking at the fit.
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
-            Classical, heteroscedasticity-robust or cluster-robust standard errors,
-            as in statsmodels. By default ``"cluster"`` if the model has ``groups``,
-            a sandwich if it has sampling weights, and else classical errors, which
-            are scaled by Pearson's dispersion if that is significantly above 1.
+        cov_type : {"CR2", "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            ``"CR2"`` is the bias-reduced sandwich of R's clubSandwich, which allows for
+            unequal variances and any ``groups``, and gives each coefficient its own
+            degrees of freedom. The others are statsmodels'. By default CR2, except
+            that a binomial or Cox fit, or one with a nodewise penalty, has classical
+            errors unless it has groups or sampling weights. Those are scaled by
+            Pearson's dispersion if that is significantly above 1.
         nodewise : float, optional
             The penalty of the Lasso of each column on the others, relative to its
             residuals' size. Less gives wider intervals with less bias, and 0 gives

@@ -118,7 +118,7 @@ def test_advice_that_needs_the_rows_says_so(table):
     few = parts(table.assign(g=table.g % 12), 2)
     fit = Fridge.from_formula("y ~ a + b + c + f + k", few, groups="g").fit(1, 0.01)
     text = " ".join(str(fit.debias().summary()).split())
-    assert "debias().bootstrap(), from a pandas frame," in text
+    assert 'debias(cov_type="CR2"), on a pandas frame' in text
 
 
 def test_two_passes_and_then_none(table, tmp_path):
@@ -150,6 +150,7 @@ def test_what_needs_the_rows_is_refused(table):
         fit.bootstrap(2).validate,
         fit.debias().bootstrap,
         lambda: fit.debias(cov_type="HC3"),
+        lambda: fit.debias(cov_type="CR2"),
         lambda: fit.model.fit(1, metric="mae"),
         lambda: fit.model.fit(1, folds=np.arange(N) % 3),
     ):

@@ -121,7 +121,7 @@ def test_the_formula_with_an_independent_lasso(family, shape, monkeypatch):
 
 def test_a_vanishing_penalty_tends_to_least_squares(prostate):
     fit = prostate.fit(2, 0.3)
-    near, exact = fit.debias(nodewise=1e-7), fit.debias(nodewise=0)
+    near, exact = (fit.debias(nodewise=v, cov_type="nonrobust") for v in (1e-7, 0))
     assert_allclose(near.params, exact.params, atol=1e-4)
     assert_allclose(near.bse / exact.bse, (near.bse / exact.bse).mean(), rtol=1e-4)
 
@@ -153,7 +153,9 @@ def test_what_the_data_cannot_identify_is_marked(shape, nodewise):
     with pytest.raises(ValueError, match="cannot identify 'x6'"):
         result.t_test("x6 = x9")
     if nodewise == 0:
-        ols = sm.OLS(y, sm.add_constant(x[:, [0, 1, 2, 4, 8, 9, 10, 11]])).fit()
+        ols = sm.OLS(y, sm.add_constant(x[:, [0, 1, 2, 4, 8, 9, 10, 11]])).fit(
+            cov_type="HC2"
+        )
         assert_allclose(result.params[-4:], ols.params[-4:])
         assert_allclose(result.bse[-4:], ols.bse[-4:])
 
@@ -169,7 +171,11 @@ def test_a_full_set_of_dummies_hides_the_intercept(frame):
     ["a = 2, b + c = -1", "g[T.mid] = g[T.top]", np.eye(6)[1:3], (np.eye(6)[3], [2])],
 )
 def test_hypotheses_are_statsmodels(frame, hypothesis):
-    ours = Fridge.from_formula("y ~ g + a + b + c", frame).fit(2).debias()
+    ours = (
+        Fridge.from_formula("y ~ g + a + b + c", frame)
+        .fit(2)
+        .debias(cov_type="nonrobust")
+    )
     ols = smf.ols("y ~ g + a + b + c", frame).fit()
     tests = ours.t_test(hypothesis), ols.t_test(hypothesis)
     assert_frame_equal(*(test.summary_frame() for test in tests))
@@ -244,7 +250,7 @@ def test_the_summary(prostate, train):
     lines = str(result.summary()).splitlines()
     assert max(map(len, lines)) <= 80
     (row,) = (line.split() for line in lines if line.startswith("lcavol"))
-    ols = sm.OLS(train.lpsa, prostate.exog).fit()
+    ols = sm.OLS(train.lpsa, prostate.exog).fit(cov_type="HC2")
     expected = [f"{ols.params.iloc[1]:.4f}", f"{ols.bse.iloc[1]:.4f}"]
     assert row[1:5] == [*expected, f"{ols.tvalues.iloc[1]:.3f}", "<0.001"]
     scaled = result.summary(standardized=True).as_frame()

@@ -72,7 +72,9 @@ def test_a_near_sum_has_finite_intervals_and_a_note(shape, gap):
     assert "Nearly collinear with other columns: x2, x3, x4." in text(result)
     assert 0.3 < gap * result.bse["x4"] / result.bse["x7"] < 3
     if not result.nodewise:
-        assert_allclose(result.bse, sm.OLS(y, sm.add_constant(x)).fit().bse, rtol=1e-4)
+        classical = result.fit.debias(cov_type="nonrobust")
+        ols = sm.OLS(y, sm.add_constant(x)).fit()
+        assert_allclose(classical.bse, ols.bse, rtol=1e-4)
 
 
 def test_only_a_nodewise_penalty_draws_random_numbers():
@@ -92,7 +94,13 @@ def test_unequal_variances_are_reported(shape):
         fits = [
             Fridge(2 * x[:, 0] + sd * noise, x).fit_extreme(1) for sd in (1, x[:, 0])
         ]
-        alarms.append(['"HC3"' in text(fit.debias("x1")) for fit in fits])
+        alarms.append(
+            [
+                'Use debias(cov_type="CR2")'
+                in text(fit.debias("x1", cov_type="nonrobust"))
+                for fit in fits
+            ]
+        )
     false, true = np.sum(alarms, axis=0)
     assert false <= 2
     assert true >= 18
@@ -108,8 +116,9 @@ def test_a_sandwich_that_is_too_small_is_reported():
 def test_many_columns_for_each_group_are_reported():
     groups = np.arange(160) // 4
     many, few = (Fridge(*designs.correlated(160, p), groups=groups) for p in (20, 3))
-    assert "this many columns" in text(many.fit(1, 0.1).debias())
-    assert "this many columns" not in text(few.fit(1, 0.1).debias())
+    assert "this many columns" in text(many.fit(1, 0.1).debias(cov_type="cluster"))
+    assert "too small" not in text(many.fit(1, 0.1).debias())
+    assert "this many columns" not in text(few.fit(1, 0.1).debias(cov_type="cluster"))
 
 
 def test_rare_events_are_not_left_to_maximum_likelihood():

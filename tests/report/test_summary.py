@@ -121,7 +121,8 @@ def overdispersed(n):
 
 def test_errors_that_a_dispersion_has_widened_are_named_so():
     y, x = overdispersed(400)
-    fit = Fridge(y, x, family="poisson").fit(1, 0.01)
+    trials = np.full(400, y.max())
+    fit = Fridge(y / trials, x, family="binomial", weights=trials).fit(1, 0.01)
     assert "nonrobust, scaled" in flat(fit.debias())
     assert "nonrobust, scaled" in str(compare([fit.debias()]))
     assert "scaled" not in flat(fit.debias(cov_type="nonrobust"))

@@ -92,7 +92,7 @@ def test_term_tests_equal_statsmodels(family):
     known = (glm if family == "binomial" else smf.ols(FORMULA, data)).fit()
     expected = known.wald_test_terms(scalar=True).table.drop("Intercept")
     fit = Fridge.from_formula(FORMULA, data, family=family, terms=True).fit(2)
-    found = fit.debias(nodewise=0).wald_test_terms()
+    found = fit.debias(nodewise=0, cov_type="nonrobust").wald_test_terms()
     for name in ("statistic", "pvalue", "df_constraint"):
         assert_allclose(
             found[name], expected[name][found.index].astype(float), rtol=1e-5
@@ -106,7 +106,7 @@ def test_term_tests_leave_out_what_is_not_identified(data):
     tests = (
         Fridge.from_formula("y ~ f * g", rest, terms=True)
         .fit(1)
-        .debias()
+        .debias(cov_type="nonrobust")
         .wald_test_terms()
     )
     small, large = (smf.ols(f"y ~ {terms}", rest).fit() for terms in ("f + g", "f * g"))

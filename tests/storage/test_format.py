@@ -124,7 +124,7 @@ def test_a_function_of_ones_own_is_not_taken_for_its_namesake(frame, file):
         ('"gaussian"', '"tweedie"', "family 'tweedie'.*newer"),
         ('"numpy", "exp"', '"numpy", "gone"', "numpy.gone, which this version"),
         ('"n_rows": 60', '"n_rows": 6000', "damaged"),
-        ('"format_version": 2', '"format_version": "2"', "damaged"),
+        ('"format_version": 3', '"format_version": "3"', "damaged"),
     ],
 )
 def test_what_this_release_lacks_is_named(frame, file, old, new, message):
