@@ -32,6 +32,7 @@ from fridgestat._inference.cr2 import CR2
 from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
+from fridgestat._inference.levels import rare_levels
 from fridgestat._inference.linearised import (
     Linearised,
     LinearisedRisks,
@@ -44,7 +45,7 @@ from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
-from fridgestat._types import CovType, Floats, Ints
+from fridgestat._types import Bools, CovType, Floats, Ints
 from fridgestat.exceptions import DataError, TooLargeError
 
 # The default nodewise penalty is this times √(log p / n).
@@ -77,6 +78,14 @@ class Debiased:
     own_df: Floats | None = None  # Under CR2, each coefficient's.
     # For a file without the rows: the CR2 degrees of freedom of the terms' tests.
     term_df: Floats | None = None
+
+    @property
+    def withheld(self) -> Bools:
+        """Mark those that rest on a level too rare to have a test."""
+        found = self.findings
+        return np.isin(
+            self.places, found.on_rare_levels if found and found.withheld else []
+        )
 
     @property
     def use_t(self) -> bool:
@@ -206,6 +215,21 @@ def debias(
         dense.local(places),
         chosen,
         dense.local(separating + 1) - 1,
+    )
+    factors = [
+        dense.local(own + 1) - 1
+        for own in columns.factors
+        if np.isin(own + 1, dense.places).all()
+    ]
+    known = dense.local(places[(places > 0) & ~np.isnan(estimator.params)])
+    rare, references = rare_levels(
+        dense.problem, np.setdiff1d(known, findings.separating) - 1, factors
+    )
+    findings = replace(
+        findings,
+        rare=rare + 1,
+        rare_references=tuple(own + 1 for own in references),
+        withheld=cov_type is None and sample.family.two_classes,
     )
     n_columns = dense.problem.sample.n_columns
     root, own_df = estimator.covariance(chosen)

@@ -1,25 +1,37 @@
 """Checks of what standard errors assume."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fridgestat._core import BUCKETS, intercept_runs_off
 from fridgestat._inference.covariance import Noise, group_sums
+from fridgestat._inference.hazards import trend_statistics
 from fridgestat._inference.linearised import Linearised
 from fridgestat._types import CovType, Floats, Ints
 
-# Of each of the two families of tests. A false alarm costs only a note.
+# Of each family of tests. A false alarm costs only a note.
 _LEVEL = 0.01
 _LARGEST_RESIDUAL = 3.0
 _LEAST_ROWS = 10
 # An interval this many times as wide as an uncorrelated column's is called wide.
 WIDENING = 5
-FEW_UNITS = 5
+# The fewest rows or groups behind a sandwich. CR2's degrees of freedom allow for more.
+FEW_UNITS, FEW_FOR_CR2 = 5, 3
 # A sandwich is called too small if HC3 is typically this many times as large.
 _SMALL_SANDWICH = 1.03
 # Or if more parameters than this for each group were fitted to its residuals.
 _PARAMS_PER_GROUP = 0.15
+# Less than this widens no interval by more than a tenth.
+_LEAST_AUTOCORRELATION = 0.1
+_FEW_ROWS = 3
+LEAST_SWAY = 2  # In standard errors.
+_EVENTS_FOR_A_TREND = 3
+
+
+def _none() -> Ints:
+    return np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,17 @@ class Findings:
     few_units: Ints  # Those whose sandwich rests on a few rows or groups.
     unequal_variances: bool
     small_sandwich: bool
+    rare: Ints = field(default_factory=_none)  # Those of a rare level.
+    rare_references: tuple[Ints, ...] = ()  # The sets that are compared with one.
+    withheld: bool = False  # Whether both of those go without a test.
+    swayed: Ints = field(default_factory=_none)  # Those that a few rows carry,
+    swaying: Ints = field(default_factory=_none)  # and those rows of the sample.
+    autocorrelation: float = 0.0  # Of the residuals, if it is clearly above 0.
+    nonproportional: Ints = field(default_factory=_none)
+
+    @property
+    def on_rare_levels(self) -> Ints:
+        return np.unique(np.concatenate([self.rare, *self.rare_references]))
 
     def renumbered(self, places: Ints) -> "Findings":
         return replace(
@@ -38,6 +61,10 @@ class Findings:
             collinear=places[self.collinear],
             separating=places[self.separating],
             few_units=places[self.few_units],
+            rare=places[self.rare],
+            rare_references=tuple(places[own] for own in self.rare_references),
+            swayed=places[self.swayed],
+            nonproportional=places[self.nonproportional],
         )
 
 
@@ -78,14 +105,114 @@ def examine(
         small = bool(np.mean(hc3 > _SMALL_SANDWICH**2 * own) > 0.5)
     running = np.isin(places - 1, separating)
     running[places == 0] = intercept_runs_off(model.problem.sample, separating)
-    few = _effective_units(squares, noise) < FEW_UNITS
+    least = FEW_FOR_CR2 if cov_type == "CR2" else FEW_UNITS
+    few = _effective_units(squares, noise) < least
+    tested = ~running & (places > 0)
+    swayed, swaying = _sway(model, by_rows[known][tested], noise)
     return Findings(
         collinear=collinear[~np.isin(collinear, places[running])],
         separating=places[running],
         few_units=places[few & (cov_type != "nonrobust")],
         unequal_variances=unequal,
         small_sandwich=small,
+        swayed=places[tested][swayed],
+        swaying=swaying,
+        autocorrelation=_autocorrelation(model, basis, noise),
+        nonproportional=_nonproportional(model, noise.held_out),
     )
+
+
+def _sway(model: Linearised, influence: Floats, noise: Noise) -> tuple[Ints, Ints]:
+    """Find the estimates that a few rows move far, and those rows.
+
+    The yardstick is the standard error that the other rows give. Under normal errors
+    and columns, a row's part is a product of two normals over √n, with a tail like an
+    exponential's. So the bar has Bonferroni's logarithm.
+    """
+    sample, counts = model.problem.sample, noise.counts
+    if sample.in_buckets or len(counts) <= _LEAST_ROWS or _is_exact(model, noise):
+        return _none(), _none()
+    n, inflation = counts.sum(), noise.inflation("HC2")
+    chance = 2 * math.log(n * sample.n_columns / _LEVEL) / math.sqrt(n)
+    errors, swayed, swaying = noise.residual * inflation / counts, [], [_none()]
+    for k, own in enumerate(influence):
+        parts = own / (np.abs(own).max() or 1.0) * errors  # Of one individual.
+        top = np.argpartition(np.abs(parts), -_FEW_ROWS)[-_FEW_ROWS:]
+        others = math.sqrt(max(counts @ parts**2 - parts[top] @ parts[top], 0.0))
+        moves = parts[top] * inflation[top]
+        if abs(parts[top].sum()) > chance * others and (
+            abs(moves.sum()) > LEAST_SWAY * others
+        ):
+            swayed.append(k)
+            swaying.append(top[np.abs(moves) > np.abs(moves).max() / _FEW_ROWS])
+    rows = model.problem.rows[np.unique(np.concatenate(swaying))]
+    return np.array(swayed, np.int64), rows
+
+
+def _is_exact(model: Linearised, noise: Noise) -> bool:
+    """Say whether the residuals are only rounding."""
+    gaussian = model.problem.sample.family.least_squares
+    size = np.abs(model.problem.outcomes.y).max()
+    return gaussian and math.sqrt(noise.scale) <= 1e-12 * size
+
+
+def _autocorrelation(model: Linearised, basis: Floats, noise: Noise) -> float:
+    """Return that of neighbouring residuals, if Durbin and Watson's test finds one.
+
+    The test's variance is the products' own, so that it allows for unequal variances.
+    """
+    sample, e = model.problem.sample, noise.residual
+    unordered = sample.family.survival or sample.frequencies is not None
+    if unordered or sample.groups is not None or noise.df_resid < _LEAST_ROWS:
+        return 0.0
+    if _is_exact(model, noise) or not e.any() or _is_sorted(model.problem.outcomes.y):
+        return 0.0
+    from scipy.special import ndtri  # Slow to import.
+
+    e = e - e.mean() if noise.held_out else e
+    e = e / np.hypot.reduce(e)
+    products = e[1:] * e[:-1]
+    fitted = 0.0 if noise.held_out else np.einsum("ki,ki", basis[:, 1:], basis[:, :-1])
+    value = float(products.sum() + fitted / noise.df_resid)
+    bar = max(-ndtri(_LEVEL) * np.linalg.norm(products), _LEAST_AUTOCORRELATION)
+    return min(value, 1.0) if value > bar else 0.0
+
+
+def _is_sorted(y: Floats) -> bool:
+    """Say whether the rows are sorted by the response, perhaps within a few blocks.
+
+    A new block starts with a leap back, where a trending series only dips.
+    """
+    steps = np.diff(y)
+    back, forth = sorted((-steps[steps < 0], steps[steps > 0]), key=len)
+    return len(back) <= len(forth) / _LEAST_ROWS and bool((back > y.std() / 2).all())
+
+
+def _nonproportional(model: Linearised, penalised: bool) -> Ints:
+    """Return the places whose hazard ratios change with time.
+
+    Each is tested with Bonferroni's bound. If only the test of all together rejects,
+    the one with the strongest trend is named.
+    """
+    from scipy.special import chdtrc  # Slow to import.
+
+    problem = model.problem
+    columns = np.flatnonzero(
+        model.params[1:] if penalised else np.isfinite(model.units[1:])
+    )
+    if not problem.sample.family.survival or not len(columns):
+        return _none()
+    if problem.n_trials < _EVENTS_FOR_A_TREND * len(columns):
+        return _none()
+    each, together, rank = trend_statistics(problem, model.eta, columns)
+    # Uneven sampling weights make the score vary more than its information says.
+    if problem.sample.weights is not None:
+        weights = problem.outcomes.weight[problem.outcomes.y > 0]
+        effect = weights @ weights / weights.sum()
+        each, together = each / effect, together / effect
+    changing = chdtrc(1, each) * len(each) < _LEVEL
+    changing[each.argmax()] |= rank > 0 and chdtrc(rank, together) < _LEVEL
+    return columns[changing] + 1
 
 
 def _effective_units(squares: Floats, noise: Noise) -> Floats:

@@ -10,9 +10,10 @@ import numpy as np
 from fridgestat._core import Grouping
 from fridgestat._inference.cr2 import CR2
 from fridgestat._inference.debias import Debiased, Estimator
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 _DEPENDENT = 1e-8
+_ORTHOGONAL = 1e-6
 
 
 class Hypothesis(NamedTuple):
@@ -32,6 +33,7 @@ class Wald:
     ) -> None:
         self._debiased, self._estimator = debiased, estimator
         self._params, self._root = debiased.params, debiased.root
+        self._free = _rare_directions(debiased)
         self.guessed_df = False  # Whether some test has lacked the rows.
 
     @cached_property
@@ -49,7 +51,21 @@ class Wald:
     def all_zero(self, rows: Ints, term: int | None) -> Hypothesis:
         """Return the hypothesis that all that can be tested of some rows is zero."""
         used = rows[np.isfinite(self._params[rows]) & self._root[rows].any(axis=1)]
-        return Hypothesis(used, np.eye(len(used)), np.zeros(len(used)), term)
+        matrix, size = (
+            np.eye(len(used)),
+            np.abs(self._free[used]).max(axis=1, initial=0),
+        )
+        if size.any():
+            size[size == 0] = 1.0
+            vectors, values, _ = np.linalg.svd(self._free[used] / size[:, None])
+            matrix = vectors[:, np.count_nonzero(values > _ORTHOGONAL) :].T / size
+        return Hypothesis(used, matrix, np.zeros(len(matrix)), term)
+
+    def testable(self, hypothesis: Hypothesis) -> Bools:
+        """Say which contrasts stay put along the directions that have no test."""
+        free, matrix = self._free[hypothesis.used], hypothesis.matrix
+        size = np.abs(matrix) @ np.abs(free).max(axis=1, initial=0)
+        return np.abs(matrix @ free).max(axis=1, initial=0) <= _ORTHOGONAL * size
 
     def effects(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
         """Return the contrasts' estimates, and a root of their covariance."""
@@ -102,3 +118,12 @@ class Wald:
             return chi2, math.inf, float(chdtrc(count, chi2))
         statistic, df = self.f(hypothesis, chi2)
         return statistic, df, float(fdtrc(count, df, statistic))
+
+
+def _rare_directions(debiased: Debiased) -> Floats:
+    """Return a column for each withheld level: how the params move if it alone does."""
+    found, places = debiased.findings, debiased.places
+    if found is None or not found.withheld:
+        return np.zeros((len(places), 0))
+    references = [np.isin(places, own) for own in found.rare_references]
+    return np.column_stack([1.0 * (places[:, None] == found.rare), *references])

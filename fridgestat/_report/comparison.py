@@ -23,7 +23,7 @@ from fridgestat._report.formats import (
     number,
     ratio_format,
 )
-from fridgestat._report.parts import Body, Row
+from fridgestat._report.parts import Body, Caution, Row
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import MOST_LISTED, terms_together
 from fridgestat._tuning.record import FitRecord
@@ -323,16 +323,14 @@ def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
         lines.append(note if len(own) == len(pairs) else f"{'; '.join(own)}: {note}")
     for label, entry in pairs:
         if problem := notes.trouble(entry.design, entry.objective, entry.record):
-            lines.append(f"{label}: {problem[0]}")
+            lines.append(Caution(f"{label}: {problem[0]}"))
         spread = entry.table[entry.below]
         running = np.isinf(spread).any(axis=1) & entry.table.iloc[:, 0].isna()
         if running.any():
-            unbounded = notes.names(list(spread.index[running]))
-            lines.append(
-                f"{label}: Separation leaves no finite estimate for {unbounded}."
-            )
+            before = f"{label}: Separation leaves no finite estimate for "
+            lines.append(Caution.naming(before, list(spread.index[running]), "."))
         if entry.draws is not None and len(entry.draws.numbers) < entry.draws.reps:
-            lines.append(f"{label}: {notes.failure_note(entry.draws)[0]}")
+            lines.append(Caution(f"{label}: {notes.failure_note(entry.draws)[0]}"))
     return lines
 
 

@@ -7,20 +7,20 @@ import pandas as pd
 
 from fridgestat._core import Objective
 from fridgestat._design.design import Design
+from fridgestat._design.rows import Rows
 from fridgestat._design.wording import counted
 from fridgestat._inference.debias import Debiased
-from fridgestat._inference.diagnostics import FEW_UNITS, WIDENING
 from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
+from fridgestat._report.cautions import debiased_cautions
 from fridgestat._report.estimates import View, in_view, scale_notes, written
 from fridgestat._report.formats import digits, from_log
-from fridgestat._report.parts import Advised
+from fridgestat._report.parts import Advised, Caution
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED, selection_facts, terms_together
 from fridgestat._tuning.record import FitRecord
 
 _MOST_PLOTTED = 25
-_FEW_GROUPS = 30
 _EXACT = 1e-24
 
 
@@ -48,6 +48,7 @@ def debiased_summary(
     frame: pd.DataFrame,
     view: View,
     alpha: float,
+    rows: Rows | None,
 ) -> Summary:
     """Summarise debiased results. ``frame`` has their statistics, a row for each."""
     fit, places = record.estimate, debiased.places
@@ -104,8 +105,10 @@ def debiased_summary(
             "column that was picked by looking at these data."
         )
     if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
-        lines.append("The columns fit the response exactly, so the tests mean nothing.")
-    lines += _column_notes(design, debiased) + _error_notes(design, objective, debiased)
+        lines.append(
+            Caution("The columns fit the response exactly, so the tests mean nothing.")
+        )
+    lines += debiased_cautions(design, objective, debiased, rows)
     lines += scale_notes(view, has_intercept=0 in places)
     lines += notes.log_ratio_notes(objective, view)
     if objective.grouping is not None and not objective.grouping.is_plain:
@@ -141,8 +144,11 @@ def _method_notes(
         )
     elif debiased.seed is None:
         lines.append(
-            "They were saved by version 0.1, whose errors are too small with many "
-            "effects or collinear columns. Run fit.debias() again before quoting them."
+            Caution(
+                "They were saved by version 0.1, whose errors are too small with many "
+                "effects or collinear columns. Run fit.debias() again before quoting "
+                "them."
+            )
         )
     else:
         lines.append(
@@ -164,77 +170,4 @@ def _method_notes(
             f"{pivots.seed}), which gives a random sign to {how}. A t beyond every "
             "replicate's has the usual p-value, if that is smaller."
         )
-    return lines
-
-
-def _column_notes(design: Design, debiased: Debiased) -> list[str]:
-    lines, findings = [], debiased.findings
-    if len(lost := debiased.places[np.isnan(debiased.params)]):
-        lines.append(
-            "Not identified (n/a), since constant or determined by other columns: "
-            f"{notes.names(design.labels(lost))}."
-        )
-    if findings is not None and len(findings.separating):
-        lines.append(notes.separated_places(design, findings.separating))
-    if findings is not None and len(findings.collinear):
-        lines.append(
-            "Nearly collinear with other columns: "
-            f"{notes.names(design.labels(findings.collinear))}. That makes each such "
-            f"interval over {WIDENING} times as wide, since the data can hardly tell "
-            "these effects apart. A large p-value does not show that there is none."
-        )
-    return lines
-
-
-def _error_notes(design: Design, objective: Objective, debiased: Debiased) -> list[str]:
-    """Say what the standard errors assume, where the data speak against it."""
-    lines, findings, weighting = [], debiased.findings, design.weighting
-    classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
-    cure = (
-        f'Use debias(cov_type="CR2"){", on a pandas frame" * bool(design.n_buckets)}.'
-    )
-    if findings is not None and findings.unequal_variances:
-        lines.append(
-            "A test finds unequal variances, which these standard errors do not allow "
-            'for. Use debias(cov_type="CR2").'
-        )
-    if design.n_buckets and classical:
-        lines.append(
-            "Moments cannot show whether the variances are equal, as these standard "
-            'errors assume. debias(cov_type="cluster") does not assume it.'
-        )
-    if findings is not None and len(findings.few_units):
-        units = "groups" if debiased.n_groups else "rows"
-        names = notes.names(design.labels(findings.few_units))
-        lines.append(
-            f"Do not quote the tests of {names}. In effect each rests on fewer than "
-            f"{FEW_UNITS} {units}, so its standard error can be far too small."
-        )
-    if findings is not None and findings.small_sandwich and debiased.n_groups:
-        lines.append(
-            "With this many columns for so few groups, cluster errors tend to be too "
-            f"small. {cure}"
-        )
-    elif findings is not None and findings.small_sandwich:
-        lines.append(
-            f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
-            f"to be too small. {cure}"
-        )
-    if classical and dispersion is not None and dispersion.excessive:
-        lines.append(
-            "The response is overdispersed, so variances are multiplied by "
-            f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
-            'little: compare debias(cov_type="CR2").'
-            if debiased.scale > 1
-            else "The response is overdispersed, and these standard errors ignore it."
-        )
-        lines[-1] = f"{lines[-1]} {objective.family.overdispersion_advice}".strip()
-    if debiased.cov_type == "cluster" and (debiased.n_groups or 0) < _FEW_GROUPS:
-        lines.append(f"With so few groups, cluster errors tend to be too small. {cure}")
-    if "groups" in design.extras and not debiased.n_groups:
-        lines.append("These standard errors ignore the groups.")
-    if weighting is not None and weighting.doubtful:
-        lines.append(notes.DOUBTFUL_WEIGHTS)
-    if weighting is not None and weighting.weight_type == "sampling" and classical:
-        lines.append("Classical errors do not hold for sampling weights.")
     return lines

@@ -12,7 +12,7 @@ from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.estimates import View
 from fridgestat._report.formats import digits
-from fridgestat._report.parts import Advised
+from fridgestat._report.parts import Advised, Caution, names
 from fridgestat._report.tuning import lam_note, tms_note
 from fridgestat._tuning.criteria import stops_at_limit
 from fridgestat._tuning.cv import CRITERIA
@@ -21,7 +21,6 @@ from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Ints
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
 
-_MOST_NAMED = 8
 _WEIGHTS = {
     "precision": "The weights are taken as precisions, or a proportion's trials.",
     "frequency": "The weights are taken as numbers of identical rows.",
@@ -34,9 +33,10 @@ Trouble = tuple[str, type[ConvergenceWarning]]
 def fit_notes(
     design: Design, objective: Objective, record: FitRecord, view: View
 ) -> list[str]:
-    fit, recipe, notes = record.estimate, record.recipe, []
+    fit, recipe = record.estimate, record.recipe
+    notes: list[str] = []
     if problem := trouble(design, objective, record):
-        notes.append(problem[0])
+        notes.append(Caution.of(problem[0]))
     if record.measures.null_deviance == 0 and not objective.family.survival:
         notes.append("The response is constant, so the fit is the intercept alone.")
     notes += _model_notes(design, objective, record.measures.knot)
@@ -133,9 +133,12 @@ def family_notes(
             "saturated Poisson model. It cannot be compared with the fit's deviance."
         )
     if measures.dispersion is not None and measures.dispersion.excessive:
+        advice = family.overdispersion_advice
         notes.append(
-            f"The response varies {measures.dispersion.value:.3g} times as much about "
-            f"this fit as the family allows. {family.overdispersion_advice}".strip()
+            Caution(
+                f"The response varies {measures.dispersion.value:.3g} times as much about "
+                f"this fit as the family allows. {advice}".strip()
+            )
         )
     return notes
 
@@ -201,8 +204,11 @@ def _twin_notes(design: Design, record: FitRecord) -> list[str]:
     if not pairs:
         return []
     return [
-        f"Left out, but almost the same as a selected column: {names(pairs)}. Such a "
-        "0 does not show that the column has no effect."
+        Caution.naming(
+            "Left out, but almost the same as a selected column: ",
+            pairs,
+            ". Such a 0 does not show that the column has no effect.",
+        )
     ]
 
 
@@ -215,10 +221,11 @@ def dropped_notes(design: Design) -> list[str]:
     return notes
 
 
-def _separation(culprits: list[str]) -> str:
-    return (
-        "Separation: some or all outcomes are predicted perfectly by "
-        f"{names(culprits) or 'some columns'}, so the likelihood has no maximum."
+def _separation(culprits: list[str], more: str = "") -> Caution:
+    return Caution.naming(
+        "Separation: some or all outcomes are predicted perfectly by ",
+        culprits or ["some columns"],
+        f", so the likelihood has no maximum. {more}".rstrip(),
     )
 
 
@@ -232,9 +239,9 @@ def _stopped(objective: Objective, tms: int) -> str:
 def trouble(design: Design, objective: Objective, record: FitRecord) -> Trouble | None:
     """Return the one warning that a fit deserves, if any."""
     fit, cv = record.estimate, record.estimate.cv
-    separation = _separation([design.slopes[j] for j in record.separating])
+    culprits = [design.slopes[j] for j in record.separating]
     if fit.separated or (record.separating and not fit.converged):
-        return f"{separation} {_stopped(objective, fit.tms)}", SeparationWarning
+        return _separation(culprits, _stopped(objective, fit.tms)), SeparationWarning
     if not fit.converged:
         remedy = "" if record.recipe.is_extreme else "a larger lambda or "
         return (
@@ -243,9 +250,10 @@ def trouble(design: Design, objective: Objective, record: FitRecord) -> Trouble 
         ), ConvergenceWarning
     if record.separating:
         advice = separation_advice(objective, tms=0)
-        return (
-            f"{separation} The size of such a coefficient means nothing. Check that "
-            f"the column is not derived from the response. {advice}"
+        return _separation(
+            culprits,
+            "The size of such a coefficient means nothing. Check that the column is "
+            f"not derived from the response. {advice}",
         ), SeparationWarning
     effect = (
         "which may have moved the choice of lambda. The chosen fit itself converged."
@@ -308,7 +316,7 @@ def failure_note(draws: Draws) -> Trouble:
     ), SeparationWarning if parted else ConvergenceWarning
 
 
-DOUBTFUL_WEIGHTS = (
+DOUBTFUL_WEIGHTS = Caution(
     "The weights are whole numbers, and are taken as precisions: one of 1,000 counts "
     "as 1,000 observations. If they are a survey's, the errors are far too small. Say "
     'which with weight_type="sampling", "frequency" or "precision".'
@@ -317,16 +325,13 @@ DOUBTFUL_WEIGHTS = (
 
 def separated_places(design: Design, places: Ints) -> str:
     """Explain the parameters that run off, given their places in a fit's params."""
-    note = (
-        f"{_separation(design.labels(places[places > 0]))} Such an effect has no "
-        "finite interval, and no valid p-value."
-    )
+    note = "Such an effect has no finite interval, and no valid p-value."
     if (places == 0).any():
         note += (
             " Nor has the intercept. If a factor's columns are all named, look at its "
             "reference level."
         )
-    return note
+    return _separation(design.labels(places[places > 0]), note)
 
 
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
@@ -358,7 +363,7 @@ def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
             "to select fewer columns than new data would."
         )
     if len(draws.numbers) < draws.reps:
-        notes.append(failure_note(draws)[0])
+        notes.append(Caution(failure_note(draws)[0]))
     return notes
 
 
@@ -412,8 +417,3 @@ def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str
         )
     columns = names(target) or "no column"
     return f"The fit shrinks towards {columns}. That subset is {status}."
-
-
-def names(labels: list[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 Fact = tuple[str, str]
 Row = tuple[str, Sequence[str]]
 
+_MOST_NAMED = 8
+
 
 class Advised(str):
     """A note that ends by naming a call, which a paper's reader has no use for."""
@@ -18,6 +20,27 @@ class Advised(str):
         note = cls(f"{fact} {advice}".strip())
         note.fact = fact
         return note
+
+
+class Caution(str):
+    """A note that can change a conclusion. ``whole`` has any list of names uncut."""
+
+    whole = ""
+
+    @classmethod
+    def of(cls, note: str) -> "Caution":
+        return note if isinstance(note, cls) else cls(note)
+
+    @classmethod
+    def naming(cls, before: str, labels: Sequence[str], after: str) -> "Caution":
+        note = cls(f"{before}{names(labels)}{after}")
+        note.whole = f"{before}{', '.join(labels)}{after}"
+        return note
+
+
+def names(labels: Sequence[str]) -> str:
+    more = len(labels) - _MOST_NAMED
+    return ", ".join(labels[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 @dataclass(frozen=True)

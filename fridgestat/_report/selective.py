@@ -9,6 +9,7 @@ from fridgestat._inference.selective import Selective
 from fridgestat._report import notes
 from fridgestat._report.estimates import View, scale_notes, written
 from fridgestat._report.formats import digits
+from fridgestat._report.parts import Caution
 from fridgestat._report.summary import Body, Summary
 from fridgestat._tuning.record import FitRecord
 
@@ -41,7 +42,7 @@ def selective_summary(
         "errors of one variance. They do not follow from the standard errors: a column "
         "that only just won its place has a long interval.",
         _scale_note(selective),
-        *_approximations(record, selective),
+        *map(Caution, _approximations(record, selective)),
     ]
     lines += scale_notes(view, has_intercept=False)
     lines += notes.data_notes(design) + notes.dropped_notes(design)
@@ -64,7 +65,9 @@ def _scale_note(selective: Selective) -> str:
         "degrees of freedom, and is taken as known."
     )
     if selective.df_scale < _FEW_DF:
-        note += " With so few that is approximate, and the intervals are too short."
+        return Caution(
+            f"{note} With so few that is approximate, and the intervals are too short."
+        )
     return note
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fridgestat._report.latex import as_latex
 from fridgestat._report.markup import as_html
-from fridgestat._report.parts import Body, Fact, Report
+from fridgestat._report.parts import Body, Caution, Fact, Report
 from fridgestat._report.spreadsheet import as_csv
 from fridgestat._report.text import as_text
 
@@ -30,6 +30,12 @@ class Summary:
     ) -> None:
         self._report = Report(title, facts, body, notes)
         self._frame = frame
+
+    @property
+    def cautions(self) -> list[str]:
+        """The notes that can change a conclusion, each with all the names in it."""
+        notes = self._report.notes
+        return [note.whole or str(note) for note in notes if isinstance(note, Caution)]
 
     def as_text(self) -> str:
         """Return the report as plain text, 78 columns wide unless names need more."""

@@ -327,6 +327,13 @@ RECORDS = {
         "few_units: integers",
         "unequal_variances: flag",
         "small_sandwich: flag",
+        "rare: integers?",
+        "rare_references: sequence?",
+        "withheld: flag?",
+        "swayed: integers?",
+        "swaying: integers?",
+        "autocorrelation: number?",
+        "nonproportional: integers?",
     ),
     "pivots": _record(Pivots, "values: matrix", "seed: whole", "pooled: flag"),
     "selective": _record(

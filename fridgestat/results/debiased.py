@@ -54,8 +54,8 @@ class DebiasedResults(Coefficients):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each coefficient over its standard error."""
-        return self.params / self.bse
+        """Each coefficient over its standard error. NaN if its test is withheld."""
+        return (self.params / self.bse).mask(self._debiased.withheld)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -295,7 +295,8 @@ class DebiasedResults(Coefficients):
             A row for each term whose columns were all debiased. The ``statistic`` is F
             if `use_t`, and else chi-squared, on ``df_constraint`` and ``df_denom``
             degrees of freedom; then comes its ``pvalue``. A coefficient that is not
-            identified is left out. A term that separates the outcomes, or has more
+            identified is left out, and so is a level whose test is withheld.
+            A term that separates the outcomes, or has more
             columns than the groups can test, gets NaN.
         """
         grouping = self._inputs.grouping
@@ -359,6 +360,7 @@ class DebiasedResults(Coefficients):
             frame=frame,
             view=view,
             alpha=alpha,
+            rows=self._inputs.rows,
         )
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
@@ -425,7 +427,7 @@ class DebiasedResults(Coefficients):
         if isinstance(given, str) and given in Lookup(self._inputs.design):
             used, terms = self._find(given, "r_matrix"), self._inputs.grouping.names
             term = terms.index(given) if given in terms else None
-            hypothesis = Hypothesis(used, np.eye(len(used)), np.zeros(len(used)), term)
+            hypothesis = wald.all_zero(used, term)
         else:
             matrix, null = constraints(given, names)
             used = np.flatnonzero(matrix.any(axis=0))
@@ -436,7 +438,13 @@ class DebiasedResults(Coefficients):
             raise ValueError(
                 f"{listing(unbounded)} separates the outcomes, so has no test."
             )
-        if not wald.effects(hypothesis)[1].any(axis=1).all():
+        untestable = not (len(hypothesis.matrix) and wald.testable(hypothesis).all())
+        if untestable and (rare := [names[k] for k in used if debiased.withheld[k]]):
+            raise ValueError(
+                f"The test of {listing(rare)} is withheld, since it rests on a rare "
+                "level. Merge that with another, or name a cov_type in debias()."
+            )
+        if untestable or not wald.effects(hypothesis)[1].any(axis=1).all():
             raise ValueError("A hypothesis has no variance, so it cannot be tested.")
         return hypothesis
 

@@ -1,0 +1,51 @@
+"""Finding the levels that have too few rows for a test."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fridgestat._core import Problem
+from fridgestat._types import Bools, Ints
+
+LEAST_ROWS = 10
+LEAST_EVENTS = 2
+
+
+def rare_levels(
+    problem: Problem, columns: Ints, factors: Sequence[Ints]
+) -> tuple[Ints, tuple[Ints, ...]]:
+    """Return the columns that mark a rare level, and the sets compared with one.
+
+    Any column of two values marks a level by the greater. ``factors`` lists the sets
+    of columns that share a reference level.
+    """
+    sample, rows = problem.sample, problem.rows
+    if sample.in_buckets:
+        return columns[:0], ()
+    size = (problem.counts if sample.trials is None else problem.weights)[rows]
+    least = float(LEAST_ROWS)
+    if sample.family.two_classes:
+        rate = float(np.average(sample.y[rows], weights=size))
+        rate = min(rate, 1 - rate) if sample.family.successes else rate
+        least = max(least, LEAST_EVENTS / rate) if rate else least
+
+    def is_rare(marks: Bools) -> Bools:
+        return (size @ marks > 0) & (size @ marks < least)
+
+    values = sample.columns(rows, np.arange(sample.n_columns))
+    high, low = values == values.max(axis=0), values == values.min(axis=0)
+    marks = (high ^ low).all(axis=0)
+    # Under other codings than treatment contrasts, the columns overlap.
+    sets = [
+        own for own in factors if marks[own].all() and high[:, own].sum(1).max() < 2
+    ]
+    columns = columns[marks[columns]]
+    alone = np.setdiff1d(columns, np.concatenate([columns[:0], *sets]))
+    compared = (
+        np.intersect1d(own, columns)
+        for own in [*sets, *alone[:, None]]
+        if is_rare(low[:, own].all(axis=1))
+    )
+    return columns[is_rare(high[:, columns])], tuple(
+        own for own in compared if len(own)
+    )

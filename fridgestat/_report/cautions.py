@@ -1,0 +1,169 @@
+"""What a reader of debiased results should beware of, and what to do about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fridgestat._core import Objective
+from fridgestat._design.design import Design
+from fridgestat._design.grouping import formula_terms
+from fridgestat._design.rows import Rows
+from fridgestat._design.wording import counted
+from fridgestat._inference.debias import Debiased
+from fridgestat._inference.diagnostics import (
+    FEW_FOR_CR2,
+    FEW_UNITS,
+    LEAST_SWAY,
+    WIDENING,
+    Findings,
+)
+from fridgestat._inference.levels import LEAST_EVENTS, LEAST_ROWS
+from fridgestat._report import notes
+from fridgestat._report.parts import Caution
+
+_FEW_GROUPS = 30
+_BLOCKS = 8
+
+
+def debiased_cautions(
+    design: Design, objective: Objective, debiased: Debiased, rows: Rows | None
+) -> Iterator[str]:
+    if len(lost := debiased.places[np.isnan(debiased.params)]):
+        yield Caution.naming(
+            "Not identified (n/a), since constant or determined by other columns: ",
+            design.labels(lost),
+            ".",
+        )
+    if (findings := debiased.findings) is not None:
+        yield from _of_columns(design, debiased, findings)
+        yield from _of_levels(design, objective, findings)
+        yield from _of_rows(design, findings, rows)
+    yield from map(Caution, _of_errors(design, objective, debiased))
+
+
+def _of_columns(
+    design: Design, debiased: Debiased, findings: Findings
+) -> Iterator[str]:
+    if len(findings.separating):
+        yield notes.separated_places(design, findings.separating)
+    if len(findings.collinear):
+        yield Caution.naming(
+            "Nearly collinear with other columns: ",
+            design.labels(findings.collinear),
+            f". That makes each such interval over {WIDENING} times as wide, since the "
+            "data can hardly tell these effects apart. A large p-value does not show "
+            "that there is none.",
+        )
+    if len(
+        few := findings.few_units[~np.isin(findings.few_units, findings.on_rare_levels)]
+    ):
+        least = FEW_FOR_CR2 if debiased.cov_type == "CR2" else FEW_UNITS
+        yield Caution.naming(
+            "Do not quote the tests of ",
+            design.labels(few),
+            f". In effect each rests on fewer than {least} "
+            f"{'groups' if debiased.n_groups else 'rows'}, so its standard error can "
+            "be far too small.",
+        )
+    if len(findings.nonproportional):
+        yield Caution.naming(
+            "The hazards are not proportional: a test finds that the hazard ratio "
+            "changes with time for ",
+            design.labels(findings.nonproportional),
+            ". Such a ratio is an average over this follow-up. Put the variable in "
+            "strata(), or split the follow-up into periods.",
+        )
+
+
+def _of_levels(
+    design: Design, objective: Objective, findings: Findings
+) -> Iterator[str]:
+    if not len(places := findings.on_rare_levels):
+        return
+    limit = f"{LEAST_ROWS} rows"
+    if objective.family.two_classes:
+        limit += f" or {LEAST_EVENTS} expected events"
+    after = f". Each rests on a level with fewer than {limit}"
+    terms, levels = formula_terms(design), design.reference_levels
+    own = (terms.names[terms.term_of[own[0] - 1]] for own in findings.rare_references)
+    if rare := [f"{name} = {levels[name]}" for name in own if name in levels]:
+        after += f", such as the reference {' or '.join(rare)}"
+    yield Caution.naming(
+        "No test is given for " if findings.withheld else "Do not quote the tests of ",
+        design.labels(places),
+        f"{after}, so its interval can be far too short. Merge such a level with "
+        "another.",
+    )
+
+
+def _of_rows(design: Design, findings: Findings, rows: Rows | None) -> Iterator[str]:
+    if len(findings.swayed):
+        which = counted(len(findings.swaying), "row")
+        if rows is not None:
+            labels = rows.index[findings.swaying].tolist()
+            which = f"row{'s' * (len(labels) > 1)} {', '.join(map(repr, labels))}"
+        yield Caution.naming(
+            "A few rows carry the estimates of ",
+            design.labels(findings.swayed),
+            f": without them, each would move by over {LEAST_SWAY} of the standard "
+            f"errors that the other rows give. Check {which}, or transform a skewed "
+            "column.",
+        )
+    if findings.autocorrelation:
+        n = design.nobs + design.n_dropped if rows is None else len(rows.labels)
+        yield Caution(
+            "Neighbouring rows have correlated residuals "
+            f"({findings.autocorrelation:.2f}), as rows in order of time or place do, "
+            "so these standard errors can be far too small. Name what the rows share "
+            "in groups, or make consecutive blocks: "
+            f"groups=np.arange({n}) * {_BLOCKS} // {n}"
+        )
+
+
+def _of_errors(
+    design: Design, objective: Objective, debiased: Debiased
+) -> Iterator[str]:
+    """Say what the standard errors assume, where the data speak against it."""
+    findings, weighting = debiased.findings, design.weighting
+    classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
+    cure = (
+        f'Use debias(cov_type="CR2"){", on a pandas frame" * bool(design.n_buckets)}.'
+    )
+    small = findings is not None and findings.small_sandwich
+    if findings is not None and findings.unequal_variances:
+        yield (
+            "A test finds unequal variances, which these standard errors do not allow "
+            f"for. {cure}"
+        )
+    if design.n_buckets and classical:
+        yield (
+            "Moments cannot show whether the variances are equal, as these standard "
+            'errors assume. debias(cov_type="cluster") does not assume it.'
+        )
+    if debiased.cov_type == "cluster" and (
+        small or (debiased.n_groups or 0) < _FEW_GROUPS
+    ):
+        yield (
+            f"With {'this many columns for ' * small}so few groups, cluster errors "
+            f"tend to be too small. {cure}"
+        )
+    elif small:
+        yield (
+            f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
+            f"to be too small. {cure}"
+        )
+    if classical and dispersion is not None and dispersion.excessive:
+        note = (
+            "The response is overdispersed, so variances are multiplied by "
+            f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
+            'little: compare debias(cov_type="CR2").'
+            if debiased.scale > 1
+            else "The response is overdispersed, and these standard errors ignore it."
+        )
+        yield f"{note} {objective.family.overdispersion_advice}".strip()
+    if "groups" in design.extras and not debiased.n_groups:
+        yield "These standard errors ignore the groups."
+    if weighting is not None and weighting.doubtful:
+        yield notes.DOUBTFUL_WEIGHTS
+    if weighting is not None and weighting.weight_type == "sampling" and classical:
+        yield "Classical errors do not hold for sampling weights."
