@@ -22,6 +22,7 @@ from fridgestat._core import (
     separation_advice,
     unpenalised_fit,
 )
+from fridgestat._inference.aliasing import Aliased, dependencies
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
@@ -78,6 +79,7 @@ class Debiased:
     own_df: Floats | None = None  # Under CR2, each coefficient's.
     # For a file without the rows: the CR2 degrees of freedom of the terms' tests.
     term_df: Floats | None = None
+    aliased: Aliased | None = None  # Known only without a nodewise penalty.
 
     @property
     def withheld(self) -> Bools:
@@ -115,6 +117,8 @@ class Estimator(NamedTuple):
         The rows of A.
     basis : (rank, n) ndarray
         Orthonormal rows that span what was fitted to the residuals.
+    solution : (k, n) ndarray or None
+        ``influence`` without its NaN, from one of the solutions that fit equally well.
     """
 
     model: Linearised
@@ -123,6 +127,11 @@ class Estimator(NamedTuple):
     basis: Floats
     noise: Noise
     dispersion: Dispersion | None
+    solution: Floats | None = None
+
+    def solved(self) -> "Estimator":
+        """Fill in what is not identified, so that contrasts of it can be."""
+        return self if self.solution is None else self._replace(influence=self.solution)
 
     def by_rows(self) -> "Estimator":
         """Give ``influence`` a place for each row, which a sandwich needs.
@@ -164,8 +173,7 @@ class Estimator(NamedTuple):
             return covariance_root(cov_type, self.influence, self.noise), None
         if cov_type == "CR2":
             sandwich = self.bias_reduced()
-            root = sandwich.covariance_root()
-            df = np.where(np.isnan(root[:, 0]), np.nan, sandwich.df())
+            root, df = sandwich.covariance_root(), sandwich.df()
         else:
             own = self.by_rows()
             root, df = covariance_root(cov_type, own.influence, own.noise), None
@@ -232,7 +240,15 @@ def debias(
         withheld=cov_type is None and sample.family.two_classes,
     )
     n_columns = dense.problem.sample.n_columns
-    root, own_df = estimator.covariance(chosen)
+    root, own_df = estimator.solved().covariance(chosen)
+    lost, aliased = np.isnan(estimator.params), None
+    if lost.any() and n_columns < len(problem.rows):
+        free, sets = dependencies(estimator.model, dense.local(places[lost]))
+        findings = replace(findings, dependent=sets)
+        if estimator.solution is not None:
+            steps = estimator.solution[lost] @ estimator.model.residual
+            aliased = Aliased(start[places[lost]] + steps, root[lost], free)
+    root[lost] = np.nan
     return Debiased(
         places=places,
         params=estimator.params,
@@ -247,7 +263,8 @@ def debias(
         dispersion=estimator.dispersion,
         findings=findings.renumbered(dense.places),
         n_screened=n_columns if n_columns < sample.n_columns else 0,
-        own_df=own_df,
+        own_df=None if own_df is None else np.where(lost, np.nan, own_df),
+        aliased=aliased,
     )
 
 
@@ -284,7 +301,10 @@ def unpenalised(
     df_resid = problem.n_obs - len(basis)
     if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
         raise DataError(_saturated(problem, "Use a nodewise above 0."))
-    influence = model.least_squares(span, np.arange(sample.n_columns), places)
+    every, solution = np.arange(sample.n_columns), None
+    influence = model.least_squares(span, every, places)
+    if np.isnan(influence[:, 0]).any():
+        solution = model.least_squares(span, every, places, any_solution=True)
     # This also fits a column that the solver took for collinear, and is not quite.
     residual = model.residual - (basis @ model.residual) @ basis
     dispersion = pearson_dispersion(problem, model.eta, len(basis))
@@ -302,7 +322,7 @@ def unpenalised(
         groups=clusters(sample, cov_type),
     )
     estimates = params[places] + influence @ model.residual
-    return Estimator(model, estimates, influence, basis, noise, dispersion)
+    return Estimator(model, estimates, influence, basis, noise, dispersion, solution)
 
 
 def penalised(

@@ -50,6 +50,7 @@ class Findings:
     swaying: Ints = field(default_factory=_none)  # and those rows of the sample.
     autocorrelation: float = 0.0  # Of the residuals, if it is clearly above 0.
     nonproportional: Ints = field(default_factory=_none)
+    dependent: tuple[Ints, ...] = ()  # Sets that determine each other.
 
     @property
     def on_rare_levels(self) -> Ints:
@@ -63,6 +64,7 @@ class Findings:
             few_units=places[self.few_units],
             rare=places[self.rare],
             rare_references=tuple(places[own] for own in self.rare_references),
+            dependent=tuple(places[own] for own in self.dependent),
             swayed=places[self.swayed],
             nonproportional=places[self.nonproportional],
         )

@@ -35,11 +35,14 @@ class Span(NamedTuple):
     def rank(self) -> int:
         return len(self.values)
 
+    def lost(self, combinations: Floats) -> Floats:
+        """Return the part of each that the columns say nothing of."""
+        return combinations - (combinations @ self.directions) @ self.directions.T
+
     def identifies(self, combinations: Floats) -> Bools:
         """Say which combinations of the coefficients, a row each, can be estimated."""
-        lost = combinations - (combinations @ self.directions) @ self.directions.T
         size = np.maximum(np.linalg.norm(combinations, axis=1), 1.0)
-        return np.linalg.norm(lost, axis=1) <= _IN_NULL_SPACE * size
+        return np.linalg.norm(self.lost(combinations), axis=1) <= _IN_NULL_SPACE * size
 
 
 class Linearised:
@@ -116,15 +119,19 @@ class Linearised:
         combinations[places == 0] = -self.centre[columns]
         return combinations
 
-    def least_squares(self, span: Span, columns: Ints, places: Ints) -> Floats:
+    def least_squares(
+        self, span: Span, columns: Ints, places: Ints, any_solution: bool = False
+    ) -> Floats:
         """Return how far each row's error moves the params of a fit to some columns.
 
-        The result has a row for each place, which is NaN if it is not identified.
+        The result has a row for each place, which is NaN if it is not identified,
+        unless ``any_solution`` will do.
         """
         combinations = self.combinations(columns, places)
         influence = (combinations @ span.directions / span.values) @ span.basis
         influence[places == 0] += self.ones
-        influence[~span.identifies(combinations)] = np.nan
+        if not any_solution:
+            influence[~span.identifies(combinations)] = np.nan
         return influence / self.units[places, None]
 
 

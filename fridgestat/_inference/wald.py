@@ -32,13 +32,21 @@ class Wald:
         self, debiased: Debiased, estimator: Callable[[], Estimator] | None
     ) -> None:
         self._debiased, self._estimator = debiased, estimator
-        self._params, self._root = debiased.params, debiased.root
+        self._params, self._root = debiased.params.copy(), debiased.root.copy()
         self._free = _rare_directions(debiased)
+        if (aliased := debiased.aliased) is not None:
+            lost = np.isnan(debiased.params)
+            self._params[lost], self._root[lost] = aliased.params, aliased.root
+            free = np.zeros((len(lost), aliased.free.shape[1]))
+            free[lost] = aliased.free
+            self._free = np.hstack([self._free, free])
         self.guessed_df = False  # Whether some test has lacked the rows.
 
     @cached_property
     def _sandwich(self) -> CR2 | None:
-        return None if self._estimator is None else self._estimator().bias_reduced()
+        if self._estimator is None:
+            return None
+        return self._estimator().solved().bias_reduced()
 
     def of_terms(self, grouping: Grouping) -> list[Hypothesis]:
         """Return a hypothesis for each term that was debiased whole."""
@@ -65,7 +73,8 @@ class Wald:
         """Say which contrasts stay put along the directions that have no test."""
         free, matrix = self._free[hypothesis.used], hypothesis.matrix
         size = np.abs(matrix) @ np.abs(free).max(axis=1, initial=0)
-        return np.abs(matrix @ free).max(axis=1, initial=0) <= _ORTHOGONAL * size
+        still = np.abs(matrix @ free).max(axis=1, initial=0) <= _ORTHOGONAL * size
+        return still & np.isfinite(matrix @ self._params[hypothesis.used])
 
     def effects(self, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
         """Return the contrasts' estimates, and a root of their covariance."""
@@ -92,7 +101,8 @@ class Wald:
             return float(debiased.term_df[hypothesis.term])
         if self._sandwich is None:
             self.guessed_df = True
-            return float(debiased.own_df[used].min())
+            own = debiased.own_df
+            return float(np.nanmin(own if np.isnan(own[used]).any() else own[used]))
         return self._sandwich.joint_df(hypothesis.used, hypothesis.matrix)
 
     def f(self, hypothesis: Hypothesis, chi2: float) -> tuple[float, float]:

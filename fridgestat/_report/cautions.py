@@ -35,6 +35,10 @@ def debiased_cautions(
             ".",
         )
     if (findings := debiased.findings) is not None:
+        for own in findings.dependent:
+            yield Caution.naming(
+                "These determine each other: ", design.labels(own), "."
+            )
         yield from _of_columns(design, debiased, findings)
         yield from _of_levels(design, objective, findings)
         yield from _of_rows(design, findings, rows)

@@ -24,6 +24,7 @@ from fridgestat._design.factors import Factor, Probe
 from fridgestat._design.rows import Rows
 from fridgestat._design.transforms import State
 from fridgestat._design.weights import Weighting
+from fridgestat._inference.aliasing import Aliased
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.conformal import Conformal
 from fridgestat._inference.debias import Debiased
@@ -319,6 +320,10 @@ RECORDS = {
         "n_screened: whole?",
         "own_df: vector | null?",
         "term_df: vector | null?",
+        "aliased: aliased | null?",
+    ),
+    "aliased": _record(
+        Aliased, "params: vector", "covariance_root = root: matrix", "free: matrix"
     ),
     "findings": _record(
         Findings,
@@ -334,6 +339,7 @@ RECORDS = {
         "swaying: integers?",
         "autocorrelation: number?",
         "nonproportional: integers?",
+        "dependent: sequence?",
     ),
     "pivots": _record(Pivots, "values: matrix", "seed: whole", "pooled: flag"),
     "selective": _record(

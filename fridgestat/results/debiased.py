@@ -294,10 +294,11 @@ class DebiasedResults(Coefficients):
         DataFrame
             A row for each term whose columns were all debiased. The ``statistic`` is F
             if `use_t`, and else chi-squared, on ``df_constraint`` and ``df_denom``
-            degrees of freedom; then comes its ``pvalue``. A coefficient that is not
-            identified is left out, and so is a level whose test is withheld.
-            A term that separates the outcomes, or has more
-            columns than the groups can test, gets NaN.
+            degrees of freedom; then comes its ``pvalue``. A term that is partly
+            aliased is tested on the rank that remains, as by R's ``drop1``; with a
+            nodewise penalty, on its identified columns. A level whose test is withheld
+            is left out. A term that separates the outcomes, or has more columns than
+            the groups can test, gets NaN.
         """
         grouping = self._inputs.grouping
         separating = grouping.term_of[
@@ -432,13 +433,15 @@ class DebiasedResults(Coefficients):
             matrix, null = constraints(given, names)
             used = np.flatnonzero(matrix.any(axis=0))
             hypothesis = Hypothesis(used, matrix[:, used], null)
-        if lost := [names[k] for k in used if np.isnan(debiased.params[k])]:
+        untestable = not (len(hypothesis.matrix) and wald.testable(hypothesis).all())
+        if untestable and (
+            lost := [names[k] for k in used if np.isnan(debiased.params[k])]
+        ):
             raise ValueError(f"The data cannot identify {listing(lost)}.")
         if unbounded := [names[k] for k in used if self._separating[k]]:
             raise ValueError(
                 f"{listing(unbounded)} separates the outcomes, so has no test."
             )
-        untestable = not (len(hypothesis.matrix) and wald.testable(hypothesis).all())
         if untestable and (rare := [names[k] for k in used if debiased.withheld[k]]):
             raise ValueError(
                 f"The test of {listing(rare)} is withheld, since it rests on a rare "

@@ -1,0 +1,42 @@
+"""What can still be estimated when some columns determine each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fridgestat._inference.linearised import Linearised
+from fridgestat._types import Floats, Ints
+
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Aliased:
+    """One of the many solutions, at the coefficients that are not identified.
+
+    Adding any column of ``free`` to ``params`` gives the same fit. So a contrast can be
+    estimated if it is orthogonal to them all.
+    """
+
+    params: Floats
+    root: Floats
+    free: Floats
+
+
+def dependencies(model: Linearised, places: Ints) -> tuple[Floats, tuple[Ints, ...]]:
+    """Return `Aliased.free` at some places, and the sets that determine each other."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+    every, span = np.arange(1 - model.intercept, len(model.columns) + 1), model.span()
+    combinations = model.combinations(np.arange(len(model.columns)), every)
+    lost = ~span.identifies(combinations)
+    every, free = every[lost], span.lost(combinations[lost])
+    free = free[:, every[every > 0] - 1]
+    directions = free / np.linalg.norm(free, axis=1, keepdims=True)
+    count, labels = connected_components(np.abs(directions @ directions.T) > _ROUNDING)
+    sets = (every[labels == k] for k in range(count))
+    units = np.where(np.isfinite(model.units), model.units, 1.0)[every, None]
+    return (
+        (places[:, None] == every) @ (free / units),
+        tuple(own for own in sets if len(own) > 1 and np.isin(own, places).any()),
+    )
