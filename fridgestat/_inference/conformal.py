@@ -1,5 +1,10 @@
-"""CV+ prediction intervals (Barber, Candès, Ramdas and Tibshirani 2021)."""
+"""CV+ prediction intervals (Barber, Candès, Ramdas and Tibshirani 2021).
 
+Errors are measured against a spread that follows the prediction (Lei et al. 2018).
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +14,10 @@ from fridgestat._inference.cross_fit import CrossFit
 from fridgestat._types import Floats
 
 _BISECTIONS = 64
+# The quantiles of the predictions at which the log spread may end or bend.
+_KNOTS = ((0, 1), (0, 0.5, 1), (0, 0.1, 0.5, 0.9, 1))
+_ROWS_FOR_A_KNOT = 20
+_ITERATIONS = 50
 
 
 @dataclass(frozen=True)
@@ -19,9 +28,9 @@ class Conformal:
     ----------
     centres : (new rows, folds) ndarray
     error_sd : (new rows,) ndarray
-        Relative to that of a row of weight 1.
+        Relative to the scale of ``errors``.
     errors : tuple of ndarray
-        For each fold, its absolute held-out errors in rising order.
+        For each fold, its absolute held-out errors over their spread, in rising order.
     counts : tuple of ndarray
         How many individuals each of those stands for.
     """
@@ -71,12 +80,64 @@ def conformal(
         counts = counts * sample.weights[folds.rows]
     elif sample.weights is not None:
         errors *= np.sqrt(sample.weights[folds.rows])
+    spread = _spread(folds.eta, errors, counts)
+    errors /= spread(folds.eta)
     order = np.lexsort((errors, folds.fold))
     starts = np.flatnonzero(np.diff(folds.fold[order])) + 1
     return Conformal(
         centres=centres,
-        error_sd=1 / np.sqrt(np.where(precision > 0, precision, np.nan)),
+        error_sd=spread(centres.mean(axis=1))
+        / np.sqrt(np.where(precision > 0, precision, np.nan)),
         errors=tuple(np.split(errors[order], starts)),
         counts=tuple(np.split(counts[order], starts)),
         seed=seed,
     )
+
+
+def _spread(
+    predictions: Floats, errors: Floats, counts: Floats
+) -> Callable[[Floats], Floats]:
+    """Fit the errors' sizes by a Gamma regression on a broken line in the prediction.
+
+    The BIC chooses the knots, or a constant. Beyond the predictions that were seen,
+    the spread stays level.
+    """
+    n = counts.sum()
+    knots, logs = np.zeros(1), np.zeros(1)
+    if errors.any():
+        # An error of 0 would draw the spread to 0.
+        sizes = np.maximum(errors / (counts @ errors / n), 1e-3)
+        order = np.argsort(predictions)
+        ranks = np.cumsum(counts[order]) / n
+        least = counts @ sizes  # The loss of a constant.
+        for shares in _KNOTS:
+            at = np.minimum(ranks.searchsorted(shares), len(order) - 1)
+            own = np.unique(predictions[order[at]])
+            if len(own) < 2 or n < _ROWS_FOR_A_KNOT * len(own):
+                continue
+            basis = np.column_stack(
+                [np.interp(predictions, own, unit) for unit in np.eye(len(own))]
+            )
+            coef = _gamma_regression(basis, sizes, counts)
+            eta = basis @ coef
+            ratios = sizes * np.exp(-eta)
+            dispersion = float(counts @ (ratios - 1) ** 2) / n
+            loss = (
+                counts @ (ratios + eta) + (len(own) - 1) * dispersion * math.log(n) / 2
+            )
+            if loss < least:
+                least, knots, logs = loss, own, coef
+    return lambda new: np.exp(np.interp(new, knots, logs))
+
+
+def _gamma_regression(basis: Floats, sizes: Floats, counts: Floats) -> Floats:
+    """Fit a log link by Newton's method, with no step longer than 1."""
+    coef = np.zeros(basis.shape[1])
+    for _ in range(_ITERATIONS):
+        ratios = sizes * np.exp(-basis @ coef)
+        hessian = (basis.T * (counts * ratios)) @ basis
+        step = np.linalg.solve(hessian, (counts * (ratios - 1)) @ basis)
+        coef += step / max(np.abs(step).max(), 1.0)
+        if np.abs(step).max() < 1e-10:
+            break
+    return coef

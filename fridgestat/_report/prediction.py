@@ -9,6 +9,7 @@ from fridgestat._design.wording import counted
 from fridgestat._inference.conformal import Conformal
 from fridgestat._report import notes
 from fridgestat._report.formats import column_format
+from fridgestat._report.parts import Caution
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED
 
@@ -43,11 +44,14 @@ def prediction_summary(
         lines = [
             f"The intervals are CV+, from {len(conformal.errors):,} folds (seed "
             f"{conformal.seed}). They hold about {100 * (1 - alpha):g}% of new "
-            "responses, on average over rows that are like the training rows. They do "
-            "not widen for a row that is unlike those."
+            "responses, on average over rows that are like the training rows. They "
+            "widen where the held-out errors grow with the prediction, but not for a "
+            "row that is unlike those."
         ]
     if np.isinf(frame.to_numpy()).any():
-        lines.append("The training rows are too few for finite limits at this level.")
+        lines.append(
+            Caution("The training rows are too few for finite limits at this level.")
+        )
     body = Body("", list(frame.columns), rows, footer=footer)
     lines += notes.data_notes(design)
     return Summary("Fridge Predictions", (left, right), body, lines, frame)

@@ -311,6 +311,7 @@ class FridgeResults(Results):
         """Predict the response, with CV+ intervals for a Gaussian fit.
 
         The intervals come from ten more fits, each without a fold of the training rows.
+        They widen where the size of those fits' errors follows the prediction.
 
         Parameters
         ----------
