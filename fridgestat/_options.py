@@ -1,8 +1,10 @@
 """Checking a user's options, before any work is done."""
 
+import inspect
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, cast, get_args
 
@@ -215,6 +217,12 @@ def metric(value: Any, sample: Sample) -> Metric | None:
             "That metric needs the rows, and a Dask frame leaves only their moments. "
             'Those give "mse" and "r2".'
         )
+    if callable(value) and _is_scorer(value):
+        raise ValueError(
+            "metric is a scikit-learn scorer, which takes an estimator. Give a loss "
+            "f(y, prediction), such as mean_absolute_error, or one of "
+            f"{listing(family.metrics)}."
+        )
     if callable(value):
         own = OwnMetric(getattr(value, "__name__", "").strip("<>") or "metric")
         if own.name == "lambda":
@@ -225,12 +233,51 @@ def metric(value: Any, sample: Sample) -> Metric | None:
                 "The model has weights, so a function given as metric must take "
                 "sample_weight too, as scikit-learn's do."
             )
+        if _rewards_errors(own, sample):
+            raise ValueError(
+                f"metric is minimised, and {own.name}() is higher for better "
+                f"predictions. Give its negative, as in lambda y, p: -{own.name}(y, p), "
+                f"or one of {listing(family.metrics)}."
+            )
         return own
     if value is None:
         return None
     choice("metric", value, tuple(dict.fromkeys([*family.metrics, "deviance"])))
     usual = value == "deviance" or (value == "mse" and family.least_squares)
     return None if usual else str(value)
+
+
+def _is_scorer(function: Any) -> bool:
+    """Say whether it is called as f(estimator, X, y)."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return False
+    names = list(signature.parameters)
+    return names[:1] == ["estimator"] or names[1:2] == ["X"]
+
+
+def _rewards_errors(own: OwnMetric, sample: Sample) -> bool:
+    """Try a function on good predictions, and on the same in the opposite order."""
+    outcomes = sample.outcomes(np.sign(sample.counts))
+    y = outcomes.y
+    good = 0.9 * y + 0.1 * y.mean()
+    if outcomes.follow_up is not None:
+        times = outcomes.follow_up.take(outcomes.rows)
+        y = np.column_stack([v for v in (times.start, times.stop, y) if v is not None])
+        good = np.exp(1 - 2 * times.stop.argsort().argsort() / len(y))
+    bad, order = np.empty(len(y)), good.argsort()
+    bad[order] = good[order[::-1]]
+    extra = {"sample_weight": outcomes.weight} if own.takes_weights else {}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            better, worse = (
+                float(own.function(y.copy(), p, **extra)) for p in (good, bad)
+            )
+    except Exception:  # Its faults are reported when it meets real predictions.
+        return False
+    return better > worse and not math.isclose(better, worse)
 
 
 def lam_plan(

@@ -4,11 +4,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fridgestat._core import Problem
+from fridgestat._core import Problem, Sample
 from fridgestat._types import Bools, Ints
 
 LEAST_ROWS = 10
 LEAST_EVENTS = 2
+_NEARLY_ALL = 0.8
+_AT_ONCE = 32
+
+
+def on_one_row(sample: Sample, selected: Ints) -> Ints:
+    """Return the penalised columns in which one individual has nearly all the variance."""
+    selected, rows = np.setdiff1d(selected, sample.kept), np.flatnonzero(sample.counts)
+    size = (sample.counts if sample.trials is None else sample.counts * sample.trials)[
+        rows
+    ]
+    if sample.in_buckets or size.sum() < LEAST_ROWS:
+        return selected[:0]
+    lone = []
+    for some in np.split(selected, range(_AT_ONCE, len(selected), _AT_ONCE)):
+        values = sample.columns(rows, some)
+        values = np.abs(values - size @ values / size.sum())
+        largest = values.max(axis=0)
+        total = size @ (values / np.where(largest > 0, largest, 1.0)) ** 2
+        lone.append(some[(total > 0) & (_NEARLY_ALL * total < 1)])
+    return np.concatenate(lone)
 
 
 def rare_levels(

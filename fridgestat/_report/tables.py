@@ -12,7 +12,7 @@ from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes, tuning
 from fridgestat._report.estimates import View, in_view, scale_notes, written
 from fridgestat._report.formats import column_format, digits, rounded
-from fridgestat._report.parts import Advised
+from fridgestat._report.parts import Advised, Caution
 from fridgestat._report.summary import Body, Fact, Summary
 from fridgestat._tuning.cv import CRITERIA
 from fridgestat._tuning.metrics import reported
@@ -33,11 +33,13 @@ def fit_summary(
     record: FitRecord,
     frame: pd.DataFrame,
     view: View,
-    bootstrap: tuple[Draws, str] | None = None,
+    bootstrap: tuple[Draws, str] | None,
+    lone: Ints,
 ) -> Summary:
     """Summarise a fit, with any draws and the kind of their intervals.
 
-    ``frame`` has a row for each parameter.
+    ``frame`` has a row for each parameter. ``lone`` lists the selected columns that
+    rest on one row.
     """
     draws, interval = bootstrap or (None, "")
     together = terms_together(design.order, objective)
@@ -50,6 +52,15 @@ def fit_summary(
                 f" None was selected in over {math.ceil(100 * most)}% of replicates."
             )
     lines = notes.fit_notes(design, objective, record, view)
+    if len(lone):
+        lines.append(
+            Caution.naming(
+                "Selected on the strength of one row, which holds nearly all the "
+                "column's variation: ",
+                design.labels(lone + 1),
+                ". Check that row, or merge a rare level with another.",
+            )
+        )
     lines += scale_notes(view, has_intercept=design.intercept is not None)
     if "penalty share" in frame:
         unit = "column" if objective.grouping is None else "term"

@@ -118,8 +118,8 @@ def refit(
             and has_dispersion(sample)
             and maximum is None
         )
-        results = _glm(sample, rows, endog, columns, quasi)
-        weights = results.model.iweights
+        results = _glm(sample, rows, endog, columns, quasi, design.counts_trials)
+        weights = results.model.iweights * results.model.n_trials
         root_weights = np.sqrt(weights * sample.family.information(results.mu))
         errors = endog.to_numpy() - results.mu
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
@@ -181,19 +181,28 @@ def _least_squares(
 
 
 def _glm(
-    sample: Sample, rows: Ints, endog: pd.Series, columns: _Columns, quasi: bool
+    sample: Sample,
+    rows: Ints,
+    endog: pd.Series,
+    columns: _Columns,
+    quasi: bool,
+    by_trials: bool,
 ) -> Any:
     """Fit a GLM. If ``quasi``, clear overdispersion scales its errors."""
+    response, weights = endog, sample.weights
+    if by_trials and weights is not None:  # Only then has the likelihood its constant.
+        shares = {endog.name: endog, "failures": 1 - endog}
+        response, weights = pd.DataFrame(shares).mul(weights[rows], axis=0), None
 
     def model_of(exog: Any) -> Any:
         family = sample.family.in_statsmodels(families)
         given = {
             "offset": sample.offset,
-            "var_weights": sample.weights,
+            "var_weights": weights,
             "freq_weights": sample.frequencies,
         }
         extras = {name: v[rows] for name, v in given.items() if v is not None}
-        return glm.GLM(endog, exog, family, hasconst=sample.intercept, **extras)
+        return glm.GLM(response, exog, family, hasconst=sample.intercept, **extras)
 
     fit = model_of(columns.scaled).fit(tol=1e-12, rtol=1e-14)
     df = int(fit.df_resid)
@@ -230,7 +239,7 @@ def _hazards(
         exog=pd.DataFrame(sample.columns(rows, selected), index[rows], names),
         status=sample.y[rows],
         entry=entry,
-        strata=follow_up.strata,
+        strata=None if follow_up.strata is None else _labels(design)[follow_up.strata],
         offset=None if sample.offset is None else sample.offset[rows],
         ties=sample.family.options["ties"],
     )
@@ -243,6 +252,14 @@ def _hazards(
     if design.weighting is not None:
         results.caveat += _WEIGHTS
     return results
+
+
+def _labels(design: Design) -> Any:
+    """Return each stratum's label. PHReg sorts them, so a combination is one text."""
+    labels = [
+        own[0] if len(own) == 1 else ", ".join(map(str, own)) for own in design.strata
+    ]
+    return np.array(labels)
 
 
 def _use_sandwich(

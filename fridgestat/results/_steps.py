@@ -198,9 +198,22 @@ def survival_curves(
         codes = np.zeros(len(index), np.int64) if codes is None else codes
     else:
         codes = NewRows(inputs.design, data).strata(strata, unseen)
-    if at.max() > baseline.end:
+    end, whose = baseline.end, "Follow-up"
+    # By default the times are those of every stratum's events.
+    if inputs.design.strata and times is not None and (codes >= 0).any():
+        ends, rows = np.zeros(len(inputs.design.strata)), inputs.rows
+        if rows is None or rows.strata is None or rows.stop is None:
+            np.maximum.at(ends, baseline.stratum, baseline.time)
+            whose = "The record of events"  # Censored times went with the rows.
+        else:
+            used = inputs.sample.counts > 0
+            np.maximum.at(ends, rows.strata[used], rows.stop[used])
+        first = min(np.unique(codes[codes >= 0]), key=ends.__getitem__)
+        end = ends[first]
+        whose += f" in stratum {', '.join(map(str, inputs.design.strata[first]))}"
+    if at.max() > end:
         _warn(
-            f"Follow-up ends at {baseline.end:g}, so the data say nothing of time "
+            f"{whose} ends at {end:g}, so the data say nothing of time "
             f"{at.max():g}. The curves are carried on level from there.",
             DataWarning,
         )

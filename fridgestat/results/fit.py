@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fridgestat import _options as check
 from fridgestat._core import log_likelihood
 from fridgestat._design.table import is_dask
+from fridgestat._inference.levels import on_one_row
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
@@ -622,7 +623,10 @@ class FridgeResults(Results):
 
     def _summary(self, frame: pd.DataFrame, view: View, draws: Any = None) -> Summary:
         design, objective = self._inputs.design, self._inputs.objective
-        return fit_summary(design, objective, self._record, frame, view, draws)
+        lone = np.flatnonzero(self._record.estimate.params[1:])
+        known = self._inputs.rows is not None
+        lone = on_one_row(self._inputs.sample, lone) if known else lone[:0]
+        return fit_summary(design, objective, self._record, frame, view, draws, lone)
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._inputs.design
