@@ -236,7 +236,7 @@ def metric(value: Any, sample: Sample) -> Metric | None:
         if _rewards_errors(own, sample):
             raise ValueError(
                 f"metric is minimised, and {own.name}() is higher for better "
-                f"predictions. Give its negative, as in lambda y, p: -{own.name}(y, p), "
+                f"predictions. Give its negative, lambda y, p: -{own.name}(y, p), "
                 f"or one of {listing(family.metrics)}."
             )
         return own

@@ -14,7 +14,7 @@ _AT_ONCE = 32
 
 
 def on_one_row(sample: Sample, selected: Ints) -> Ints:
-    """Return the penalised columns in which one individual has nearly all the variance."""
+    """Return the penalised columns whose variance is nearly all one individual's."""
     selected, rows = np.setdiff1d(selected, sample.kept), np.flatnonzero(sample.counts)
     size = (sample.counts if sample.trials is None else sample.counts * sample.trials)[
         rows

@@ -136,8 +136,8 @@ def family_notes(
         advice = family.overdispersion_advice
         notes.append(
             Caution(
-                f"The response varies {measures.dispersion.value:.3g} times as much about "
-                f"this fit as the family allows. {advice}".strip()
+                f"The response varies {measures.dispersion.value:.3g} times as much "
+                f"about this fit as the family allows. {advice}".strip()
             )
         )
     return notes

@@ -207,7 +207,9 @@ def _glm(
     fit = model_of(columns.scaled).fit(tol=1e-12, rtol=1e-14)
     df = int(fit.df_resid)
     if quasi and df and Dispersion(fit.pearson_chi2 / df, df).excessive:
-        fit = fit.model.fit(fit.params, scale="X2", tol=1e-12, rtol=1e-14)
+        # statsmodels' own "X2" forgets the trials of a response of two columns.
+        scale = float(fit.pearson_chi2 / df) if response.ndim == 2 else "X2"
+        fit = fit.model.fit(fit.params, scale=scale, tol=1e-12, rtol=1e-14)
     model, back = model_of(columns.exog), columns.back
     params = back @ np.asarray(fit.params)
     covariance = back @ np.asarray(fit.normalized_cov_params) @ back.T
