@@ -42,6 +42,12 @@ from fridgestat._inference.linearised import (
 )
 from fridgestat._inference.relaxed import relaxed
 from fridgestat._inference.screening import Screened, screened
+from fridgestat._inference.treatment import (
+    double_selection,
+    is_confounded,
+    lasso,
+    treatments,
+)
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -57,6 +63,9 @@ _ROWS_FOR_OLS = 2
 _ROWS_FOR_LIKELIHOOD = 20
 _EVENTS_FOR_LIKELIHOOD = 4
 _EVENTS_FOR_COX = 15
+# A kept column is worth a wider interval that is free of the others' bias.
+_SPARE_FOR_KEPT = 20
+_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -200,6 +209,7 @@ def debias(
         f"Debiasing {len(places):,} coefficients on {len(problem.rows):,} rows",
         "Name fewer columns.",
     )
+    by_default = cov_type is None and nodewise is None
     start, nodewise, separating = _starting_point(
         problem, dense, record, nodewise, columns
     )
@@ -249,9 +259,25 @@ def debias(
             steps = estimator.solution[lost] @ estimator.model.residual
             aliased = Aliased(start[places[lost]] + steps, root[lost], free)
     root[lost] = np.nan
+    params = estimator.params.copy()
+    marks = np.zeros((2, len(places)), bool)  # What is confounded, and what widened.
+    columns_here = dense.local(places) - 1
+    treated = np.isin(columns_here, treatments(dense.problem.sample, factors))
+    for k in np.flatnonzero(treated & ~lost & root.any(axis=1) & bool(nodewise)):
+        column = columns_here[k]
+        own = lasso(dense.problem, column, column, stream, runner)
+        marks[:, k] = is_confounded(dense.problem, column, own), by_default and gaussian
+        if by_default and gaussian:
+            response = lasso(dense.problem, -1, column, stream, runner)
+            controls = double_selection(dense.problem, own.sizes, response.sizes)
+            params[k], root[k] = _bracket(
+                dense.problem, column, controls, params[k], root[k], chosen
+            )
+    confounded, widened = (columns_here[own] + 1 for own in marks)
+    findings = replace(findings, confounded=confounded, widened=widened)
     return Debiased(
         places=places,
-        params=estimator.params,
+        params=params,
         root=root,
         cov_type=chosen,
         nodewise=nodewise,
@@ -266,6 +292,30 @@ def debias(
         own_df=None if own_df is None else np.where(lost, np.nan, own_df),
         aliased=aliased,
     )
+
+
+def _bracket(
+    problem: Problem,
+    column: int,
+    controls: Ints,
+    estimate: float,
+    root: Floats,
+    cov_type: CovType,
+) -> tuple[float, Floats]:
+    """Widen a treatment's 95% interval until it holds that of double selection too.
+
+    Debiasing controls for too little, and double selection often for too much.
+    """
+    own = Problem(problem.sample.on_columns(controls), problem.counts)
+    place = np.flatnonzero(controls == column) + 1
+    other = unpenalised(own, np.zeros(len(controls) + 1), place, cov_type, quasi=False)
+    if np.isnan(other.params[0]):
+        return estimate, root
+    se = np.hypot.reduce(root, initial=0)
+    wider = max(se, np.hypot.reduce(other.covariance(cov_type)[0][0], initial=0))
+    lower = min(estimate - _Z * se, other.params[0] - _Z * wider)
+    upper = max(estimate + _Z * se, other.params[0] + _Z * wider)
+    return (lower + upper) / 2, root * ((upper - lower) / (2 * _Z * se))
 
 
 def found_again(
@@ -416,7 +466,9 @@ def _rows_to_spare(problem: Problem) -> bool:
     if len(problem.rows) <= p:
         return False
     if sample.family.least_squares:
-        return n >= _ROWS_FOR_OLS * p
+        spare = n - p - sample.intercept >= _SPARE_FOR_KEPT
+        kept = len(sample.kept) > 0 and not sample.in_buckets
+        return n >= _ROWS_FOR_OLS * p or (kept and spare)
     if sample.family.successes:
         share = np.average(sample.y, weights=problem.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:

@@ -50,6 +50,8 @@ class Findings:
     swaying: Ints = field(default_factory=_none)  # and those rows of the sample.
     autocorrelation: float = 0.0  # Of the residuals, if it is clearly above 0.
     nonproportional: Ints = field(default_factory=_none)
+    confounded: Ints = field(default_factory=_none)  # Kept, and explained by many.
+    widened: Ints = field(default_factory=_none)  # To hold double selection's interval.
     dependent: tuple[Ints, ...] = ()  # Sets that determine each other.
 
     @property
@@ -65,6 +67,8 @@ class Findings:
             rare=places[self.rare],
             rare_references=tuple(places[own] for own in self.rare_references),
             dependent=tuple(places[own] for own in self.dependent),
+            confounded=places[self.confounded],
+            widened=places[self.widened],
             swayed=places[self.swayed],
             nonproportional=places[self.nonproportional],
         )

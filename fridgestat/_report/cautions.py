@@ -69,6 +69,14 @@ def _of_columns(
             f"{'groups' if debiased.n_groups else 'rows'}, so its standard error can "
             "be far too small.",
         )
+    if len(findings.confounded):
+        yield Caution.naming(
+            "Many other columns help to explain ",
+            design.labels(findings.confounded),
+            ", and the rows are too few to hold them all fixed. If they affect the "
+            "response too, some confounding remains, and the interval can miss. Leave "
+            "out the columns that cannot be confounders, or find more rows.",
+        )
     if len(findings.nonproportional):
         yield Caution.naming(
             "The hazards are not proportional: a test finds that the hazard ratio "

@@ -15,7 +15,7 @@ from fridgestat._report import notes
 from fridgestat._report.cautions import debiased_cautions
 from fridgestat._report.estimates import View, in_view, scale_notes, written
 from fridgestat._report.formats import digits, from_log
-from fridgestat._report.parts import Advised, Caution
+from fridgestat._report.parts import Advised, Caution, names
 from fridgestat._report.summary import Body, Summary
 from fridgestat._report.tables import MOST_LISTED, selection_facts, terms_together
 from fridgestat._tuning.record import FitRecord
@@ -98,6 +98,12 @@ def debiased_summary(
             ("Buckets" if design.n_buckets else "Groups", f"{debiased.n_groups:,}")
         )
     lines = _method_notes(gaussian, debiased, pivots)
+    if debiased.findings is not None and len(widened := debiased.findings.widened):
+        lines.append(
+            f"The interval of each kept column ({names(design.labels(widened))}) "
+            "is widened to hold that of double selection too, and its estimate is the "
+            "midpoint."
+        )
     if tested := int(adjusted.count()):
         name = "P(Holm)" if pivots is None else "P(W-Y), Westfall and Young's p-value,"
         lines.append(

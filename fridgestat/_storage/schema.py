@@ -340,6 +340,8 @@ RECORDS = {
         "autocorrelation: number?",
         "nonproportional: integers?",
         "dependent: sequence?",
+        "confounded: integers?",
+        "widened: integers?",
     ),
     "pivots": _record(Pivots, "values: matrix", "seed: whole", "pooled: flag"),
     "selective": _record(
