@@ -124,13 +124,17 @@ class DebiasedResults(Coefficients):
         Series
             NaN for the intercept, which is not one of the family.
         """
-        from statsmodels.stats.multitest import multipletests  # Slow to import.
-
         check.choice("method", method, _ADJUSTMENTS)
         if method == "westfall-young":
             observed = self.tvalues.abs().where(self._places > 0).to_numpy()
             return self._labelled(self._bootstrapped(repr(method)).step_down(observed))
         pvalues = self.pvalues.where(self._places > 0)
+        if method == "holm":  # statsmodels' collects garbage, which slows a summary.
+            rising = pvalues.dropna().sort_values()
+            steps = rising * np.arange(len(rising), 0, -1)
+            return steps.cummax().clip(upper=1.0).reindex(pvalues.index)
+        from statsmodels.stats.multitest import multipletests  # Slow to import.
+
         if (tested := pvalues.notna()).any():
             pvalues[tested] = multipletests(pvalues[tested].to_numpy(), 0.05, method)[1]
         return pvalues
