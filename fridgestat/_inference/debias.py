@@ -336,9 +336,10 @@ def found_again(
 def _default_cov_type(sample: Sample, nodewise: float) -> CovType:
     """Take CR2 wherever it holds better, as docs/coverage.md shows."""
     usual, family = usual_cov_type(sample), sample.family
-    if nodewise or (usual == "nonrobust" and (family.successes or family.survival)):
-        return usual
-    return "CR2"
+    if usual == "cluster":
+        return "CR2"
+    classical = usual == "nonrobust" and family.two_classes
+    return usual if nodewise or classical else "CR2"
 
 
 def unpenalised(

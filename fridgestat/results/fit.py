@@ -473,10 +473,9 @@ class FridgeResults(Results):
         cov_type : {"CR2", "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
             ``"CR2"`` is the bias-reduced sandwich of R's clubSandwich, which allows for
             unequal variances and any ``groups``, and gives each coefficient its own
-            degrees of freedom. The others are statsmodels'. By default CR2, except
-            that a binomial or Cox fit, or one with a nodewise penalty, has classical
-            errors unless it has groups or sampling weights. Those are scaled by
-            Pearson's dispersion if that is significantly above 1.
+            degrees of freedom. The others are statsmodels'. By default CR2, with two
+            exceptions if there are no groups: with a nodewise penalty, and for a
+            binomial or Cox fit without sampling weights, they are as for `refit`.
         nodewise : float, optional
             The penalty of the Lasso of each column on the others, relative to its
             residuals' size. Less gives wider intervals with less bias, and 0 gives

@@ -136,6 +136,7 @@ def test_large_tables_take_a_close_lower_bound_of_the_df(case, monkeypatch):
 def test_the_default(case, expected):
     fit = fitted(case)
     assert fit.debias().cov_type == expected
+    assert (fit.debias("a", nodewise=0.1).cov_type == "CR2") == case.endswith("id")
     assert fit.refit().cov_type != "CR2"
     with pytest.raises(ValueError, match="statsmodels' own"):
         fit.refit("CR2")
