@@ -216,8 +216,8 @@ def _nonproportional(model: Linearised, penalised: bool) -> Ints:
         weights = problem.outcomes.weight[problem.outcomes.y > 0]
         effect = weights @ weights / weights.sum()
         each, together = each / effect, together / effect
-    changing = chdtrc(1, each) * len(each) < _LEVEL
-    changing[each.argmax()] |= rank > 0 and chdtrc(rank, together) < _LEVEL
+    changing = chdtrc(1, each) * len(each) < _LEVEL / 2
+    changing[each.argmax()] |= rank > 0 and chdtrc(rank, together) < _LEVEL / 2
     return columns[changing] + 1
 
 

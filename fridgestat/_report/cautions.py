@@ -40,7 +40,7 @@ def debiased_cautions(
                 "These determine each other: ", design.labels(own), "."
             )
         yield from _of_columns(design, debiased, findings)
-        yield from _of_levels(design, objective, findings)
+        yield from _of_levels(design, objective, findings, debiased.cov_type)
         yield from _of_rows(design, findings, rows)
     yield from map(Caution, _of_errors(design, objective, debiased))
 
@@ -88,7 +88,7 @@ def _of_columns(
 
 
 def _of_levels(
-    design: Design, objective: Objective, findings: Findings
+    design: Design, objective: Objective, findings: Findings, cov_type: str
 ) -> Iterator[str]:
     if not len(places := findings.on_rare_levels):
         return
@@ -100,8 +100,10 @@ def _of_levels(
     own = (terms.names[terms.term_of[own[0] - 1]] for own in findings.rare_references)
     if rare := [f"{name} = {levels[name]}" for name in own if name in levels]:
         after += f", such as the reference {' or '.join(rare)}"
+    # A sandwich has only those rows to measure their variance by.
+    verb = "Beware of" if cov_type == "nonrobust" else "Do not quote"
     yield Caution.naming(
-        "No test is given for " if findings.withheld else "Do not quote the tests of ",
+        "No test is given for " if findings.withheld else f"{verb} the tests of ",
         design.labels(places),
         f"{after}, so its interval can be far too short. Merge such a level with "
         "another.",
@@ -109,7 +111,7 @@ def _of_levels(
 
 
 def _of_rows(design: Design, findings: Findings, rows: Rows | None) -> Iterator[str]:
-    if len(findings.swayed):
+    if not np.isin(findings.swayed, findings.on_rare_levels).all():
         which = counted(len(findings.swaying), "row")
         if rows is not None:
             labels = rows.index[findings.swaying].tolist()

@@ -128,7 +128,7 @@ def test_a_rare_level_has_no_test_by_default(family, tmp_path):
     assert ours.pvalues.dropna().equals(named.pvalues.drop("g[T.c]"))
     assert ours.bootstrap(19).pvalues.isna()["g[T.c]"]
     assert "No test is given for g[T.c]." in ours.summary().cautions[0]
-    assert "Do not quote the tests of g[T.c]." in named.summary().cautions[0]
+    assert "Beware of the tests of g[T.c]." in named.summary().cautions[0]
     rest = named.wald_test("g[T.b] = 0, g[T.d] = 0").pvalue
     assert ours.wald_test_terms().pvalue["g"] == pytest.approx(rest)
     with pytest.raises(ValueError, match="withheld"):
