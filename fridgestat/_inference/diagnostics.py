@@ -25,6 +25,7 @@ _SMALL_SANDWICH = 1.03
 _PARAMS_PER_GROUP = 0.15
 # Less than this widens no interval by more than a tenth.
 _LEAST_AUTOCORRELATION = 0.1
+_OUT_OF_PLACE = 0.03
 _FEW_ROWS = 3
 LEAST_SWAY = 2  # In standard errors.
 _EVENTS_FOR_A_TREND = 3
@@ -187,11 +188,13 @@ def _autocorrelation(model: Linearised, basis: Floats, noise: Noise) -> float:
 def _is_sorted(y: Floats) -> bool:
     """Say whether the rows are sorted by the response, perhaps within a few blocks.
 
-    A new block starts with a leap back, where a trending series only dips.
+    A new block starts with a leap back. A trending series dips instead, and more often
+    than a sorted table has a row out of place.
     """
     steps = np.diff(y)
     back, forth = sorted((-steps[steps < 0], steps[steps > 0]), key=len)
-    return len(back) <= len(forth) / _LEAST_ROWS and bool((back > y.std() / 2).all())
+    dips = np.count_nonzero(back <= y.std() / 2)
+    return len(back) <= len(forth) / _LEAST_ROWS and dips <= _OUT_OF_PLACE * len(forth)
 
 
 def _nonproportional(model: Linearised, penalised: bool) -> Ints:

@@ -63,6 +63,8 @@ def test_a_table_sorted_by_its_response_is_not_in_time_order():
     data = datasets.load_prostate()
     for table in (data, data[::-1], data.sort_values(["svi", "lpsa"])):
         assert "Neighbouring" not in cautions(Fridge.from_formula("lpsa ~ .", table))
+    births = Fridge.from_formula("bwt ~ age + lwt", datasets.load_birth_weight())
+    assert "Neighbouring" not in cautions(births)  # It has a few rows out of place.
     classes = Fridge.from_formula("I(lpsa > 2) ~ age + lbph", data, family="binomial")
     assert "Neighbouring" not in cautions(classes)
     rng = np.random.default_rng(0)
