@@ -14,17 +14,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
 from inference_designs import (
+    AMES,
     DESIGNS,
+    EVERYDAY,
     HOSTILE,
+    NODEWISE,
     SMALL_FOUR,
+    TREATMENTS,
+    Case,
     Design,
     ar1,
     factors,
+    r_table,
     rows_of,
     table,
 )
@@ -36,16 +43,78 @@ ALPHA = 0.05
 NEW_ROWS = 200
 # The studies that have fewer than 500 data sets.
 SETS = {"hostile": 150, "prediction": 100, "percentile": 100, "validation": 100}
-# The notes that tell a reader not to trust the standard errors as they stand.
-CAUTIONS = ('HC3")', "too small")
+SETS |= {"everyday": 300, "nodewise": 100, "treatment": 100, "tenths": 20}
+KINDS = {"time": "Neighbouring", "rows": "A few rows carry", "hazards": "proportional"}
 
 Scores = dict[str, float]
-Trial = Callable[[Design, np.random.Generator], Scores]
+Trial = Callable[[Any, np.random.Generator], Scores]
 
 
 def holds(limits: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
     lower, upper = limits.to_numpy().T
     return (lower <= truth) & (truth <= upper)
+
+
+def doubts(cautions: list[str]) -> bool:
+    """Say whether a caution doubts the errors. One on collinearity does not."""
+    return any("collinear" not in note for note in cautions)
+
+
+def against_others(case: Case, rng: np.random.Generator) -> Scores:
+    """Set the default beside CR2 and beside the errors that a refit has by default."""
+    model, truth = case(rng)
+    fit, scores, widths = model.fit(0, 0.05), {}, {}
+    usual = "cluster" if model._inputs.sample.groups is not None else "nonrobust"
+    if model._inputs.sample.sampling:
+        usual = "HC3" if model._inputs.sample.family.least_squares else "HC0"
+    default = fit.debias()
+    for name, cov_type in [("default", None), ("usual", usual), ("CR2", "CR2")]:
+        same = cov_type == default.cov_type and default.pvalues.notna().all()
+        result = fit.debias(cov_type=cov_type) if cov_type and not same else default
+        limits = result.conf_int()[-len(truth) :]
+        found = result.pvalues_adjusted().to_numpy()[-len(truth) :] < ALPHA
+        scores[f"{name}: covered"] = holds(limits, truth).mean()
+        scores[f"{name}: Holm error"] = found[truth == 0].any()
+        if truth.all():  # Test each slope against its own true value.
+            scores[f"{name}: Holm error"] = not holds(
+                result.conf_int(ALPHA / len(truth))[-len(truth) :], truth
+            ).all()
+        widths[name] = (limits[1] - limits[0]).replace(np.inf, np.nan).mean()
+    notes = default.summary().cautions
+    return scores | {
+        "first covered": holds(default.conf_int()[-len(truth) :], truth)[0],
+        "width over usual": widths["default"] / widths["usual"],
+        "cautioned": doubts(notes),
+        **{kind: words in " ".join(notes) for kind, words in KINDS.items()},
+    }
+
+
+def treatment(case: Case, rng: np.random.Generator) -> Scores:
+    model, truth = case(rng)
+    result = model.fit(0).debias("x1")
+    limits = result.conf_int()
+    covered, cautioned = holds(limits, truth[0])[0], doubts(result.summary().cautions)
+    return {
+        "covered": covered,
+        "cautioned": cautioned,
+        "missed with no caution": not (covered or cautioned),
+        "width": (limits[1] - limits[0]).item(),
+    }
+
+
+def tenths(name: str, rng: np.random.Generator) -> Scores:
+    """Give the coverage of new responses in each tenth of the predictions."""
+    frame, n = r_table("modeldata", "ames").sample(frac=1, random_state=rng), 500
+    x, y = frame[AMES].to_numpy(float), frame.Sale_Price.to_numpy(float)
+    if name != "prices":
+        x = rng.normal(size=(len(x), 10))
+        mean = 6 + x[:, :4].sum(axis=1)
+        sd = {"even": 1.0, "linear": mean / 5, "exponential": np.exp(mean / 3 - 2)}
+        y = mean + sd[name] * rng.normal(size=len(x))
+    frame = Fridge(y[:n], x[:n]).fit(TMS).get_prediction(x[n:]).summary_frame()
+    covered = holds(frame.iloc[:, 1:], y[n:])[frame["mean"].argsort()]
+    parts = enumerate(np.array_split(covered, 10), 1)
+    return {"all": covered.mean()} | {str(k): part.mean() for k, part in parts}
 
 
 def debiased(
@@ -65,8 +134,7 @@ def debiased(
         "width": (limits[1] - limits[0])[real].mean(),
     }
     if cautions:
-        notes = " ".join(str(result.summary()).split())
-        scores["cautioned"] = any(words in notes for words in CAUTIONS)
+        scores["CR2 advised"] = '"CR2"' in " ".join(result.summary().cautions)
     return scores
 
 
@@ -135,7 +203,19 @@ def pick(*names: str) -> dict[str, Design]:
 
 
 PAIRS = partial(factors, share=0.95, count=20)
-STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
+STUDIES: dict[str, tuple[Trial, dict[str, Any]]] = {
+    "everyday": (against_others, EVERYDAY),
+    "nodewise": (against_others, NODEWISE),
+    "treatment": (treatment, TREATMENTS),
+    "tenths": (
+        tenths,
+        {
+            "Ames prices": "prices",
+            "even SD": "even",
+            "SD in proportion to the mean": "linear",
+            "SD exponential in the mean": "exponential",
+        },
+    ),
     "debiased": (debiased, DESIGNS),
     "hostile": (partial(debiased, cautions=True), HOSTILE),
     "simultaneous": (
@@ -177,7 +257,7 @@ STUDIES: dict[str, tuple[Trial, dict[str, Design]]] = {
 }
 
 
-def attempt(trial: Trial, design: Design, number: int) -> Scores:
+def attempt(trial: Trial, design: Any, number: int) -> Scores:
     """Analyse one data set. One that is refused is left out, and out of the count."""
     warnings.simplefilter("ignore", FridgeWarning)
     try:
@@ -192,14 +272,17 @@ def cell(name: str, values: pd.Series) -> str:
     return f"{values.mean():.3f}" if "AUC" in name else f"{values.mean():.1%}"
 
 
-def report(trial: Trial, designs: dict[str, Design], sets: int, jobs: int) -> None:
+def report(trial: Trial, designs: dict[str, Any], sets: int, jobs: int) -> None:
     for place, (name, design) in enumerate(designs.items()):
         tasks = (joblib.delayed(attempt)(trial, design, k) for k in range(sets))
         scores = pd.DataFrame(filter(None, joblib.Parallel(jobs)(tasks)), dtype=float)
+        shape = (
+            {"n × p": f"{design.n} × {design.p}"} if isinstance(design, Design) else {}
+        )
         if place == 0:
-            headings = ["design", "n × p", "sets", *scores]
+            headings = ["design", *shape, "sets", *scores]
             print("\n|", " | ".join(headings), "|\n" + "| --- " * len(headings) + "|")
-        cells = [name, f"{design.n} × {design.p}", str(len(scores))]
+        cells = [name, *shape.values(), str(len(scores))]
         cells += [cell(*column) for column in scores.items()]
         print("|", " | ".join(cells), "|", flush=True)
 
