@@ -193,7 +193,7 @@ def _is_sorted(y: Floats) -> bool:
     """
     steps = np.diff(y)
     back, forth = sorted((-steps[steps < 0], steps[steps > 0]), key=len)
-    dips = np.count_nonzero(back <= y.std() / 2)
+    dips = int(np.count_nonzero(back <= y.std() / 2))
     return len(back) <= len(forth) / _LEAST_ROWS and dips <= _OUT_OF_PLACE * len(forth)
 
 

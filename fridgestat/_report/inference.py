@@ -115,6 +115,13 @@ def debiased_summary(
             Caution("The columns fit the response exactly, so the tests mean nothing.")
         )
     lines += debiased_cautions(design, objective, debiased, rows)
+    if (
+        debiased.cov_type == "CR2"
+        and debiased.dispersion
+        and debiased.dispersion.excessive
+    ):
+        fact = "The response is overdispersed, and these errors allow for it."
+        lines.append(Advised.of(fact, objective.family.overdispersion_advice))
     lines += scale_notes(view, has_intercept=0 in places)
     lines += notes.log_ratio_notes(objective, view)
     if objective.grouping is not None and not objective.grouping.is_plain:

@@ -200,7 +200,8 @@ def survival_curves(
         codes = NewRows(inputs.design, data).strata(strata, unseen)
     end, whose = baseline.end, "Follow-up"
     # By default the times are those of every stratum's events.
-    if inputs.design.strata and times is not None and (codes >= 0).any():
+    by_strata = inputs.design.strata and times is not None and (codes >= 0).any()
+    if by_strata and at.max() <= end:
         ends, rows = np.zeros(len(inputs.design.strata)), inputs.rows
         if rows is None or rows.strata is None or rows.stop is None:
             np.maximum.at(ends, baseline.stratum, baseline.time)
