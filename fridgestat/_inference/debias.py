@@ -15,29 +15,44 @@ from fridgestat._core import (
     CONVERGED,
     Dispersion,
     Problem,
+    Sample,
     pearson_dispersion,
     separating_alone,
     separating_together,
     separation_advice,
     unpenalised_fit,
 )
+from fridgestat._inference.aliasing import Aliased, dependencies
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
     covariance_root,
-    default_cov_type,
+    usual_cov_type,
 )
+from fridgestat._inference.cr2 import CR2
 from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.held_out import held_out_noise
 from fridgestat._inference.influence import nodewise_influence
-from fridgestat._inference.linearised import Linearised, LinearisedRisks, linearise
+from fridgestat._inference.levels import rare_levels
+from fridgestat._inference.linearised import (
+    Linearised,
+    LinearisedRisks,
+    Span,
+    linearise,
+)
 from fridgestat._inference.relaxed import relaxed
 from fridgestat._inference.screening import Screened, screened
+from fridgestat._inference.treatment import (
+    double_selection,
+    is_confounded,
+    lasso,
+    treatments,
+)
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Stream
-from fridgestat._types import CovType, Floats, Ints
+from fridgestat._types import Bools, CovType, Floats, Ints
 from fridgestat.exceptions import DataError, TooLargeError
 
 # The default nodewise penalty is this times √(log p / n).
@@ -48,6 +63,9 @@ _ROWS_FOR_OLS = 2
 _ROWS_FOR_LIKELIHOOD = 20
 _EVENTS_FOR_LIKELIHOOD = 4
 _EVENTS_FOR_COX = 15
+# A kept column is worth a wider interval that is free of the others' bias.
+_SPARE_FOR_KEPT = 20
+_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -67,6 +85,28 @@ class Debiased:
     dispersion: Dispersion | None = None
     findings: Findings | None = None  # None if version 0.1 made these results.
     n_screened: int = 0  # The columns that were held fixed, if those are not all.
+    own_df: Floats | None = None  # Under CR2, each coefficient's.
+    # For a file without the rows: the CR2 degrees of freedom of the terms' tests.
+    term_df: Floats | None = None
+    aliased: Aliased | None = None  # Known only without a nodewise penalty.
+
+    @property
+    def withheld(self) -> Bools:
+        """Mark those that rest on a level too rare to have a test."""
+        found = self.findings
+        return np.isin(
+            self.places, found.on_rare_levels if found and found.withheld else []
+        )
+
+    @property
+    def use_t(self) -> bool:
+        return self.own_df is not None or math.isfinite(self.df_inference)
+
+    @property
+    def df(self) -> Floats:
+        """Each coefficient's degrees of freedom."""
+        shared = np.full(len(self.places), float(self.df_inference))
+        return shared if self.own_df is None else self.own_df
 
 
 class Columns(NamedTuple):
@@ -86,6 +126,8 @@ class Estimator(NamedTuple):
         The rows of A.
     basis : (rank, n) ndarray
         Orthonormal rows that span what was fitted to the residuals.
+    solution : (k, n) ndarray or None
+        ``influence`` without its NaN, from one of the solutions that fit equally well.
     """
 
     model: Linearised
@@ -94,6 +136,11 @@ class Estimator(NamedTuple):
     basis: Floats
     noise: Noise
     dispersion: Dispersion | None
+    solution: Floats | None = None
+
+    def solved(self) -> "Estimator":
+        """Fill in what is not identified, so that contrasts of it can be."""
+        return self if self.solution is None else self._replace(influence=self.solution)
 
     def by_rows(self) -> "Estimator":
         """Give ``influence`` a place for each row, which a sandwich needs.
@@ -109,11 +156,40 @@ class Estimator(NamedTuple):
             noise=replace(self.noise, residual=np.ones(n), corrects_clusters=False),
         )
 
-    def covariance_root(self, cov_type: CovType) -> Floats:
-        own = self if cov_type == "nonrobust" else self.by_rows()
-        root = covariance_root(cov_type, own.influence, own.noise)
-        # Score residuals are the fit's own, so they do not show what it has missed.
-        return root if own is self else root * math.sqrt(self.noise.scale)
+    def bias_reduced(self) -> CR2:
+        model, noise, influence = self.model, self.noise, self.influence
+        sample, rows = model.problem.sample, model.problem.rows
+        ones, extra = np.ones(len(rows)), np.zeros((1, 1))
+        if isinstance(model, LinearisedRisks):
+            directions, residual = model.as_counts()
+            basis = Span.of(directions, model.tolerance).basis
+            scores, influence = model.score_residuals(influence), influence @ directions
+            extra = scores - influence * residual
+            noise = replace(noise, residual=residual)
+            precision, psi = ones, None
+        else:
+            weights = ones if sample.weights is None else sample.weights[rows]
+            basis, precision = self.basis, weights / model.variance
+            # Sampling weights say nothing of a row's variance.
+            psi = weights if sample.sampling and sample.family.least_squares else None
+        if noise.held_out:
+            basis = basis[:0]
+        return CR2(influence, basis, noise, precision, psi, extra)
+
+    def covariance(self, cov_type: CovType) -> tuple[Floats, Floats | None]:
+        """Return its root, and each coefficient's degrees of freedom if they differ."""
+        if cov_type == "nonrobust":
+            return covariance_root(cov_type, self.influence, self.noise), None
+        if cov_type == "CR2":
+            sandwich = self.bias_reduced()
+            root, df = sandwich.covariance_root(), sandwich.df()
+        else:
+            own = self.by_rows()
+            root, df = covariance_root(cov_type, own.influence, own.noise), None
+        if isinstance(self.model, LinearisedRisks):
+            # Score residuals are the fit's own, so do not show what it has missed.
+            root *= math.sqrt(self.noise.scale)
+        return root, df
 
 
 def debias(
@@ -133,10 +209,11 @@ def debias(
         f"Debiasing {len(places):,} coefficients on {len(problem.rows):,} rows",
         "Name fewer columns.",
     )
+    by_default = cov_type is None and nodewise is None
     start, nodewise, separating = _starting_point(
         problem, dense, record, nodewise, columns
     )
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or _default_cov_type(sample, nodewise)
     quasi = cov_type is None
     if nodewise:
         estimator = penalised(
@@ -157,11 +234,51 @@ def debias(
         chosen,
         dense.local(separating + 1) - 1,
     )
+    factors = [
+        dense.local(own + 1) - 1
+        for own in columns.factors
+        if np.isin(own + 1, dense.places).all()
+    ]
+    known = dense.local(places[(places > 0) & ~np.isnan(estimator.params)])
+    rare, references = rare_levels(
+        dense.problem, np.setdiff1d(known, findings.separating) - 1, factors
+    )
+    findings = replace(
+        findings,
+        rare=rare + 1,
+        rare_references=tuple(own + 1 for own in references),
+        withheld=cov_type is None and sample.family.two_classes,
+    )
     n_columns = dense.problem.sample.n_columns
+    root, own_df = estimator.solved().covariance(chosen)
+    lost, aliased = np.isnan(estimator.params), None
+    if lost.any() and n_columns < len(problem.rows):
+        free, sets = dependencies(estimator.model, dense.local(places[lost]))
+        findings = replace(findings, dependent=sets)
+        if estimator.solution is not None:
+            steps = estimator.solution[lost] @ estimator.model.residual
+            aliased = Aliased(start[places[lost]] + steps, root[lost], free)
+    root[lost] = np.nan
+    params = estimator.params.copy()
+    marks = np.zeros((2, len(places)), bool)  # What is confounded, and what widened.
+    columns_here = dense.local(places) - 1
+    treated = np.isin(columns_here, treatments(dense.problem.sample, factors))
+    for k in np.flatnonzero(treated & ~lost & root.any(axis=1) & bool(nodewise)):
+        column = columns_here[k]
+        own = lasso(dense.problem, column, column, stream, runner)
+        marks[:, k] = is_confounded(dense.problem, column, own), by_default and gaussian
+        if by_default and gaussian:
+            response = lasso(dense.problem, -1, column, stream, runner)
+            controls = double_selection(dense.problem, own.sizes, response.sizes)
+            params[k], root[k] = _bracket(
+                dense.problem, column, controls, params[k], root[k], chosen
+            )
+    confounded, widened = (columns_here[own] + 1 for own in marks)
+    findings = replace(findings, confounded=confounded, widened=widened)
     return Debiased(
         places=places,
-        params=estimator.params,
-        root=estimator.covariance_root(chosen),
+        params=params,
+        root=root,
         cov_type=chosen,
         nodewise=nodewise,
         df_resid=noise.df_resid,
@@ -172,7 +289,57 @@ def debias(
         dispersion=estimator.dispersion,
         findings=findings.renumbered(dense.places),
         n_screened=n_columns if n_columns < sample.n_columns else 0,
+        own_df=None if own_df is None else np.where(lost, np.nan, own_df),
+        aliased=aliased,
     )
+
+
+def _bracket(
+    problem: Problem,
+    column: int,
+    controls: Ints,
+    estimate: float,
+    root: Floats,
+    cov_type: CovType,
+) -> tuple[float, Floats]:
+    """Widen a treatment's 95% interval until it holds that of double selection too.
+
+    Debiasing controls for too little, and double selection often for too much.
+    """
+    own = Problem(problem.sample.on_columns(controls), problem.counts)
+    place = np.flatnonzero(controls == column) + 1
+    other = unpenalised(own, np.zeros(len(controls) + 1), place, cov_type, quasi=False)
+    if np.isnan(other.params[0]):
+        return estimate, root
+    se = np.hypot.reduce(root, initial=0)
+    wider = max(se, np.hypot.reduce(other.covariance(cov_type)[0][0], initial=0))
+    lower = min(estimate - _Z * se, other.params[0] - _Z * wider)
+    upper = max(estimate + _Z * se, other.params[0] + _Z * wider)
+    return (lower + upper) / 2, root * ((upper - lower) / (2 * _Z * se))
+
+
+def found_again(
+    problem: Problem, record: FitRecord, debiased: Debiased, runner: Runner
+) -> Estimator:
+    """Rebuild the estimator, since results keep nothing of any one row."""
+    places, cov_type, nodewise = debiased.places, debiased.cov_type, debiased.nodewise
+    dense = screened(problem, record.estimate.params, places)
+    if nodewise:
+        folds = Stream(debiased.seed or 0)
+        return penalised(
+            problem, dense, record, places, cov_type, True, nodewise, folds, runner
+        )
+    start = dense.problem.to_params(unpenalised_fit(dense.problem)[0])
+    return unpenalised(dense.problem, start, places, cov_type, quasi=True)
+
+
+def _default_cov_type(sample: Sample, nodewise: float) -> CovType:
+    """Take CR2 wherever it holds better, as docs/coverage.md shows."""
+    usual, family = usual_cov_type(sample), sample.family
+    if usual == "cluster":
+        return "CR2"
+    classical = usual == "nonrobust" and family.two_classes
+    return usual if nodewise or classical else "CR2"
 
 
 def unpenalised(
@@ -185,7 +352,10 @@ def unpenalised(
     df_resid = problem.n_obs - len(basis)
     if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
         raise DataError(_saturated(problem, "Use a nodewise above 0."))
-    influence = model.least_squares(span, np.arange(sample.n_columns), places)
+    every, solution = np.arange(sample.n_columns), None
+    influence = model.least_squares(span, every, places)
+    if np.isnan(influence[:, 0]).any():
+        solution = model.least_squares(span, every, places, any_solution=True)
     # This also fits a column that the solver took for collinear, and is not quite.
     residual = model.residual - (basis @ model.residual) @ basis
     dispersion = pearson_dispersion(problem, model.eta, len(basis))
@@ -203,7 +373,7 @@ def unpenalised(
         groups=clusters(sample, cov_type),
     )
     estimates = params[places] + influence @ model.residual
-    return Estimator(model, estimates, influence, basis, noise, dispersion)
+    return Estimator(model, estimates, influence, basis, noise, dispersion, solution)
 
 
 def penalised(
@@ -297,7 +467,9 @@ def _rows_to_spare(problem: Problem) -> bool:
     if len(problem.rows) <= p:
         return False
     if sample.family.least_squares:
-        return n >= _ROWS_FOR_OLS * p
+        spare = n - p - sample.intercept >= _SPARE_FOR_KEPT
+        kept = len(sample.kept) > 0 and not sample.in_buckets
+        return n >= _ROWS_FOR_OLS * p or (kept and spare)
     if sample.family.successes:
         share = np.average(sample.y, weights=problem.weights)
         if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:

@@ -35,11 +35,14 @@ class Span(NamedTuple):
     def rank(self) -> int:
         return len(self.values)
 
+    def lost(self, combinations: Floats) -> Floats:
+        """Return the part of each that the columns say nothing of."""
+        return combinations - (combinations @ self.directions) @ self.directions.T
+
     def identifies(self, combinations: Floats) -> Bools:
         """Say which combinations of the coefficients, a row each, can be estimated."""
-        lost = combinations - (combinations @ self.directions) @ self.directions.T
         size = np.maximum(np.linalg.norm(combinations, axis=1), 1.0)
-        return np.linalg.norm(lost, axis=1) <= _IN_NULL_SPACE * size
+        return np.linalg.norm(self.lost(combinations), axis=1) <= _IN_NULL_SPACE * size
 
 
 class Linearised:
@@ -116,15 +119,19 @@ class Linearised:
         combinations[places == 0] = -self.centre[columns]
         return combinations
 
-    def least_squares(self, span: Span, columns: Ints, places: Ints) -> Floats:
+    def least_squares(
+        self, span: Span, columns: Ints, places: Ints, any_solution: bool = False
+    ) -> Floats:
         """Return how far each row's error moves the params of a fit to some columns.
 
-        The result has a row for each place, which is NaN if it is not identified.
+        The result has a row for each place, which is NaN if it is not identified,
+        unless ``any_solution`` will do.
         """
         combinations = self.combinations(columns, places)
         influence = (combinations @ span.directions / span.values) @ span.basis
         influence[places == 0] += self.ones
-        influence[~span.identifies(combinations)] = np.nan
+        if not any_solution:
+            influence[~span.identifies(combinations)] = np.nan
         return influence / self.units[places, None]
 
 
@@ -178,6 +185,18 @@ class LinearisedRisks(Linearised):
 
     def firth(self, basis: Floats) -> Floats:
         return np.zeros(len(self.residual))
+
+    def as_counts(self) -> tuple[Floats, Floats]:
+        """Return the weighted directions and residuals of a like Poisson regression.
+
+        A row's count is its event, and its columns are measured from the means of the
+        risk sets that it is in.
+        """
+        outcomes = self.problem.outcomes
+        errors = self.family.errors(outcomes, self.eta)
+        root = np.sqrt(_floored(outcomes.weight * (outcomes.y - errors)))
+        products = self._sets.hessian_products(self.eta, self._directions)[0]
+        return products / root, outcomes.weight * errors / root
 
     def score_residuals(self, influence: Floats) -> Floats:
         """Return each row's part in how far the score moves each estimate."""

@@ -1,4 +1,4 @@
-"""Format 2: each record of a saved file, with its fields and their types.
+"""Format 3: each record of a saved file, with its fields and their types.
 
 docs/format.md says what they mean. A field is written ``name: type``, or
 ``name = attribute: type`` where the class has another name for it, and ends in "?" if
@@ -24,6 +24,7 @@ from fridgestat._design.factors import Factor, Probe
 from fridgestat._design.rows import Rows
 from fridgestat._design.transforms import State
 from fridgestat._design.weights import Weighting
+from fridgestat._inference.aliasing import Aliased
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.conformal import Conformal
 from fridgestat._inference.debias import Debiased
@@ -317,6 +318,12 @@ RECORDS = {
         "dispersion: dispersion | null",
         "findings: findings | null",
         "n_screened: whole?",
+        "own_df: vector | null?",
+        "term_df: vector | null?",
+        "aliased: aliased | null?",
+    ),
+    "aliased": _record(
+        Aliased, "params: vector", "covariance_root = root: matrix", "free: matrix"
     ),
     "findings": _record(
         Findings,
@@ -325,6 +332,16 @@ RECORDS = {
         "few_units: integers",
         "unequal_variances: flag",
         "small_sandwich: flag",
+        "rare: integers?",
+        "rare_references: sequence?",
+        "withheld: flag?",
+        "swayed: integers?",
+        "swaying: integers?",
+        "autocorrelation: number?",
+        "nonproportional: integers?",
+        "dependent: sequence?",
+        "confounded: integers?",
+        "widened: integers?",
     ),
     "pivots": _record(Pivots, "values: matrix", "seed: whole", "pooled: flag"),
     "selective": _record(

@@ -21,7 +21,7 @@ from fridgestat._inference.covariance import (
     Noise,
     clusters,
     covariance_root,
-    default_cov_type,
+    usual_cov_type,
 )
 from fridgestat._inference.maximum import Maximum
 from fridgestat._types import CovType, Floats, Ints
@@ -105,7 +105,7 @@ def refit(
         sample = replace(sample, objective=objective)
     columns = _columns(design, sample, rows, index[rows], selected)
     endog = pd.Series(sample.y[rows], index[rows], name=design.response.name)
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or usual_cov_type(sample)
     if sample.family.least_squares:
         results = _least_squares(sample, rows, endog, columns)
         root_weights = results.model.whiten(np.ones(len(rows)))
@@ -118,8 +118,8 @@ def refit(
             and has_dispersion(sample)
             and maximum is None
         )
-        results = _glm(sample, rows, endog, columns, quasi)
-        weights = results.model.iweights
+        results = _glm(sample, rows, endog, columns, quasi, design.counts_trials)
+        weights = results.model.iweights * results.model.n_trials
         root_weights = np.sqrt(weights * sample.family.information(results.mu))
         errors = endog.to_numpy() - results.mu
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
@@ -181,24 +181,35 @@ def _least_squares(
 
 
 def _glm(
-    sample: Sample, rows: Ints, endog: pd.Series, columns: _Columns, quasi: bool
+    sample: Sample,
+    rows: Ints,
+    endog: pd.Series,
+    columns: _Columns,
+    quasi: bool,
+    by_trials: bool,
 ) -> Any:
     """Fit a GLM. If ``quasi``, clear overdispersion scales its errors."""
+    response, weights = endog, sample.weights
+    if by_trials and weights is not None:  # Only then has the likelihood its constant.
+        shares = {endog.name: endog, "failures": 1 - endog}
+        response, weights = pd.DataFrame(shares).mul(weights[rows], axis=0), None
 
     def model_of(exog: Any) -> Any:
         family = sample.family.in_statsmodels(families)
         given = {
             "offset": sample.offset,
-            "var_weights": sample.weights,
+            "var_weights": weights,
             "freq_weights": sample.frequencies,
         }
         extras = {name: v[rows] for name, v in given.items() if v is not None}
-        return glm.GLM(endog, exog, family, hasconst=sample.intercept, **extras)
+        return glm.GLM(response, exog, family, hasconst=sample.intercept, **extras)
 
     fit = model_of(columns.scaled).fit(tol=1e-12, rtol=1e-14)
     df = int(fit.df_resid)
     if quasi and df and Dispersion(fit.pearson_chi2 / df, df).excessive:
-        fit = fit.model.fit(fit.params, scale="X2", tol=1e-12, rtol=1e-14)
+        # statsmodels' own "X2" forgets the trials of a response of two columns.
+        scale = float(fit.pearson_chi2 / df) if response.ndim == 2 else "X2"
+        fit = fit.model.fit(fit.params, scale=scale, tol=1e-12, rtol=1e-14)
     model, back = model_of(columns.exog), columns.back
     params = back @ np.asarray(fit.params)
     covariance = back @ np.asarray(fit.normalized_cov_params) @ back.T
@@ -230,11 +241,11 @@ def _hazards(
         exog=pd.DataFrame(sample.columns(rows, selected), index[rows], names),
         status=sample.y[rows],
         entry=entry,
-        strata=follow_up.strata,
+        strata=None if follow_up.strata is None else _labels(design)[follow_up.strata],
         offset=None if sample.offset is None else sample.offset[rows],
         ties=sample.family.options["ties"],
     )
-    chosen = cov_type or default_cov_type(sample)
+    chosen = cov_type or usual_cov_type(sample)
     model.groups = clusters(sample, chosen)
     results = SelectedPHRegResults(model, maximum.slopes, maximum.covariance)
     results.cov_type = chosen
@@ -243,6 +254,14 @@ def _hazards(
     if design.weighting is not None:
         results.caveat += _WEIGHTS
     return results
+
+
+def _labels(design: Design) -> Any:
+    """Return each stratum's label. PHReg sorts them, so a combination is one text."""
+    labels = [
+        own[0] if len(own) == 1 else ", ".join(map(str, own)) for own in design.strata
+    ]
+    return np.array(labels)
 
 
 def _use_sandwich(

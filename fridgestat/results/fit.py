@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fridgestat import _options as check
 from fridgestat._core import log_likelihood
 from fridgestat._design.table import is_dask
+from fridgestat._inference.levels import on_one_row
 from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
@@ -311,6 +312,7 @@ class FridgeResults(Results):
         """Predict the response, with CV+ intervals for a Gaussian fit.
 
         The intervals come from ten more fits, each without a fold of the training rows.
+        They widen where the size of those fits' errors follows the prediction.
 
         Parameters
         ----------
@@ -398,8 +400,10 @@ class FridgeResults(Results):
 
         Parameters
         ----------
-        cov_type : str, optional
-            As for `debias`.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            As in statsmodels. By default ``"cluster"`` if the model has ``groups``, a
+            sandwich if it has sampling weights, and else classical errors, which are
+            scaled by Pearson's dispersion if that is significantly above 1.
 
         Returns
         -------
@@ -466,11 +470,12 @@ class FridgeResults(Results):
         columns : str or sequence of str, optional
             The terms or columns to report, which saves the time of the others. By
             default, all. Choose them before looking at the fit.
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
-            Classical, heteroscedasticity-robust or cluster-robust standard errors,
-            as in statsmodels. By default ``"cluster"`` if the model has ``groups``,
-            a sandwich if it has sampling weights, and else classical errors, which
-            are scaled by Pearson's dispersion if that is significantly above 1.
+        cov_type : {"CR2", "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            ``"CR2"`` is the bias-reduced sandwich of R's clubSandwich, which allows for
+            unequal variances and any ``groups``, and gives each coefficient its own
+            degrees of freedom. The others are statsmodels'. By default CR2, with two
+            exceptions if there are no groups: with a nodewise penalty, and for a
+            binomial or Cox fit without sampling weights, they are as for `refit`.
         nodewise : float, optional
             The penalty of the Lasso of each column on the others, relative to its
             residuals' size. Less gives wider intervals with less bias, and 0 gives
@@ -617,7 +622,10 @@ class FridgeResults(Results):
 
     def _summary(self, frame: pd.DataFrame, view: View, draws: Any = None) -> Summary:
         design, objective = self._inputs.design, self._inputs.objective
-        return fit_summary(design, objective, self._record, frame, view, draws)
+        lone = np.flatnonzero(self._record.estimate.params[1:])
+        known = self._inputs.rows is not None
+        lone = on_one_row(self._inputs.sample, lone) if known else lone[:0]
+        return fit_summary(design, objective, self._record, frame, view, draws, lone)
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._inputs.design
