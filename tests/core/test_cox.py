@@ -77,7 +77,8 @@ def test_the_fit_to_every_column_is_coxph(case):
 @pytest.mark.parametrize("case", R["cox"])
 def test_the_errors_are_coxph(case):
     fit = as_in_r(case, groups="id").fit(1, lam=0.1)
-    for cov_type, name in [("nonrobust", "bse"), ("HC0", "robust"), (None, "cluster")]:
+    names = {"nonrobust": "bse", "HC0": "robust", "cluster": "cluster"}
+    for cov_type, name in names.items():
         debiased = fit.debias(nodewise=0, cov_type=cov_type)
         assert_allclose(debiased.params, case["params"], atol=1e-9)
         assert_allclose(debiased.bse, case[name], rtol=1e-8)

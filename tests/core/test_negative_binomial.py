@@ -51,7 +51,8 @@ def test_the_fit_to_every_column_is_glm_nb(case):
     for name in ("alpha", "llf", "aic", "deviance"):
         assert_allclose(getattr(fit, name), r[name], rtol=1e-7)
     assert_allclose(fit.rsquared, 1 - r["deviance"] / r["null_deviance"], rtol=1e-7)
-    for tests in (model.fit(1, lam=0.3).debias(nodewise=0), fit.refit()):
+    debiased = model.fit(1, lam=0.3).debias(nodewise=0, cov_type="nonrobust")
+    for tests in (debiased, fit.refit()):
         assert_allclose(tests.params, r["params"], atol=1e-7)
         assert_allclose(tests.bse, r["bse"], rtol=1e-6)
 

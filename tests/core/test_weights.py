@@ -146,7 +146,8 @@ def test_sampling_weights_have_statsmodels_sandwich(family):
         kind = getattr(sm.families, family.title())()
         glm = sm.GLM(y, model.exog, kind, var_weights=weights)
         known = glm.fit(cov_type="HC0", tol=1e-13)
-    for ours in (model.fit(1, 0.05).debias(), model.fit_extreme(4).refit()):
+    named = model.fit(1, 0.05).debias(cov_type=known.cov_type)
+    for ours in (named, model.fit_extreme(4).refit()):
         assert ours.cov_type == known.cov_type
         same(ours, known, "params bse pvalues", 1e-5)
 
@@ -189,7 +190,8 @@ def test_weights_of_no_stated_type():
         fit(weights, y / 3),
         fit(1 * (weights > 1)),
     ):
-        assert clear.debias().cov_type == "nonrobust"
+        assert clear.debias().cov_type in ("nonrobust", "CR2")
+        assert clear.refit().cov_type == "nonrobust"
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -262,7 +264,8 @@ def test_clear_overdispersion_scales_the_errors(family, excess):
     glm = sm.GLM(y, sm.add_constant(x), kind, var_weights=options.get("weights"))
     plain, quasi = glm.fit(tol=1e-13), glm.fit(tol=1e-13, scale="X2")
     fit = Fridge(y, x, family=family, **options).fit_extreme(3)
-    for ours in (fit.debias(), fit.refit()):
+    classical = family == "binomial"  # Counts have CR2.
+    for ours in (fit.refit(), *[fit.debias()] * classical):
         same(ours, quasi if excess else plain, "scale bse pvalues", 1e-5)
     for ours in (fit.debias(cov_type="nonrobust"), fit.refit("nonrobust")):
         same(ours, plain, "bse", 1e-5)
