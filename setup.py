@@ -37,6 +37,8 @@ class BuildCore(build_ext):
                 flags = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
             for extension in self.extensions:
                 extension.extra_compile_args = flags
+                # Unless it is named, glibc binds exp and log to slow old wrappers.
+                extension.libraries = ["m"]
                 extension.extra_link_args = ["-fsanitize=address"] * CHECKED
         self.parallel = self.parallel or JOBS
         super().build_extensions()

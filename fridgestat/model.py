@@ -318,7 +318,7 @@ class Fridge:
         parts = check.folds(folds, self._inputs.training_rows, self._sample.y)
         plan = check.lam_plan(logs, parts, rule, metric, self._sample)
         recipe = Recipe(size or 0, plan, "auto", solver, first)
-        recipe = recipe.choosing_tms() if size is None else recipe
+        recipe = recipe.choosing_tms(self._sample) if size is None else recipe
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
 
     def fit_extreme(

@@ -20,6 +20,7 @@ REPS = 60
 class Spy(Lasso):
     """The Lasso, which travels with the design and logs what workers do with it."""
 
+    adapts = True  # So that every fit asks it for its knot.
     folder: Path
     home: int
     fatal_fit: int | None = None

@@ -90,7 +90,8 @@ TOLERANCE = 1e-10  # On every term's score.
 MOST_STEPS = 20_000  # At one λ.
 # A fold's rough fit may leave this share of the entry threshold, and at most this much.
 ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
-FEW_COLUMNS = 12  # Least squares on so many is solved in full, at next to no cost.
+# Least squares on so few columns gets two digits more, at next to no cost.
+FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 0.01
 FIRST_GOAL = (
     0.03  # After a change, the zeros are checked at this share of the violation.
 )
@@ -127,6 +128,9 @@ PAPER_FIRST_LAM, PAPER_EPSILON = 1e-8, 1e-3  # its least λ, and the |β| of its
 # The path -----------------------------------------------------------------------------
 
 GRID_POINTS = 100
+# The default rule compares its candidates on every third point of that grid, with so
+# many times the folds' usual tolerances. Neither moves its test error.
+COARSE_STRIDE, COARSE_ROUGHNESS = 3, 10.0
 MAX_DEPTH = 5  # To reach a small λ the path may go on, to so many times its length.
 LAST_TARGET_TALL, LAST_TARGET_WIDE = 1e-4, 1e-2  # As glmnet's lambda.min.ratio.
 LEAST_FALL = 0.99  # Each λ is at most this times the last.
@@ -210,6 +214,7 @@ NEAR_LIMIT = 0.9  # A choice with this share of the most columns is at that limi
 
 LARGEST_DEFAULT_TMS = 15  # Of select_tms, as in the paper.
 WORTHWHILE, LOOK_AHEAD = 0.99, 2  # Its elbow: one of the next sizes must gain 1%.
+REPEATED_BELOW = 500  # With fewer rows, the luck of the folds is worth a second set.
 SIZE_GROWTH = 1.25  # The default rule tries sizes in such steps, and then bisects.
 MOST_COLUMNS_SHARE = 0.5  # Their terms may have this share of the rows in columns.
 

@@ -34,10 +34,10 @@ class Draws:
     drew_every_row: bool = False
 
 
-def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None) -> Recipe:
+def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None, sample: Sample) -> Recipe:
     """Fix what a replicate is not to choose again."""
     if retune == "all":
-        return recipe.choosing_tms()
+        return recipe.choosing_tms(sample)
     if retune is None:
         retune = isinstance(recipe.log_lam, LamPlan)
     if retune and recipe.is_extreme:

@@ -30,7 +30,7 @@ def error_name(family: Family, metric: str | None = None) -> str:
 
 def favours_fewer(cv: CVCurve) -> bool:
     """Say whether the default rule's charge has moved the choice of λ."""
-    return cv.choose("min") != int(np.argmin(cv.mean))
+    return int(np.argmin(cv.charged)) != int(np.argmin(cv.mean))
 
 
 def _lam_chosen_by(record: FitRecord) -> str:

@@ -207,6 +207,7 @@ RECORDS = {
         "repeats: whole",
         "charge: number",
         "spares_target: flag?",
+        "coarse: flag?",
         "metric: text | own_metric | null?",
     ),
     "splits": _record(Splits, "train: sequence", "test: sequence"),
@@ -264,6 +265,7 @@ RECORDS = {
         "n_unconverged: whole",
         "n_separated: integers",
         "ended_early: flag",
+        "chosen: whole | null?",
         "metric: text | null?",
     ),
     "tms_curve": _record(

@@ -49,6 +49,7 @@ class CVCurve:
     charge: float = 0.0  # The share of the error that each selected column adds,
     n_spared: int = 0  # beyond this many.
     metric: str | None = None
+    chosen: int | None = None  # The place of the λ that a coarse path chose.
 
     @property
     def charged(self) -> Floats:
@@ -72,6 +73,8 @@ class CVCurve:
 
     def choose(self, rule: LamRule) -> int:
         """Return the place of the largest λ whose error is low enough."""
+        if self.chosen is not None:
+            return self.chosen
         errors = self.charged
         best = int(errors.argmin())
         if rule != "1se":
@@ -85,6 +88,7 @@ class Method(NamedTuple):
     solver: SolverName
     start: Start
     automatic: bool  # Whether the λs are the full data's own grid.
+    coarse: bool
     metric: Metric | None
     n_folds: int
 
@@ -223,6 +227,7 @@ def _stage(method: Method, tms: int, log_lams: Floats, before: _Scored | None) -
         tms,
         log_lams,
         solver=method.solver,
+        coarse=method.coarse,
         follow=None if usual else follow,
         extremes=before and before.extremes,
         lasts=before and before.lasts,

@@ -30,10 +30,10 @@ class Candidates(NamedTuple):
 
 
 def default_candidates(problem: Problem) -> Candidates:
-    """Return the sizes to try: none, half and all of the clear effects."""
+    """Return the sizes to try: none and all of the clear effects."""
     bic = _ExtendedBIC(problem)
     clear = _clear_effects(problem, bic)
-    sizes = tuple(sorted({0, clear // 2, clear}))
+    sizes = tuple(sorted({0, clear}))
     charges = [_CHARGE + _CHARGE_PER_EFFECT * min(m, _MOST_EFFECTS) for m in sizes]
     if bic.has_gap_after(clear):
         charges[-1] = _CHARGE_PAST_GAP
@@ -42,13 +42,13 @@ def default_candidates(problem: Problem) -> Candidates:
     return Candidates(extremes, dict(zip(sizes, charges, strict=True)), separated)
 
 
-def best_candidate(tried: dict[int, Tuned]) -> int:
+def best_candidate(tried: dict[int, Tuned], unsound: set[int]) -> int:
     """Return the TMS with the least charged error, unless another's fit is better.
 
-    That is a fit with no more columns and a lower error.
+    That is a fit with no more columns and a lower error. An ``unsound`` one has not
+    converged.
     """
-    sound = {m: one for m, one in tried.items() if one.walk.holds(one.path, one.place)}
-    tried = sound or tried
+    tried = {m: one for m, one in tried.items() if m not in unsound} or tried
     size = {m: one.curve.n_selected[one.place] for m, one in tried.items()}
     error = {m: one.curve.mean[one.place] for m, one in tried.items()}
     best = min(tried, key=lambda m: tried[m].curve.charged.min())

@@ -33,7 +33,7 @@ def horizons(walk: Walk) -> list[Horizon]:
         doublings = range(int(math.log2(most / control.FIRST_WIDE_SIZE)))
         return [Horizon(size=control.FIRST_WIDE_SIZE * 2**k) for k in doublings]
     return [
-        Horizon(count=k)
+        Horizon(count=k // walk.stride)
         for k in control.WIDE_LOOKS
         if problem.n_obs >= control.LEAST_ROWS
     ]
@@ -57,7 +57,7 @@ def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:
             return bool(clear and growth >= control.GROWTH_PAST_BEST)
         # Among a few correlated columns, the error can rise before the signal enters.
         filled = sizes[-1] >= control.SPARE_ROWS * problem.n_obs
-        past = len(sizes) - 1 - best >= control.POINTS_PAST_BEST
+        past = (len(sizes) - 1 - best) * walk.stride >= control.POINTS_PAST_BEST
         return bool(filled and past and rise > control.WIDE_RISE_IN_SE * se)
     if not clear or growth < 2 or curve.metric is not None:
         return False

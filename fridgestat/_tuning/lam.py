@@ -27,6 +27,7 @@ class LamPlan:
     # Whether s leaves out the extreme fit's columns, which version 0.1 counted.
     spares_target: bool = False
     metric: Metric | None = None  # None for the deviance.
+    coarse: bool = False  # Whether the errors are those of a sketch of the path.
 
 
 class Tuned:
@@ -41,6 +42,14 @@ class Tuned:
     @property
     def place(self) -> int:
         return self.curve.choose(self.plan.rule)
+
+    def settle(self, exact: Path) -> None:
+        """Let the curve show the exact fit at the chosen λ, in place of the sketch."""
+        place, curve = self.place, self.curve
+        log_lams, sizes = curve.log_lams.copy(), curve.n_selected.copy()
+        slopes = self.walk.problem.sparse_params(exact.fits)[0][:, 1:]
+        log_lams[place], sizes[place] = exact.log_lams[0], np.count_nonzero(slopes)
+        self.curve = replace(curve, log_lams=log_lams, n_selected=sizes, chosen=place)
 
     def grow(self, validation: CrossValidation) -> Iterator[Path]:
         """Yield ever longer paths. Each is to be scored before the next is asked for."""
@@ -98,7 +107,7 @@ class Tuner:
             repeats = range(plan.repeats)
             folds = [fold_parts(problem, plan.folds, stream, k) for k in repeats]
             automatic = plan.log_lams is None
-            method = Method(solver, start, automatic, plan.metric, len(folds[0]))
+            method = Method(solver, start, automatic, plan.coarse, plan.metric, len(folds[0]))
             self._validation = CrossValidation(problem, folds, method, runner)
 
     def tune(self, candidates: list[Tuned]) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from fridgestat._core import (
     Measures,
     Path,
     Problem,
+    Sample,
+    control,
     Search,
     SolverName,
     Start,
@@ -22,7 +24,7 @@ from fridgestat._core import (
     measure,
 )
 from fridgestat._parallel import SERIAL, Runner
-from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.cv import CRITERIA, CVCurve
 from fridgestat._tuning.default import best_candidate, default_candidates
 from fridgestat._tuning.lam import LamPlan, Tuned, Tuner
 from fridgestat._tuning.splits import Splits, Stream
@@ -39,7 +41,6 @@ __all__ = [
     "estimate_path",
 ]
 
-_DEFAULT_REPEATS = 2
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,16 @@ class Recipe:
     solver: SolverName = "cd"
     start: Start = "extreme"
 
-    def choosing_tms(self) -> "Recipe":
+    def choosing_tms(self, sample: Sample) -> "Recipe":
         """Leave the TMS to the default rule, and so λ unless the fit is extreme."""
         if self.is_extreme:
             return replace(self, tms=TMSPlan())
         plan = self.log_lam if isinstance(self.log_lam, LamPlan) else LamPlan()
-        repeats = _DEFAULT_REPEATS if isinstance(plan.folds, int) else 1
+        few = sample.counts.sum() < control.REPEATED_BELOW
+        repeats = 2 if few and isinstance(plan.folds, int) else 1
+        coarse = self.from_extreme and plan.rule not in CRITERIA
         # A grid that was given for one TMS is in the wrong units for another.
-        plan = replace(plan, log_lams=None, repeats=repeats, spares_target=True)
+        plan = replace(plan, log_lams=None, repeats=repeats, spares_target=True, coarse=coarse)
         return replace(self, tms=JointPlan(), log_lam=plan)
 
     def at_tms(self, tms: int, charge: float) -> "Recipe":
@@ -135,22 +138,50 @@ def estimate(
         curve = choose_tms(problem, tms, stream, runner, recipe.search)
         tms = curve.tms
     extreme = extreme_fit(problem, tms, recipe.search, runner)
-    walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
     if not isinstance(plan, LamPlan):
-        return _estimate(recipe, walk, walk.at(np.array([plan])), 0, None, curve)
-    one = Tuned(walk, plan)
+        return _estimate(recipe, _fit_at(problem, recipe, tms, extreme, plan), None, curve)
+    one = _candidate(problem, recipe, tms, extreme)
     Tuner(problem, plan, recipe.solver, recipe.start, stream, runner).tune([one])
-    return _estimate(recipe, walk, one.path, one.place, one.curve, curve)
+    return _estimate(recipe, _chosen(recipe, one, extreme), one.curve, curve)
+
+
+class _Fit(NamedTuple):
+    walk: Walk
+    path: Path
+    place: int
+
+
+def _fit_at(
+    problem: Problem, recipe: Recipe, tms: int, extreme: Extreme, log_lam: float | None
+) -> _Fit:
+    """Fit one λ, which by default is λ_max."""
+    walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
+    return _Fit(walk, walk.at(np.array([walk.log_lam_max if log_lam is None else log_lam])), 0)
+
+
+def _candidate(problem: Problem, recipe: Recipe, tms: int, extreme: Extreme) -> Tuned:
+    plan = cast(LamPlan, recipe.log_lam)
+    walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start, plan.coarse)
+    return Tuned(walk, plan)
+
+
+def _chosen(recipe: Recipe, one: Tuned, extreme: Extreme) -> _Fit:
+    """Return the fit at the chosen λ. After a coarse walk, that is still to be made."""
+    walk, place = one.walk, one.place
+    if not walk.coarse:
+        walk.extreme = extreme
+        return _Fit(walk, one.path, place)
+    log_lam = float(one.path.log_lams[place])
+    at_start = log_lam == walk.log_lam_max
+    fit = _fit_at(walk.problem, recipe, walk.tms, extreme, None if at_start else log_lam)
+    one.settle(fit.path)
+    return fit
 
 
 def _estimate(
-    recipe: Recipe,
-    walk: Walk,
-    path: Path,
-    place: int,
-    cv: CVCurve | None,
-    tms_curve: TMSCurve | None,
+    recipe: Recipe, chosen: _Fit, cv: CVCurve | None, tms_curve: TMSCurve | None
 ) -> tuple[Estimate, Callable[[], Measures]]:
+    walk, path, place = chosen
     coef, log_lam = path.fits.get(place), float(path.log_lams[place])
     fit = Estimate(
         params=walk.problem.to_params(coef),
@@ -195,23 +226,22 @@ def _best_of_sizes(
     extremes, charges, separated = default_candidates(problem)
     plan = cast(LamPlan, recipe.log_lam)
     tuner = Tuner(problem, plan, recipe.solver, recipe.start, stream, runner)
-
-    def candidate(tms: int, extreme: Extreme) -> Tuned:
-        walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
-        return Tuned(walk, replace(plan, charge=charges[tms]))
-
-    tried = {tms: candidate(tms, extreme) for tms, extreme in extremes.items()}
+    tried = {
+        tms: _candidate(problem, recipe.at_tms(tms, charges[tms]), tms, extreme)
+        for tms, extreme in extremes.items()
+    }
     tuner.tune(list(tried.values()))
-    # Only the winner gets the full search. If that finds another fit, it tries again.
-    searched = set()
-    while (tms := best_candidate(tried)) not in searched:
-        searched.add(tms)
+    # Only a winner gets the full search and an exact fit, which may then let it lose.
+    chosen: dict[int, _Fit] = {}
+    unsound: set[int] = set()
+    while (tms := best_candidate(tried, unsound)) not in chosen:
         extreme = extreme_fit(problem, tms, recipe.search, runner)
-        if extreme.matches(extremes[tms]):
-            tried[tms].walk.extreme = extreme
-        else:
-            tried[tms] = candidate(tms, extreme)
+        if not extreme.matches(extremes[tms]):
+            tried[tms] = _candidate(problem, recipe.at_tms(tms, charges[tms]), tms, extreme)
             tuner.tune([tried[tms]])
+        extremes[tms], chosen[tms] = extreme, _chosen(recipe, tried[tms], extreme)
+        if not chosen[tms].walk.holds(chosen[tms].path, chosen[tms].place):
+            unsound.add(tms)
 
     fits, best = list(tried.values()), tried[tms]
     curve = TMSCurve(
@@ -223,11 +253,11 @@ def _best_of_sizes(
         se=np.array([one.curve.se[one.place] for one in fits]),
         tms=tms,
         subsets=tuple(
-            tuple(problem.support(one.walk.extreme.coef).tolist()) for one in fits
+            tuple(problem.support(one.coef).tolist()) for one in extremes.values()
         ),
-        certified=tuple(one.walk.extreme.certified for one in fits),
+        certified=tuple(one.certified for one in extremes.values()),
         separated=separated,
         charges=tuple(charges.values()),
         metric=best.curve.metric,
     )
-    return _estimate(recipe, best.walk, best.path, best.place, best.curve, curve)
+    return _estimate(recipe, chosen[tms], best.curve, curve)

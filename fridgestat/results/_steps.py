@@ -45,7 +45,7 @@ def draws(
     if method != "pairs":
         inputs.training_rows(f"A {method} bootstrap")
     fit = record.estimate
-    recipe = replicate_recipe(record.recipe, fit, retune)
+    recipe = replicate_recipe(record.recipe, fit, retune, inputs.sample)
     with single_threaded_blas():
         drawn = bootstrap(inputs.sample, fit, method, recipe, reps, stream, runner)
     if len(drawn.numbers) < reps:

@@ -51,12 +51,13 @@ cdef class BinomialResponse(Response):
         for i in range(n):
             curvature[i] = exp(-fabs(eta[i]))
         for i in range(n):
+            add_log(&logs, weight[i], 1.0 + curvature[i])
+            loss += weight[i] * (0.5 * (fabs(eta[i]) + eta[i]) - y[i] * eta[i])
+        for i in range(n):
             odds, side = curvature[i], copysign(1.0, eta[i])
             likely, misses = 1.0 / (1.0 + odds), 0.5 * (1.0 + side) - side * y[i]
             residual[i] = weight[i] * side * (odds * likely - misses)
             curvature[i] = weight[i] * odds * likely * likely
-            loss += weight[i] * misses * fabs(eta[i])
-            add_log(&logs, weight[i], 1.0 + odds)
         return loss + total_of(&logs) - self.least
 
     cdef double held_out_loss(

@@ -7,7 +7,7 @@ and a loss is measured from that of a Poisson fit with μ = y, which no α impro
 
 from libc.math cimport exp, fabs, isnan, log, log1p, sqrt
 
-from fridgestat._core.family.response cimport Response
+from fridgestat._core.family.response cimport LogSum, Response, add_log, total_of
 from fridgestat._core.linalg.blas cimport clear
 from fridgestat._core.memory cimport floats_of, intp, ints_of
 
@@ -193,12 +193,17 @@ cdef class NegativeBinomialResponse(Response):
         cdef intp i
         for i in range(self.n):
             y = self.y[i]
-            shift = log_ratio(mu[i] + theta, y + theta, mu[i] - y)
-            odds = shift + self.log_y[i] - min(eta[i], MAX_EXPONENT)
-            if y > LARGE_COUNT:  # That sum's rounding would be multiplied by y.
+            # The rounding of the quick forms would be multiplied by θ, and by y.
+            if theta > LARGE_COUNT:
+                shift = log_ratio(mu[i] + theta, y + theta, mu[i] - y)
+            else:
+                shift = log((mu[i] + theta) / (y + theta))
+            if y > LARGE_COUNT:
                 odds = log_ratio(
                     y * (mu[i] + theta), mu[i] * (y + theta), theta * (y - mu[i])
                 )
+            else:
+                odds = shift + self.log_y[i] - min(eta[i], MAX_EXPONENT)
             total += self.weight[i] * (theta * shift + y * odds)
         return total + (self.total_excess(theta).value if isnan(self.alpha) else 0.0)
 
@@ -219,13 +224,18 @@ cdef class NegativeBinomialResponse(Response):
         cdef double y, error, theta = 1.0 / alpha
         cdef Taylor loss = self.total_excess(theta)
         cdef intp i
+        cdef LogSum logs = LogSum(total=0.0, product=1.0, weight=0.0)
+        cdef double inverse
         for i in range(self.n):
             y = self.y[i]
-            error = (y - mu[i]) / (mu[i] + theta)
-            loss.first += self.weight[i] * (
-                log_ratio(mu[i] + theta, y + theta, mu[i] - y) + error
-            )
-            loss.second -= self.weight[i] * error * error * (1.0 / (y + theta))
+            error, inverse = (y - mu[i]) / (mu[i] + theta), 1.0 / (y + theta)
+            loss.second -= self.weight[i] * error * error * inverse
+            if theta > LARGE_COUNT:  # The ratio is so near 1 that its last digits count.
+                error += log_ratio(mu[i] + theta, y + theta, mu[i] - y)
+            else:
+                add_log(&logs, self.weight[i], (mu[i] + theta) * inverse)
+            loss.first += self.weight[i] * error
+        loss.first += total_of(&logs)
         cdef double bending = loss.first + theta * loss.second
         if fabs(loss.first) < LONGEST_STEP * bending:
             return loss.first / bending

@@ -3,6 +3,7 @@
 from libc.math cimport sqrt
 
 from fridgestat._core.linalg.blas cimport (
+    SHORT,
     add_gram,
     add_rows,
     axpy,
@@ -198,7 +199,7 @@ cdef class DenseMatrix(Matrix):
         return total
 
     cdef intp gram_scratch(self, intp count) noexcept nogil:
-        return (count + 1) * min(BLOCK_ROWS, self.length)
+        return max(count + 1, 4) * min(BLOCK_ROWS, self.length)
 
     cdef int weighted_gram(
         self,
@@ -209,12 +210,22 @@ cdef class DenseMatrix(Matrix):
         intp stride,
         double* scratch,
     ) except -1 nogil:
-        cdef intp a, i, size, start = 0
+        cdef intp a, b, i, size, start = 0
         cdef const double* x
         cdef double* root = scratch + count * min(BLOCK_ROWS, self.length)
         for a in range(count):
             clear(out + a * stride, a + 1)
-        while start < self.length and count:
+        while start < self.length and count <= SHORT:  # Too few for a matrix product.
+            size = min(4 * BLOCK_ROWS, self.length - start)
+            for a in range(count):
+                x = self.data + columns[a] * self.length + start
+                for i in range(size):
+                    scratch[i] = weight[start + i] * x[i]
+                for b in range(a + 1):
+                    x = self.data + columns[b] * self.length + start
+                    out[a * stride + b] += dot(scratch, x, size)
+            start += size
+        while start < self.length:
             size = min(BLOCK_ROWS, self.length - start)
             for i in range(size):
                 root[i] = sqrt(weight[start + i])

@@ -79,7 +79,9 @@ cdef class Table:
         scratch.floats(&scratch.root, n)
         for i in range(n):
             scratch.root[i] = sqrt(share[i]) if weighted else 1.0
-        matrix.length, matrix.share = n, NULL if weighted else share
+        matrix.length, matrix.share = n, share
+        if weighted:
+            matrix.share = NULL
         return 0
 
     cdef void typical_row(self, const intp* rows, intp n, double* out) noexcept nogil:

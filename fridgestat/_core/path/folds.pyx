@@ -179,7 +179,7 @@ cdef class Stage(Workspace):
     cdef readonly intp tms
     cdef readonly object log_lams, errors, status
     cdef readonly Fits extremes, lasts
-    cdef readonly object solver, follow
+    cdef readonly object solver, coarse, follow
     cdef Fits earlier
     cdef Walker walker
     cdef const double* grid
@@ -188,10 +188,17 @@ cdef class Stage(Workspace):
     cdef intp* status_values
 
     def __init__(
-        self, intp tms, log_lams=None, solver="cd", follow=None, extremes=None, lasts=None
+        self,
+        intp tms,
+        log_lams=None,
+        solver="cd",
+        coarse=False,
+        follow=None,
+        extremes=None,
+        lasts=None,
     ):
         """``follow(training, extreme)`` fits the λs in some other way than the usual."""
-        self.tms, self.solver, self.follow = tms, solver, follow
+        self.tms, self.solver, self.coarse, self.follow = tms, solver, coarse, follow
         self.extremes, self.earlier, self.count = extremes, lasts, 1
         if log_lams is not None:
             self.log_lams = np.ascontiguousarray(log_lams)
@@ -205,7 +212,7 @@ cdef class Stage(Workspace):
         if self.extremes is None:
             self.extremes = Fits(training.matrix.width)
         if self.log_lams is not None and self.follow is None:
-            self.walker = Walker(training, self.tms, self.solver)
+            self.walker = Walker(training, self.tms, self.solver, self.coarse)
         return 0
 
 

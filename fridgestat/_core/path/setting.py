@@ -45,7 +45,7 @@ def ridge_fit(problem: Problem, lam: float) -> Floats:
     ridge.rescale_to(problem)
     solver = ReweightedRidge(problem.loss, ridge)
     solver.start_at(problem.loss.free_fit)
-    solver.minimise(math.log(lam), rough=False)
+    solver.minimise(math.log(lam), roughness=0.0)
     return solver.point.coef
 
 

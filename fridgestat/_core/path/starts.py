@@ -89,10 +89,10 @@ class Cold(Walk):
 
 
 def make_walk(
-    problem: Problem, tms: int, extreme: Extreme, solver: SolverName, start: Start
+    problem: Problem, tms: int, extreme: Extreme, solver: SolverName, start: Start, coarse: bool = False
 ) -> Walk:
     if extreme.final or (isinstance(start, str) and start == "extreme"):
-        return Descending(problem, tms, extreme, solver)
+        return Descending(problem, tms, extreme, solver, coarse)
     if isinstance(start, str):
         return Ascending(problem, tms, extreme, solver)
     return Cold(problem, tms, extreme, solver, start)

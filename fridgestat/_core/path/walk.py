@@ -46,13 +46,19 @@ class Walk(ABC):
     descends = False
 
     def __init__(
-        self, problem: Problem, tms: int, extreme: Extreme, solver: SolverName
+        self, problem: Problem, tms: int, extreme: Extreme, solver: SolverName, coarse: bool = False
     ) -> None:
         self.problem, self.tms, self.extreme = problem, tms, extreme
-        self._walker = Walker(problem, tms, solver)
+        self.coarse = coarse  # Whether the path is only a sketch, with rough fits.
+        self._walker = Walker(problem, tms, solver, coarse)
         self._walker.start(extreme.coef, extreme.status, extreme.final)
         self.penalty = self._walker.penalty
         self._offset = self.penalty.log_lam_offset
+
+    @property
+    def stride(self) -> int:
+        """How many points of the usual grid one step spans."""
+        return control.COARSE_STRIDE if self.coarse else 1
 
     @property
     def log_lam_max(self) -> float:

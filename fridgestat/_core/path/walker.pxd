@@ -11,7 +11,7 @@ cdef struct Limits:
     double loss
     intp size  # The number of non-zero coefficients.
     intp count  # The number of points.
-    bint rough  # Whether fits may stop at a few digits.
+    double roughness
 
 
 cdef class Walker(Workspace):
@@ -20,6 +20,8 @@ cdef class Walker(Workspace):
     cdef CoordinateDescent descent
     cdef Solver solver
     cdef bint adapts  # Whether the penalty takes anything from the rows.
+    cdef intp stride  # How many points of the usual grid one step spans.
+    cdef double roughness  # Of the fits in `follow`.
     cdef bint uneven  # Whether the terms' factors may differ widely.
 
     cdef double* extreme

@@ -31,7 +31,10 @@ cdef int rising(const void* a, const void* b) noexcept nogil:
 cdef class Walker(Workspace):
     """Walks the path of one TMS, on whichever rows its problem has at the time."""
 
-    def __init__(self, Standardised problem, intp tms, solver):
+    def __init__(self, Standardised problem, intp tms, solver, bint coarse=False):
+        """A ``coarse`` walk has fewer points, and even its own fits are rough."""
+        self.stride = control.COARSE_STRIDE if coarse else 1
+        self.roughness = control.COARSE_ROUGHNESS if coarse else 1.0
         objective, loss = problem.sample.objective, problem.loss
         self.problem, self.adapts = problem, objective.penalty.adapts
         self.penalty = ScaledPenalty(objective.penalty, tms, own_factors(problem.sample))
@@ -93,7 +96,7 @@ cdef class Walker(Workspace):
             first = min(first, log(RIDGE_TARGET * p))
             fall += min(first, log(0.5)) - first
         self.first_target = self.bridge_end = first
-        self.step, self.n_bridge = fall / (POINTS - 1), 0
+        self.step, self.n_bridge = self.stride * fall / (POINTS - 1), 0
         if not self.uneven:
             return 0
 
@@ -105,7 +108,7 @@ cdef class Walker(Workspace):
         cdef double median = 0.5 * (factors[(count - 1) // 2] + factors[count // 2])
         cdef double usual = self.penalty.log_threshold(self.entering, self.curvature, median)
         cdef double steps = ceil((usual - first) / self.step)
-        if -INFINITY < usual < first + LATE_POINT * self.step:
+        if -INFINITY < usual < first + LATE_POINT * self.step / self.stride:
             self.bridge_step = self.step * ceil(steps / POINTS)
             self.n_bridge = <intp>ceil(steps / ceil(steps / POINTS))
             self.bridge_end = first + self.step * steps
@@ -136,7 +139,7 @@ cdef class Walker(Workspace):
             self.solver.start_at(self.extreme)
             self.at_last_point = True
 
-        cdef intp count = min(self.n_bridge + depth * POINTS, limits.count)
+        cdef intp count = min(self.n_bridge + (depth * POINTS - 1) // self.stride + 1, limits.count)
         for k in range(1, count):
             if k == self.points.count:
                 target = self.bridge_end + self.step * (k - self.n_bridge)
@@ -146,7 +149,7 @@ cdef class Walker(Workspace):
                 log_lam = min(log_lam, self.log_lams[k - 1] + LEAST_FALL)
                 if log_lam < limits.log_lam:
                     return k
-                self.solver.record(self.points, self.solver.minimise(log_lam, limits.rough))
+                self.solver.record(self.points, self.solver.minimise(log_lam, limits.roughness))
                 self.add_point(log_lam)
             if self.log_lams[k] < limits.log_lam:
                 return k
@@ -169,8 +172,10 @@ cdef class Walker(Workspace):
             k += 1
         if k == count:
             return 0
-        if k > 0 or last != NULL:
-            self.solver.start_at(self.extreme if k > 0 else last)
+        if k > 0:
+            self.solver.start_at(self.extreme)
+        elif last != NULL:
+            self.solver.start_at(last)
         else:
             self.descend(
                 MAX_DEPTH,
@@ -179,12 +184,12 @@ cdef class Walker(Workspace):
                     loss=-INFINITY,
                     size=SETTLED_SIZE,
                     count=PY_SSIZE_T_MAX,
-                    rough=True,
+                    roughness=self.roughness,
                 ),
             )
         self.at_last_point = False
         for k in range(k, count):
-            self.solver.record(out, self.solver.minimise(log_lams[k] + offset, True))
+            self.solver.record(out, self.solver.minimise(log_lams[k] + offset, self.roughness))
         return 0
 
     def start(self, coef, int status, bint final):
@@ -201,8 +206,9 @@ cdef class Walker(Workspace):
         intp count=PY_SSIZE_T_MAX,
     ):
         """Return the λs as far as some limits. Their fits are the first ``points``."""
+        cdef double roughness = self.roughness if self.stride > 1 else 0.0
         with nogil:
-            count = self.descend(depth, Limits(log_lam, loss, size, count, False))
+            count = self.descend(depth, Limits(log_lam, loss, size, count, roughness))
         return float_array(self.log_lams, count)
 
     def solve(self, double log_lam, start=None):

@@ -13,7 +13,7 @@ cdef class Solver(Workspace):
 
     cdef int start_at(self, const double* coef) except -1 nogil
     cdef double log_entry_weight(self) except? -1 nogil
-    cdef int minimise(self, double log_lam, bint rough) except -1 nogil
+    cdef int minimise(self, double log_lam, double roughness) except -1 nogil
     cdef int record(self, Fits fits, int status) except -1 nogil
 
 
@@ -29,4 +29,4 @@ cdef class CoordinateDescent(Solver):
     cdef bint should_switch(self) noexcept nogil
     cdef double descend(self, double error) except -1 nogil
     cdef bint would_jump(self, double tolerance) noexcept nogil
-    cdef double tolerance(self, bint rough) noexcept nogil
+    cdef double tolerance(self, double roughness) noexcept nogil

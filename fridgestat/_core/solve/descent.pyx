@@ -18,6 +18,7 @@ cdef double TOLERANCE = control.TOLERANCE, JITTER = control.JITTER
 cdef double ROUGH_SHARE = control.ROUGH_SHARE, ROUGH_LIMIT = control.ROUGH_LIMIT
 cdef double FIRST_GOAL = control.FIRST_GOAL, MODEL_GOAL = control.MODEL_GOAL
 cdef double GOOD_STEP = control.GOOD_STEP
+cdef double FEW_COLUMNS_ROUGHNESS = control.FEW_COLUMNS_ROUGHNESS
 cdef intp FEW_COLUMNS = control.FEW_COLUMNS, FACTOR_PRICE = control.FACTOR_PRICE
 
 
@@ -32,8 +33,11 @@ cdef class Solver(Workspace):
         """Return log e_m(g) at the present coefficients."""
         return 0.0
 
-    cdef int minimise(self, double log_lam, bint rough) except -1 nogil:
-        """Descend to a stationary point, or near it; return how that ended."""
+    cdef int minimise(self, double log_lam, double roughness) except -1 nogil:
+        """Descend to a stationary point, and return how that ended.
+
+        A ``roughness`` above 0 multiplies the tolerances of a fold's rough fit.
+        """
         return CONVERGED
 
     cdef int record(self, Fits fits, int status) except -1 nogil:
@@ -46,12 +50,12 @@ cdef class Solver(Workspace):
         coef = np.ascontiguousarray(coef)
         self.start_at(floats_of(coef))
 
-    def solve(self, double log_lam, bint rough=False):
+    def solve(self, double log_lam, double roughness=0.0):
         """Return the coefficients at a λ, and how the fit ended."""
         cdef Fits fits = Fits(self.width)
         cdef int status
         with nogil:
-            status = self.minimise(log_lam, rough)
+            status = self.minimise(log_lam, roughness)
             self.record(fits, status)
         return fits.get(0), status
 
@@ -73,9 +77,9 @@ cdef class PythonSolver(Solver):
         with gil:
             return self.solver.log_entry_weight()
 
-    cdef int minimise(self, double log_lam, bint rough) except -1 nogil:
+    cdef int minimise(self, double log_lam, double roughness) except -1 nogil:
         with gil:
-            return self.solver.minimise(log_lam, rough)
+            return self.solver.minimise(log_lam, roughness)
 
     cdef int record(self, Fits fits, int status) except -1 nogil:
         with gil:
@@ -106,10 +110,10 @@ cdef class CoordinateDescent(Solver):
         self.model.write(fits)
         return fits.finish(status)
 
-    cdef int minimise(self, double log_lam, bint rough) except -1 nogil:
+    cdef int minimise(self, double log_lam, double roughness) except -1 nogil:
         """Solve on the active set, check the zeros, and repeat."""
         cdef double before, goal, tolerance, margin, error = 0.0
-        cdef bint loose, settled, changed = True
+        cdef bint settled, changed = True
         cdef intp steps = 0
         self.model.active.set_lam(log_lam)
         self.model.refresh()
@@ -131,14 +135,13 @@ cdef class CoordinateDescent(Solver):
                 goal = MODEL_GOAL * error
             elif changed and self.model.active.n_terms < self.model.terms.count:
                 goal = FIRST_GOAL * error
-            loose = rough and not (self.model.exact and self.model.n_columns <= FEW_COLUMNS)
-            tolerance, steps = self.tolerance(loose), steps + 1
+            tolerance, steps = self.tolerance(roughness), steps + 1
             while error > max(goal, tolerance) and steps <= self.most_steps:
                 error, steps = self.descend(error), steps + 1
-                tolerance = self.tolerance(loose)
+                tolerance = self.tolerance(roughness)
                 if self.should_switch():
                     break
-            error = self.model.follow(error, max(2 * GOOD_STEP * before, tolerance), rough)
+            error = self.model.follow(error, max(2 * GOOD_STEP * before, tolerance), roughness)
             settled, changed = error <= tolerance, True
             if self.model.separated():
                 break
@@ -147,7 +150,7 @@ cdef class CoordinateDescent(Solver):
             margin = 4.0 * max(error, tolerance)
             if settled and self.would_jump(tolerance):
                 self.model.sweep()
-            elif not self.screen.let_in(margin, settled, loose):
+            elif not self.screen.let_in(margin, settled, roughness > 0.0):
                 if settled:
                     return CONVERGED
                 changed = False
@@ -202,11 +205,13 @@ cdef class CoordinateDescent(Solver):
                 return True
         return False
 
-    cdef double tolerance(self, bint rough) noexcept nogil:
+    cdef double tolerance(self, double roughness) noexcept nogil:
         """Tighten the tolerance under a tiny threshold, as far as rounding allows."""
         cdef double threshold = self.model.active.threshold()
         cdef double length = norm(self.model.coef, self.model.n_columns)
         cdef double rounding = JITTER * min(max(length, 1.0), 0.5 / sqrt(JITTER))
-        if rough:
-            return max(min(ROUGH_LIMIT, ROUGH_SHARE * threshold), rounding)
+        if roughness == 1.0 and self.model.exact and self.model.n_columns <= FEW_COLUMNS:
+            roughness = FEW_COLUMNS_ROUGHNESS
+        if roughness:
+            return max(roughness * min(ROUGH_LIMIT, ROUGH_SHARE * threshold), rounding)
         return max(min(TOLERANCE, 1e-6 * threshold), rounding)

@@ -84,7 +84,7 @@ cdef class NewtonStep(LineSearch):
     cdef double change(self, double length) except? -1 nogil:
         cdef const intp* first = self.model.first
         cdef const double* coef = self.model.coef
-        cdef double new, growth, squares
+        cdef double new = 0.0, growth, squares
         cdef intp a, k
         for k in range(self.active.n_terms):
             growth = squares = 0.0  # The first is of the squares, with nothing to cancel.

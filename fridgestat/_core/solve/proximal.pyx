@@ -150,8 +150,8 @@ cdef class Expansion(Quadratic):
     cdef void fill_hessian(self, intp t, intp first, intp last) noexcept nogil:
         """Find a term's loadings and curvature, and any rows of the Gram matrix."""
         cdef double* weighted = self.free.move
-        cdef double* loading
-        cdef intp a, j
+        cdef double* loading = NULL
+        cdef intp a, j = 0
         for a in range(first, last):
             j = self.column[a]
             loading = self.loading + j * self.k
@@ -209,13 +209,13 @@ cdef class Expansion(Quadratic):
                 self.score[a] -= row[b] * (self.coef[b] - self.anchor[self.column[b]])
         return 0
 
-    cdef double follow(self, double error, double hoped, bint rough) except -1 nogil:
+    cdef double follow(self, double error, double hoped, double roughness) except -1 nogil:
         """Step to the active set if that helps, and is too far to take on trust.
 
         The curvature is slow to serve if the violation stays above ``hoped``.
         """
         cdef double trusted = min(TRUSTED_STEP, TRUSTED_ERRORS / sqrt(self.loss.n_obs))
-        if self.aim_free_columns() < trusted and rough and self.damping == 1.0:
+        if self.aim_free_columns() < trusted * sqrt(roughness) and self.damping == 1.0:
             return error
         cdef intp patience = self.covariance * self.n_columns // COLUMNS_PER_ITERATION
         if self.step():

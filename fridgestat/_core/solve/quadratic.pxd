@@ -50,7 +50,7 @@ cdef class Quadratic(Workspace):
     cdef int refresh(self) except -1 nogil
     cdef int fill_places(self, intp t, intp first, intp last) except -1 nogil
     cdef const double* true_residual(self) noexcept nogil
-    cdef double follow(self, double error, double hoped, bint rough) except -1 nogil
+    cdef double follow(self, double error, double hoped, double roughness) except -1 nogil
     cdef bint separated(self) noexcept nogil
     cdef double loss_value(self) noexcept nogil
     cdef int write(self, Fits fits) except -1 nogil

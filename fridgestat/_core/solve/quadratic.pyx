@@ -94,7 +94,7 @@ cdef class Quadratic(Workspace):
         """Return the vector whose products with the columns are the loss's scores."""
         return NULL
 
-    cdef double follow(self, double error, double hoped, bint rough) except -1 nogil:
+    cdef double follow(self, double error, double hoped, double roughness) except -1 nogil:
         """Catch up with the active set. Return the violation in the true objective."""
         return error
 

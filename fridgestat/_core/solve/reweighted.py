@@ -66,7 +66,7 @@ class Reweighted(ABC):
     def size(self) -> int:
         return int(np.count_nonzero(self.point.coef[self.loss.terms.column]))
 
-    def minimise(self, log_lam: float, rough: bool) -> int:
+    def minimise(self, log_lam: float, roughness: float) -> int:
         self._log_lam, terms = log_lam, self.loss.terms
         alone = self._works_alone()
         history: _History = []
@@ -80,6 +80,9 @@ class Reweighted(ABC):
             here = self._settle_zeros()
             coef, better = here.point.coef, None
             tolerance = max(control.REWEIGHTED_TOLERANCE, 4 * JITTER * here.size.max())
+            if alone:  # Every column is in, and so each one's score is small.
+                usual = np.linalg.norm(here.point.scores) / math.sqrt(len(coef))
+                tolerance = max(tolerance, roughness * control.ROUGH_SHARE * usual)
             moves = terms.norms(here.target - coef) * self._curvature()
             if terms.norms(here.imbalance).max() > tolerance:
                 step = self._propose(here) - coef

@@ -17,6 +17,8 @@ cdef class Screen(Workspace):
     # A bound on every term's score, for the residuals of the last look at them all.
     cdef double* bound
     cdef double* last_residual
+    cdef double* scaled_residual
+    cdef double* row_scale  # What makes a residual's length bound every score.
 
     cdef int restart(self) except -1 nogil
     cdef void watch(self, const double* residual, bint rough) noexcept nogil

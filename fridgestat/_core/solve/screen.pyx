@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fridgestat._core.linalg.blas cimport clear, copy, norm
+from fridgestat._core.linalg.blas cimport clear, dot, norm
 from fridgestat._core.penalty.scaled cimport entry_score
 from fridgestat._core.penalty.symmetric cimport add_value, suffix_at
 from fridgestat._core.penalty.terms cimport TermIndex, width_of
@@ -28,6 +28,8 @@ cdef class Screen(Workspace):
 
     cdef int restart(self) except -1 nogil:
         cdef const TermIndex* terms = self.model.terms
+        cdef const double* share = self.model.matrix.share
+        cdef intp i
         self.ints(&self.watched, terms.count + 1)
         self.ints(&self.violator, terms.count + 1)
         self.floats(&self.score, terms.count)
@@ -37,6 +39,10 @@ cdef class Screen(Workspace):
         self.floats(&self.last_residual, self.model.matrix.length)
         clear(self.bound, terms.count)
         clear(self.last_residual, self.model.matrix.length)
+        self.floats(&self.scaled_residual, self.model.matrix.length)
+        self.floats(&self.row_scale, self.model.matrix.length)
+        for i in range(self.model.matrix.length):
+            self.row_scale[i] = 1.0 / sqrt(share[i]) if share else 1.0
         self.n_watched = 0
         return 0
 
@@ -45,21 +51,17 @@ cdef class Screen(Workspace):
 
         If new = α · old + rest and X'X = I, then ‖X'new‖ ≤ |α| · ‖X'old‖ + ‖rest‖.
         """
-        cdef const double* share = self.model.matrix.share
-        cdef const double* old = self.last_residual
-        cdef double weighted, cross = 0.0, squares = 1e-300, rest = 0.0
         cdef double alpha = 0.0, distance = INFINITY
+        cdef double* new = self.scaled_residual
+        cdef double* old = self.last_residual
         cdef intp i, t, count = 0, n = self.model.matrix.length
         if not self.model.matrix.is_gram:  # Whose scores need only be looked up.
             for i in range(n):
-                weighted = old[i] if share == NULL else old[i] / share[i]
-                cross, squares = cross + weighted * residual[i], squares + weighted * old[i]
-            alpha = cross / squares
+                new[i] = residual[i] * self.row_scale[i]
+            alpha = dot(old, new, n) / (dot(old, old, n) + 1e-300)
             for i in range(n):
-                weighted = (residual[i] - alpha * old[i]) ** 2
-                rest += weighted if share == NULL else weighted / share[i]
-            distance = sqrt(rest)
-            copy(self.last_residual, residual, n)
+                old[i], new[i] = new[i], new[i] - alpha * old[i]
+            distance = norm(new, n)
         if rough and self.model.terms.count > MANY_TERMS:
             distance *= ROUGH_DRIFT
         for t in range(self.model.terms.count):
