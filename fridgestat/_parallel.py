@@ -9,7 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -18,6 +18,8 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _QUIET_SECONDS = 2.0
+# Beyond so many, the threads of a small bootstrap would mostly wait for the GIL.
+_DEFAULT_THREADS = 4
 
 
 @functools.cache
@@ -76,14 +78,16 @@ def _call(function: Any, task: Any, run: str) -> Any:
             _task.run = None
 
 
-def _configured_jobs() -> int:
-    """Return the number of workers that joblib's own settings ask for."""
+def _configured_jobs() -> int | None:
+    """Return the number of workers that joblib's own settings ask for, if they do."""
     if "joblib" not in sys.modules:  # Then nobody has configured it.
-        return 1
+        return None
     from joblib.parallel import get_active_backend
 
     backend, n_jobs = get_active_backend()
-    return int(n_jobs or backend.default_n_jobs)
+    if n_jobs or backend.default_n_jobs != 1:
+        return int(n_jobs or backend.default_n_jobs)
+    return 1 if backend.nesting_level else None  # Within a worker, the cores are taken.
 
 
 def _shared(function: Any) -> Any:
@@ -108,15 +112,27 @@ class Runner:
     n_jobs: int | None = 1
     progress: bool | None = False
 
+    def threaded_by_default(self) -> "Runner":
+        """Use a few threads, unless the user has said how many."""
+        if self.n_jobs or _configured_jobs():
+            return self
+        from joblib import cpu_count  # Which knows of a container's limit.
+
+        return replace(self, n_jobs=min(cpu_count(), _DEFAULT_THREADS))
+
     def map(
         self,
         function: Callable[[Task], Answer],
         tasks: Iterable[Task],
         total: int,
         label: str,
+        at_once: int | None = None,
     ) -> Iterator[Answer]:
-        """Yield ``function(task)`` for each task, in order."""
-        n_jobs = self.n_jobs or _configured_jobs()
+        """Yield ``function(task)`` for each task, in order.
+
+        A worker takes ``at_once`` tasks at a time, or as many as joblib sees fit.
+        """
+        n_jobs = self.n_jobs or _configured_jobs() or 1
         if n_jobs == 1:
             return self.track(map(function, tasks), total, label)
         from joblib import Parallel, delayed, wrap_non_picklable_objects  # Slow.
@@ -131,6 +147,7 @@ class Runner:
         parallel = Parallel(
             n_jobs,
             prefer="threads",
+            batch_size=at_once or "auto",
             return_as="generator" if backend.supports_return_generator else "list",
         )
         run = uuid.uuid4().hex
@@ -146,7 +163,9 @@ class Runner:
 
     def batches(self, tasks: Sequence[Task], most: int = 50) -> list[Sequence[Task]]:
         """Join short tasks that can share their set-up, if nobody waits for each."""
-        alone = (self.n_jobs or _configured_jobs()) == 1 and not self._shows_progress()
+        alone = (
+            self.n_jobs or _configured_jobs() or 1
+        ) == 1 and not self._shows_progress()
         size = max(most, 1) if alone else 1
         return [tasks[start : start + size] for start in range(0, len(tasks), size)]
 

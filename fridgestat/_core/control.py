@@ -31,6 +31,7 @@ VALUES_AT_ONCE = 2**18  # The linear predictors that are made at a time, to be s
 MOST_SPARSE_IN_GRAM = (
     2000  # Up to so many tall sparse columns, X'X is the quicker form.
 )
+TAKE_ALL_SHARE = 2 / 3  # For more of the columns, one product with them all is quicker.
 WORK_BETWEEN_INTERRUPTS = 5e7  # Operations, of about a nanosecond, between checks.
 
 # The families -------------------------------------------------------------------------
@@ -53,7 +54,8 @@ FIRST_ALPHA, LARGEST_ALPHA = 0.5, 1e8  # Where its search starts, and must stay.
 # Where αμ is below these in every row, the loss is nearly linear in α, or is Poisson's.
 NEARLY_LINEAR, NO_EXCESS = 0.1, 1e-7
 # Of log α: the longest step, and one after which the next would be lost to rounding.
-LONGEST_ALPHA_STEP, LAST_ALPHA_STEP = 2.0, 1e-6
+# Within a fit the loss alone must be that exact, since each search refines the last.
+LONGEST_ALPHA_STEP, LAST_ALPHA_STEP, LAST_WARM_STEP = 2.0, 1e-6, 2e-4
 LARGE_COUNT = 50.0  # Above this, the quick form of the loss would lose digits.
 
 # Maximum likelihood -------------------------------------------------------------------
@@ -90,8 +92,6 @@ TOLERANCE = 1e-10  # On every term's score.
 MOST_STEPS = 20_000  # At one λ.
 # A fold's rough fit may leave this share of the entry threshold, and at most this much.
 ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
-# Least squares on so few columns gets two digits more, at next to no cost.
-FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 0.01
 FIRST_GOAL = (
     0.03  # After a change, the zeros are checked at this share of the violation.
 )
@@ -101,7 +101,7 @@ FACTOR_PRICE = 8000  # Factoring s columns' Hessian costs about s² / this slow 
 FIRST_SHIFT, SHIFT_GROWTH = 1e-12, 8.0  # Of a Hessian's diagonal, until it is positive.
 COLUMNS_PER_ITERATION = 8  # New curvature costs an iteration for every so many columns.
 # A rough fit trusts a likelihood's model this far, and so many standard errors at most.
-TRUSTED_STEP, TRUSTED_ERRORS = 3e-3, 0.3
+TRUSTED_STEP, TRUSTED_ERRORS = 6e-3, 0.6
 FEW_SPARSE_COLUMNS = 64  # With more of them active, naive updates are the quicker.
 
 WATCHED_SHARE = 0.85  # Zeros above this share of the threshold are checked most often.
@@ -121,7 +121,10 @@ REWEIGHTED_ITERATIONS = (
 MOST_REWEIGHTED = 2000  # unless it would need every column's Hessian.
 SHORTEST_REWEIGHTED = 2.0**-11  # A step that must be cut further is no use.
 ANDERSON_MEMORY = 12  # The past steps that an extrapolation combines.
+FAIR_LEAP = 0.25  # It must gain this share of what the slope promises the plain step.
 LEAST_RIDGE = 1e-8  # The n × n form divides by the weights, and a free one's is zero.
+SAME_RIDGE = 0.02  # That form keeps a column's old weight, if it is this near in ratio,
+SAME_CURVATURE = 0.1  # and a likelihood's old curvature until the fit has moved so far.
 LIGHT_RIDGE = 1e-3  # The paper's start,
 PAPER_FIRST_LAM, PAPER_EPSILON = 1e-8, 1e-3  # its least λ, and the |β| of its λ_max.
 
@@ -163,6 +166,7 @@ NODES_AT_ONCE = 10**8  # A step of the progress bar.
 LISTED_AT_ONCE = 10_000  # The rivals that selective inference takes at a time.
 PROBES, PROBE_NODES = 2000, 3e8  # The most that an estimate of a search's size may use.
 NODES_PER_PRODUCT = 0.05  # One row of a likelihood's derivatives is a whole node.
+ROUGH_SWAP_WORK = 2e7  # A rough search makes swaps for about so many operations.
 MOST_TABU_SWAPS = 200  # A tabu search makes size² swaps, up to so many.
 TABU_TENURE = 10  # The swaps for which a term that has left stays out.
 

@@ -17,6 +17,10 @@ from fridgestat.exceptions import DataError
 
 Retune = bool | Literal["all"]
 
+_SMALL_TABLE = 2 * 10**6
+# The replicates of a smaller table are so short that handing each one over would count.
+_VALUES_AT_ONCE = 10**4
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -34,7 +38,9 @@ class Draws:
     drew_every_row: bool = False
 
 
-def replicate_recipe(recipe: Recipe, fit: Estimate, retune: Retune | None, sample: Sample) -> Recipe:
+def replicate_recipe(
+    recipe: Recipe, fit: Estimate, retune: Retune | None, sample: Sample
+) -> Recipe:
     """Fix what a replicate is not to choose again."""
     if retune == "all":
         return recipe.choosing_tms(sample)
@@ -90,7 +96,13 @@ def bootstrap(
 
     params, tms = np.empty((reps, width)), np.full(reps, -1, np.int64)
     separated = 0
-    for number, one in enumerate(runner.map(replicate, range(reps), reps, "Bootstrap")):
+    # Each thread has its own copies of the columns, and a user's code may not be safe.
+    values = sample.table.size
+    if values <= _SMALL_TABLE and not isinstance(metric, OwnMetric):
+        runner = runner.threaded_by_default()
+    at_once = min(_VALUES_AT_ONCE // values, reps // 20, 10)
+    replicates = runner.map(replicate, range(reps), reps, "Bootstrap", at_once)
+    for number, one in enumerate(replicates):
         if one is not None and one.converged:
             params[number], tms[number] = one.params, one.tms
         separated += one is not None and one.separated

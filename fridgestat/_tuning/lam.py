@@ -107,7 +107,9 @@ class Tuner:
             repeats = range(plan.repeats)
             folds = [fold_parts(problem, plan.folds, stream, k) for k in repeats]
             automatic = plan.log_lams is None
-            method = Method(solver, start, automatic, plan.coarse, plan.metric, len(folds[0]))
+            method = Method(
+                solver, start, automatic, plan.coarse, plan.metric, len(folds[0])
+            )
             self._validation = CrossValidation(problem, folds, method, runner)
 
     def tune(self, candidates: list[Tuned]) -> None:

@@ -14,11 +14,11 @@ from fridgestat._core import (
     Path,
     Problem,
     Sample,
-    control,
     Search,
     SolverName,
     Start,
     Walk,
+    control,
     extreme_fit,
     make_walk,
     measure,
@@ -40,7 +40,6 @@ __all__ = [
     "estimate",
     "estimate_path",
 ]
-
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,9 @@ class Recipe:
         repeats = 2 if few and isinstance(plan.folds, int) else 1
         coarse = self.from_extreme and plan.rule not in CRITERIA
         # A grid that was given for one TMS is in the wrong units for another.
-        plan = replace(plan, log_lams=None, repeats=repeats, spares_target=True, coarse=coarse)
+        plan = replace(
+            plan, log_lams=None, repeats=repeats, spares_target=True, coarse=coarse
+        )
         return replace(self, tms=JointPlan(), log_lam=plan)
 
     def at_tms(self, tms: int, charge: float) -> "Recipe":
@@ -139,7 +140,9 @@ def estimate(
         tms = curve.tms
     extreme = extreme_fit(problem, tms, recipe.search, runner)
     if not isinstance(plan, LamPlan):
-        return _estimate(recipe, _fit_at(problem, recipe, tms, extreme, plan), None, curve)
+        return _estimate(
+            recipe, _fit_at(problem, recipe, tms, extreme, plan), None, curve
+        )
     one = _candidate(problem, recipe, tms, extreme)
     Tuner(problem, plan, recipe.solver, recipe.start, stream, runner).tune([one])
     return _estimate(recipe, _chosen(recipe, one, extreme), one.curve, curve)
@@ -156,7 +159,9 @@ def _fit_at(
 ) -> _Fit:
     """Fit one λ, which by default is λ_max."""
     walk = make_walk(problem, tms, extreme, recipe.solver, recipe.start)
-    return _Fit(walk, walk.at(np.array([walk.log_lam_max if log_lam is None else log_lam])), 0)
+    return _Fit(
+        walk, walk.at(np.array([walk.log_lam_max if log_lam is None else log_lam])), 0
+    )
 
 
 def _candidate(problem: Problem, recipe: Recipe, tms: int, extreme: Extreme) -> Tuned:
@@ -173,7 +178,9 @@ def _chosen(recipe: Recipe, one: Tuned, extreme: Extreme) -> _Fit:
         return _Fit(walk, one.path, place)
     log_lam = float(one.path.log_lams[place])
     at_start = log_lam == walk.log_lam_max
-    fit = _fit_at(walk.problem, recipe, walk.tms, extreme, None if at_start else log_lam)
+    fit = _fit_at(
+        walk.problem, recipe, walk.tms, extreme, None if at_start else log_lam
+    )
     one.settle(fit.path)
     return fit
 
@@ -237,7 +244,9 @@ def _best_of_sizes(
     while (tms := best_candidate(tried, unsound)) not in chosen:
         extreme = extreme_fit(problem, tms, recipe.search, runner)
         if not extreme.matches(extremes[tms]):
-            tried[tms] = _candidate(problem, recipe.at_tms(tms, charges[tms]), tms, extreme)
+            tried[tms] = _candidate(
+                problem, recipe.at_tms(tms, charges[tms]), tms, extreme
+            )
             tuner.tune([tried[tms]])
         extremes[tms], chosen[tms] = extreme, _chosen(recipe, tried[tms], extreme)
         if not chosen[tms].walk.holds(chosen[tms].path, chosen[tms].place):

@@ -144,7 +144,8 @@ def make_folds(
         labels = turns[units] % min(folds, len(turns))
     else:
         labels = folds[problem.rows]
-    parts = [problem.rows[labels == label] for label in np.unique(labels)]
+    rows = problem.rows
+    parts = [rows[labels == label] for label in np.unique(labels).tolist()]
     if len(parts) < 2:
         raise DataError(_ONE_FOLD)
     return parts

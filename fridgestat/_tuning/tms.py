@@ -63,9 +63,7 @@ def choose_tms(
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
     n_train = training_size(problem, plan.train_fraction)
     largest = problem.sample.largest_tms(n_train)
-    candidates = plan.candidates or tuple(
-        range(min(largest, LARGEST_DEFAULT) + 1)
-    )
+    candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
     in_splits: Search = "local" if search == "local" else "quick"
 

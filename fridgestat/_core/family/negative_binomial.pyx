@@ -5,7 +5,7 @@ and the search minimise the profile likelihood, and need not know of α. Below, 
 and a loss is measured from that of a Poisson fit with μ = y, which no α improves on.
 """
 
-from libc.math cimport exp, fabs, isnan, log, log1p, sqrt
+from libc.math cimport exp, fabs, isnan, log, sqrt
 
 from fridgestat._core.family.response cimport LogSum, Response, add_log, total_of
 from fridgestat._core.linalg.blas cimport clear
@@ -24,6 +24,7 @@ cdef double POISSON_ALPHA = control.POISSON_ALPHA, LARGEST_ALPHA = control.LARGE
 cdef double FIRST_ALPHA = control.FIRST_ALPHA, LARGE_COUNT = control.LARGE_COUNT
 cdef double NEARLY_LINEAR = control.NEARLY_LINEAR, NO_EXCESS = control.NO_EXCESS
 cdef double LONGEST_STEP = control.LONGEST_ALPHA_STEP, LAST_STEP = control.LAST_ALPHA_STEP
+cdef double LAST_WARM_STEP = control.LAST_WARM_STEP
 cdef int MOST_ITERATIONS = control.MOST_SCALAR_ITERATIONS
 
 # Stirling's series, in odd powers of 1/x, is exact to rounding from x = 12 on.
@@ -40,13 +41,15 @@ cdef struct Taylor:
 
 cdef Taylor beyond_stirling(double x) noexcept nogil:
     """Return what log Γ(x) has beyond Stirling's formula."""
-    cdef double z = x, product = 1.0, inverses = 0.0, squares = 0.0
+    cdef double inverse, z = x, product = 1.0, inverses = 0.0, squares = 0.0
     while z < 12.0:
-        product, inverses, squares = product * z, inverses + 1 / z, squares + 1 / z**2
+        inverse = 1.0 / z
+        product, inverses, squares = product * z, inverses + inverse, squares + inverse**2
         z += 1.0
     cdef Taylor out = Taylor(value=0.0, first=0.0, second=0.0)
-    cdef double inverse = 1.0 / z, power = 1.0 / z, log_z, log_x
+    cdef double power = 1.0 / z, log_z, log_x
     cdef int k
+    inverse = power
     for k in range(6):
         out.value += STIRLING[k] * power
         out.first -= (2 * k + 1) * STIRLING[k] * power * inverse
@@ -55,8 +58,9 @@ cdef Taylor beyond_stirling(double x) noexcept nogil:
     if z > x:
         log_z, log_x = log(z), log(x)
         out.value += (z - 0.5) * log_z - z - (x - 0.5) * log_x + x - log(product)
-        out.first += log_z - log_x - 0.5 / z + 0.5 / x - inverses
-        out.second += 1.0 / z + 0.5 / (z * z) - 1.0 / x - 0.5 / (x * x) + squares
+        power = 1.0 / x
+        out.first += log_z - log_x + 0.5 * (power - inverse) - inverses
+        out.second += inverse - power + 0.5 * (inverse**2 - power**2) + squares
     return out
 
 
@@ -65,7 +69,7 @@ cdef Taylor excess(double y, double theta, Taylor at_theta) noexcept nogil:
     cdef Taylor other = beyond_stirling(theta + y)
     cdef double share = y / (theta + y)
     return Taylor(
-        value=0.5 * log1p(y / theta) + at_theta.value - other.value,
+        value=0.5 * log_ratio(theta + y, theta, y) + at_theta.value - other.value,
         first=-0.5 * share / theta + at_theta.first - other.first,
         second=0.5 * share * (2.0 - share) / theta**2 + at_theta.second - other.second,
     )
@@ -254,6 +258,7 @@ cdef class NegativeBinomialResponse(Response):
         cdef bint rises_at_zero = slope_at_zero > 0.0
         cdef double floor = NO_EXCESS if rises_at_zero else NEARLY_LINEAR
         cdef double alpha = start if start > 0.0 else FIRST_ALPHA
+        cdef double last_step = LAST_WARM_STEP if start > 0.0 else LAST_STEP
         cdef double low = 0.0, high = LARGEST_ALPHA
         for i in range(MOST_ITERATIONS):
             step = self.alpha_step(mu, alpha)
@@ -264,7 +269,7 @@ cdef class NegativeBinomialResponse(Response):
                 if high * largest < floor:
                     return 0.0
             alpha *= exp(step)
-            if fabs(step) < LAST_STEP or high - low < LAST_STEP**2 * high:
+            if fabs(step) < last_step or high - low < LAST_STEP**2 * high:
                 break
             if not low < alpha < high:
                 alpha = sqrt(low * high)

@@ -86,15 +86,15 @@ cdef class Response(Workspace):
         self, const double* residual, const double* curvature, const double* move
     ) noexcept nogil:
         """Say whether the means stay in range if they follow a move of eta linearly."""
-        cdef double left
+        cdef const double* y = self.y
+        cdef const double* weight = self.weight
+        cdef double left, lowest = self.lowest, highest = self.highest, outside = 0.0
         cdef intp i
         for i in range(self.n):
             left = residual[i] - curvature[i] * move[i]
-            if left > self.weight[i] * (self.y[i] - self.lowest):
-                return False
-            if left < self.weight[i] * (self.y[i] - self.highest):
-                return False
-        return True
+            outside = 1.0 if left > weight[i] * (y[i] - lowest) else outside
+            outside = 1.0 if left < weight[i] * (y[i] - highest) else outside
+        return not outside
 
     cdef bint all_run_off(self, const double* eta, const double* offset) noexcept nogil:
         """Say whether scaling the fit up without end would lower the loss to zero."""

@@ -1,6 +1,7 @@
 """The algebra of a ridge, in the smaller of its two forms: X'X or XX'."""
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from fridgestat._core import control
 from fridgestat._core.matrix.base import DenseMatrix, Matrix
@@ -9,20 +10,55 @@ from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 
 
-def solve_ridge(matrix: Matrix, columns: Ints, ridge: Floats, scores: Floats) -> Floats:
-    """Return (X'X + D)⁻¹ · scores on some columns, for D = diag(ridge)."""
-    if not isinstance(matrix, DenseMatrix):
-        return _by_conjugate_gradients(matrix, columns, ridge, scores)
-    if len(columns) <= matrix.length:
-        gram = matrix.grams(columns[None])[0]
-        gram[np.diag_indices(len(columns))] += ridge
-        return np.asarray(np.linalg.solve(gram, scores), float)
-    # (X'X + D)⁻¹ = D⁻¹ - D⁻¹X'(I + XD⁻¹X')⁻¹XD⁻¹, which is n × n.
-    root = np.maximum(ridge, control.LEAST_RIDGE) ** -0.5
-    rows = matrix.values[columns]
-    rows *= root[:, None]
-    scaled, small = root * scores, rows.T @ rows + np.eye(matrix.length)
-    return root * (scaled - rows @ np.linalg.solve(small, scaled @ rows))
+class RidgeSystem:
+    """Solves (X'X + D) · step = scores on some columns, for one D after another."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._base: tuple[Floats, Floats] | None = None  # Some D⁻¹, and its XD⁻¹X'.
+
+    def solve(self, columns: Ints, ridge: Floats, scores: Floats) -> Floats:
+        """The answer may be off by a few percent. The caller iterates anyway."""
+        matrix = self._matrix
+        if not isinstance(matrix, DenseMatrix):
+            return _by_conjugate_gradients(matrix, columns, ridge, scores)
+        if len(columns) <= matrix.length:
+            gram = matrix.grams(columns[None])[0]
+            gram[np.diag_indices(len(columns))] += ridge
+            return np.asarray(np.linalg.solve(gram, scores), float)
+        # (X'X + D)⁻¹ = D⁻¹ - D⁻¹X'(I + XD⁻¹X')⁻¹XD⁻¹, which is n × n.
+        inverse, step = np.zeros(matrix.width), np.zeros(matrix.width)
+        inverse[columns] = 1.0 / np.maximum(ridge, control.LEAST_RIDGE)
+        inverse, small = self._row_products(matrix.values, inverse, columns)
+        small[np.diag_indices(matrix.length)] += 1.0
+        step[columns] = scores * inverse[columns]
+        factor = cho_factor(small.T, overwrite_a=True, check_finite=False)
+        fitted = cho_solve(factor, step @ matrix.values, check_finite=False)
+        return (step - inverse * (matrix.values @ fitted))[columns]
+
+    def _row_products(
+        self, values: Floats, inverse: Floats, columns: Ints
+    ) -> tuple[Floats, Floats]:
+        """Return a D⁻¹ that is near the given one, and its XD⁻¹X'.
+
+        Along a path most weights keep in proportion, so few columns need to be read.
+        """
+        if self._base is not None:
+            base, products = self._base
+            ratios = inverse[columns] / np.maximum(base[columns], 1e-300)
+            multiple = np.median(ratios[:: len(ratios) // 100 + 1])
+            change = inverse - multiple * base
+            moved = np.flatnonzero(np.abs(change) > control.SAME_RIDGE * inverse)
+            if len(moved) < len(columns) / 4:
+                near, some = multiple * base, values[moved]
+                near[moved] = inverse[moved]
+                return near, multiple * products + (some.T * change[moved]) @ some
+        # A weight that is huge now would later have to cancel, so the base lacks it.
+        base = np.minimum(inverse, 100 * np.median(inverse[columns]))
+        rows = values * np.sqrt(base)[:, None]
+        self._base, huge = (base, rows.T @ rows), np.flatnonzero(inverse > base)
+        some = values[huge]
+        return inverse, self._base[1] + (some.T * (inverse - base)[huge]) @ some
 
 
 def _by_conjugate_gradients(

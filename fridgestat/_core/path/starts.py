@@ -89,7 +89,12 @@ class Cold(Walk):
 
 
 def make_walk(
-    problem: Problem, tms: int, extreme: Extreme, solver: SolverName, start: Start, coarse: bool = False
+    problem: Problem,
+    tms: int,
+    extreme: Extreme,
+    solver: SolverName,
+    start: Start,
+    coarse: bool = False,
 ) -> Walk:
     if extreme.final or (isinstance(start, str) and start == "extreme"):
         return Descending(problem, tms, extreme, solver, coarse)

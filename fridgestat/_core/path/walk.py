@@ -46,7 +46,12 @@ class Walk(ABC):
     descends = False
 
     def __init__(
-        self, problem: Problem, tms: int, extreme: Extreme, solver: SolverName, coarse: bool = False
+        self,
+        problem: Problem,
+        tms: int,
+        extreme: Extreme,
+        solver: SolverName,
+        coarse: bool = False,
     ) -> None:
         self.problem, self.tms, self.extreme = problem, tms, extreme
         self.coarse = coarse  # Whether the path is only a sketch, with rough fits.

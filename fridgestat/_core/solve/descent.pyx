@@ -18,8 +18,7 @@ cdef double TOLERANCE = control.TOLERANCE, JITTER = control.JITTER
 cdef double ROUGH_SHARE = control.ROUGH_SHARE, ROUGH_LIMIT = control.ROUGH_LIMIT
 cdef double FIRST_GOAL = control.FIRST_GOAL, MODEL_GOAL = control.MODEL_GOAL
 cdef double GOOD_STEP = control.GOOD_STEP
-cdef double FEW_COLUMNS_ROUGHNESS = control.FEW_COLUMNS_ROUGHNESS
-cdef intp FEW_COLUMNS = control.FEW_COLUMNS, FACTOR_PRICE = control.FACTOR_PRICE
+cdef intp FACTOR_PRICE = control.FACTOR_PRICE
 
 
 cdef class Solver(Workspace):
@@ -132,7 +131,7 @@ cdef class CoordinateDescent(Solver):
             # After a change the zeros are checked early, if any are left.
             before, goal = error, 0.0
             if not self.model.exact:
-                goal = MODEL_GOAL * error
+                goal = (MODEL_GOAL if self.model.covariance else GOOD_STEP) * error
             elif changed and self.model.active.n_terms < self.model.terms.count:
                 goal = FIRST_GOAL * error
             tolerance, steps = self.tolerance(roughness), steps + 1
@@ -210,8 +209,6 @@ cdef class CoordinateDescent(Solver):
         cdef double threshold = self.model.active.threshold()
         cdef double length = norm(self.model.coef, self.model.n_columns)
         cdef double rounding = JITTER * min(max(length, 1.0), 0.5 / sqrt(JITTER))
-        if roughness == 1.0 and self.model.exact and self.model.n_columns <= FEW_COLUMNS:
-            roughness = FEW_COLUMNS_ROUGHNESS
         if roughness:
             return max(roughness * min(ROUGH_LIMIT, ROUGH_SHARE * threshold), rounding)
         return max(min(TOLERANCE, 1e-6 * threshold), rounding)

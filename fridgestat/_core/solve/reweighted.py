@@ -12,8 +12,8 @@ import numpy as np
 from fridgestat._core import control
 from fridgestat._core.control import JITTER
 from fridgestat._core.linalg.line_search import backtrack
-from fridgestat._core.loss.base import Loss, Point
-from fridgestat._core.matrix.ridge import solve_ridge
+from fridgestat._core.loss.base import LeastSquares, Loss, Point
+from fridgestat._core.matrix.ridge import RidgeSystem
 from fridgestat._core.penalty.scaled import PenaltyValue, ScaledPenalty
 from fridgestat._core.penalty.shape import Square
 from fridgestat._core.solve.coordinates import Coordinates
@@ -47,6 +47,8 @@ class Reweighted(ABC):
 
     point: Point
     _log_lam: float
+    _length = 1.0  # Of the last plain step.
+    _centre: Floats | None  # Where the curvature was taken.
 
     def __init__(self, loss: Loss, penalty: ScaledPenalty) -> None:
         self.loss, self.penalty = loss, penalty
@@ -57,6 +59,7 @@ class Reweighted(ABC):
 
     def start_at(self, coef: Floats) -> None:
         self.point = self.loss.at(coef, refit_free=True)
+        self._centre = None
 
     def log_entry_weight(self) -> float:
         sizes = self.loss.terms.norms(self.point.coef)
@@ -76,7 +79,7 @@ class Reweighted(ABC):
             stop_if_cancelled()
             if self.penalty.bounded and self.point.separated:
                 return SEPARATED
-            self._model, self._lengths = self.loss.quadratic_model(self.point.coef)
+            self._take_curvature(patient=alone)
             here = self._settle_zeros()
             coef, better = here.point.coef, None
             tolerance = max(control.REWEIGHTED_TOLERANCE, 4 * JITTER * here.size.max())
@@ -89,7 +92,7 @@ class Reweighted(ABC):
                 if history and (np.sign(history[-1][0]) != np.sign(coef)).any():
                     history.clear()
                 history = [*history[-control.ANDERSON_MEMORY :], (coef, step)]
-                better = self._descend(history)
+                better = self._descend(here, history)
             elif moves.max() <= 100 * tolerance:
                 return CONVERGED
             if better is None:  # A non-convex g can leave a jump that no slope shows.
@@ -103,6 +106,17 @@ class Reweighted(ABC):
         coef, status = finisher.solve(log_lam)
         self.point = self.loss.at(coef)
         return status
+
+    def _take_curvature(self, patient: bool) -> None:
+        coef = self.point.coef
+        if self._centre is not None:
+            near = (
+                patient and np.linalg.norm(coef - self._centre) < control.SAME_CURVATURE
+            )
+            if near or isinstance(self.loss, LeastSquares):
+                return
+        model, self._lengths = self.loss.quadratic_model(coef)
+        self._centre, self._system = coef, RidgeSystem(model.matrix)
 
     def _works_alone(self) -> bool:
         return _needs_ridge_form(self.loss, self.penalty)
@@ -141,29 +155,32 @@ class Reweighted(ABC):
         self.point = here.point
         return here
 
-    def _descend(self, history: _History) -> Point | None:
-        """Backtrack along the last step, or extrapolate if that does better."""
+    def _descend(self, here: Coordinates, history: _History) -> Point | None:
+        """Extrapolate from the last steps, or else backtrack along the very last."""
         coef, step = history[-1]
         trials: dict[float, tuple[Point, float]] = {}
 
         def change_at(length: float) -> float:
             if length < control.SHORTEST_REWEIGHTED:
                 return math.inf
-            trials[length] = self._try(coef + length * step)
+            trials[length] = trials.get(length) or self._try(coef + length * step)
             return trials[length][1]
 
-        length = backtrack(change_at)
-        best, lowest = trials.get(length, (None, 0.0))
         if len(history) > 1:
-            leap = _extrapolate(history, length or control.SHORTEST_REWEIGHTED) - coef
-            for length in (1.0, 0.25):
-                far = coef + length * leap
+            leap = _extrapolate(history, self._length) - coef
+            for share in (1.0, 0.25):
+                far = coef + share * leap
                 if not self.penalty.shape.smooth:
                     far[far * coef < 0] = 0.0
                 trial, change = self._try(far)
-                if change < lowest:
+                # It must gain a fair part of what the plain step promises.
+                if change < -control.FAIR_LEAP * self._length * (step @ here.imbalance):
                     return trial
-        return best
+        # A step that gains half of what its slope promises has found the minimum.
+        exact = change_at(1.0) < -0.45 * (step @ here.imbalance)
+        length = 1.0 if exact else backtrack(change_at)
+        self._length = length or 1.0
+        return trials[length][0] if length else None
 
     def _try(self, coef: Floats) -> tuple[Point, float]:
         """Return a new point, and the rise in the objective from the present one."""
@@ -219,8 +236,7 @@ class ReweightedRidge(Reweighted):
         used = in_use.nonzero()[0]
         length = self._lengths[used]
         ridge = terms.to_columns(ridge, len(coef))[used]
-        step = solve_ridge(
-            self._model.matrix,
+        step = self._system.solve(
             used,
             ridge / length**2 + JITTER,
             here.imbalance[used] / length,

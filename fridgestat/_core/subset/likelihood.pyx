@@ -73,7 +73,9 @@ cdef class LikelihoodSearch(LocalSearch):
             copy(self.newton.coef, self.entrant_coef, self.newton.n_columns)
         elif size > 0:
             self.start_from_members()
-        cdef double precision = self.tie if self.quick and size < self.size else SOLVED
+        cdef double precision = SOLVED
+        if self.quick and size < self.size:
+            precision = ROUGH_BASE * self.loss.null_loss if self.rough else self.tie
         self.found.status = self.newton.maximise(precision, INFINITY)
         self.found.final = self.tests.is_final(self.found.status)
         self.warm = self.found.status == CONVERGED
@@ -126,6 +128,8 @@ cdef class LikelihoodSearch(LocalSearch):
         self.newton.maximise(self.tie, INFINITY)
         self.tests.make_base(self.found.size - 1)
         self.bar = self.criterion - self.tie
+        # That of these few iterations, and of the entrants' that follow.
+        self.swap_work += 10.0 * self.loss.matrix.length * (self.newton.n_columns + 20)
         return self.tests.base_loss + self.tests.base_charge - self.criterion
 
     cdef int list_terms(self, bint any_outsider) except -1 nogil:
@@ -189,6 +193,11 @@ cdef class LikelihoodSearch(LocalSearch):
             if best == NONE:
                 break
             t, self.gain[best] = self.listed[best], -INFINITY
+            if self.rough and self.leaving == NONE and not self.found.fragile:
+                # Going forwards, the test is taken on trust. Swaps come later.
+                self.tests.guess(best, self.entrant_coef)
+                entrant[0] = t
+                return gain
             charge = self.tests.charge_with(t)
             bar = min(self.bar, least - self.tie) - charge
             if self.tests.fit_with(t, 0.01 * self.tie, bar) == RULED_OUT:

@@ -26,7 +26,8 @@ cdef class LocalSearch(Workspace):
     cdef readonly intp size, most_columns
     cdef readonly double charge
     cdef readonly double tie  # Criteria that are this close are equal.
-    cdef bint quick
+    cdef bint quick, rough  # A rough search is quicker still.
+    cdef double swap_work  # Of this climb, in operations.
     cdef Subset found
     cdef char* inside
     cdef char* frozen  # Whether a term may neither enter nor leave.

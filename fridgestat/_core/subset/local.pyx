@@ -11,6 +11,7 @@ import numpy as np
 from fridgestat._core import control
 
 cdef double TIE = control.SAME_GAIN, NEGLIGIBLE = control.NEGLIGIBLE
+cdef double ROUGH_SWAP_WORK = control.ROUGH_SWAP_WORK
 
 
 cdef class Subset(Workspace):
@@ -129,6 +130,9 @@ cdef class LocalSearch(Workspace):
         cdef double rise, gain, most = 0.0, lead = 1.0
         self.place = self.entrant = NONE
         for a in range(self.found.size):
+            if self.rough and self.swap_work > ROUGH_SWAP_WORK:
+                lead = 0.0
+                break
             if not self.worth_swapping(a) or self.frozen[member[a]]:
                 continue
             if not self.open_place(member[a]):
@@ -159,7 +163,7 @@ cdef class LocalSearch(Workspace):
         if from_nothing:
             start, count = self.forward, min(self.n_forward, self.size)
         copy_ints(self.found.term, start, count)
-        self.found.size = count
+        self.found.size, self.swap_work = count, 0.0
         while True:
             self.improve(forced=False, from_nothing=from_nothing)
             # Among almost collinear columns, rounding can lead swaps in a circle.

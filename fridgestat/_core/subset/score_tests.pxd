@@ -36,6 +36,7 @@ cdef class ScoreTests(Workspace):
     cdef int multiply(self, const intp* terms, intp count) except -1 nogil
     cdef int regress(self) except -1 nogil
     cdef double statistic(self, intp i) noexcept nogil
+    cdef void guess(self, intp i, double* out) noexcept nogil
     cdef double extend(self, intp i, intp t) noexcept nogil
     cdef int fit_with(self, intp t, double precision, double bar) except -1 nogil
     cdef bint is_final(self, int status) noexcept nogil

@@ -119,6 +119,13 @@ cdef class ScoreTests(Workspace):
         cdef intp rank
         return self.regression.explained(self.first[i], self.first[i + 1], &rank)
 
+    cdef void guess(self, intp i, double* out) noexcept nogil:
+        """Start the fit with the ith term by one coordinate step from the base."""
+        cdef intp c
+        copy(out, self.base_coef, self.n_base)
+        for c in range(self.first[i], self.first[i + 1]):
+            out[self.n_base + c - self.first[i]] = self.regression.score[c] * self.length[c]
+
     cdef double extend(self, intp i, intp t) noexcept nogil:
         """Add the ith term, t, to the base's factor; return the whole decrement.
 

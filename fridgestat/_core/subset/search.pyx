@@ -26,6 +26,7 @@ cdef class SubsetSearch:
         self.tree, self.best = self.local.tree(), Subset(loss.matrix.width)
         self.budget, self.exact = control.SEARCH_NODES[search], search == "exact"
         self.quick = search in ("quick", "rough")
+        self.local.rough = search == "rough"
 
     cdef int find(self, intp size, object runner) except -1 nogil:
         """Leave the best subset that is found in ``best``, and say if it is proved."""

@@ -118,7 +118,9 @@ cdef class SquaresSearch(LocalSearch):
         cdef double rise = self.regression.leave_out(self.first[a], self.first[a + 1])
         cdef double growth = self.growth[self.first[a + 1] - self.first[a] - 1]
         self.left_rss, self.multiple = self.regression.rss + rise, self.own_multiple / growth
-        self.count_work(self.terms.n_columns * (self.regression.n_places + 3.0))
+        cdef double work = self.terms.n_columns * (self.regression.n_places + 3.0)
+        self.swap_work += work
+        self.count_work(work)
         return self.multiple * (rise - self.regression.rss * (growth - 1.0))
 
     cdef double best_entrant(self, intp* entrant) except? -1 nogil:
