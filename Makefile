@@ -8,23 +8,35 @@ find_python = $(firstword \
     $(wildcard $(shell pyenv root 2>/dev/null)/versions/$(1).*/bin/python) python$(1))
 
 .PHONY: example test lint docs outputs paper benchmark coverage default-rule clean
-.PHONY: test-versions test-oldest test-newest
+.PHONY: test-sanitized test-versions test-oldest test-newest
+
+CORE := $(wildcard $(foreach folder,fridgestat/_core fridgestat/_core/*,$(folder)/*.pyx $(folder)/*.pxd))
 
 example: .venv/example/ready
 	.venv/example/bin/python examples/prostate.py
 
-test: .venv/dev/ready
+test: .venv/dev/core
 	.venv/dev/bin/python -m pytest --numprocesses=auto --maxprocesses=4
+
+# A second build, with bounds checks and AddressSanitizer. It needs gcc on Linux.
+test-sanitized: .venv/dev/ready
+	FRIDGESTAT_CHECKED=1 .venv/dev/bin/python setup.py --quiet build \
+	    --build-base=build/checked --build-lib=build/checked/lib
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/checked/lib \
+	    .venv/dev/bin/pytest tests/core tests/tuning --import-mode=append -o pythonpath= \
+	    --capture=sys --numprocesses=auto --maxprocesses=4
 
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .
 	.venv/dev/bin/ruff format --check .
+	.venv/dev/bin/cython-lint $(CORE)
 	.venv/dev/bin/mypy
 
-docs: .venv/dev/ready
+docs: .venv/dev/core
 	.venv/dev/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
-outputs: .venv/dev/ready
+outputs: .venv/dev/core
 	.venv/dev/bin/python docs/outputs.py
 
 paper: .venv/example/ready
@@ -34,8 +46,8 @@ default-rule: .venv/benchmark/ready
 	.venv/benchmark/bin/python benchmarks/default_rule.py
 
 benchmark: .venv/benchmark/ready
-	for name in speed glm_speed family_speed subsets resources shortcuts rough_folds terms \
-	    sparse_speed beyond_memory wide_formula; do \
+	for name in speed sparse_speed subsets resources shortcuts rough_folds terms \
+	    beyond_memory wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
 coverage: .venv/benchmark/ready
@@ -48,6 +60,7 @@ test-oldest test-newest: test-%: .venv/%/ready
 
 clean:
 	rm -rf .venv build dist *.egg-info
+	find fridgestat -name "*.so" -delete
 
 # Arguments: the interpreter, and what pip installs.
 define environment
@@ -56,19 +69,26 @@ define environment
 	touch $@
 endef
 
-.venv/example/ready: setup.cfg
+.venv/example/ready: setup.cfg $(CORE)
 	$(call environment,$(PYTHON),-e ".[plot]")
 
 .venv/dev/ready: setup.cfg
 	$(call environment,$(PYTHON),-e ".[dev]")
+	touch .venv/dev/core
 
-.venv/benchmark/ready: setup.cfg
+# Compiles again only the modules that an edit affects.
+.venv/dev/core: $(CORE) setup.py | .venv/dev/ready
+	test -e $@ && test -z "$$(find $^ -newer $@)" || \
+	    .venv/dev/bin/python setup.py --quiet build_ext --inplace
+	touch $@
+
+.venv/benchmark/ready: setup.cfg $(CORE)
 	$(call environment,$(PYTHON),-e ".[benchmark]")
 
-.venv/oldest/ready: setup.cfg .venv/oldest.txt
+.venv/oldest/ready: setup.cfg $(CORE) .venv/oldest.txt
 	$(call environment,$(OLDEST_PYTHON),-c .venv/oldest.txt -e ".[test]")
 
-.venv/newest/ready: setup.cfg
+.venv/newest/ready: setup.cfg $(CORE)
 	$(call environment,$(NEWEST_PYTHON),-e ".[test]")
 
 # The oldest versions are exactly the declared lower bounds.

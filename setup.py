@@ -12,7 +12,10 @@ from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 # Set by `make test-sanitized`.
 CHECKED = bool(os.environ.get("FRIDGESTAT_CHECKED"))
-JOBS = os.cpu_count() or 1
+JOBS = min(os.cpu_count() or 1, 8)
+# Cox's exact sums need IEEE arithmetic, so there is no fast maths.
+OPTIMISED = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+SANITIZED = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
 
 NO_COMPILER = """\
 fridgestat needs a C compiler and Python's headers to build its core. Install
@@ -28,18 +31,17 @@ class BuildCore(build_ext):
     """Builds in parallel, and says what to install if nothing compiles."""
 
     def build_extensions(self) -> None:
-        """Check the compiler, and give it the flags that it knows."""
+        """Translate each module into C, under build/, and compile it."""
         self.require_compiler()
-        if self.compiler.compiler_type != "msvc":
-            # Cox's exact sums need IEEE arithmetic, so no fast maths.
-            flags = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
-            if CHECKED:
-                flags = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
-            for extension in self.extensions:
-                extension.extra_compile_args = flags
+        for extension, translated in zip(
+            self.extensions, to_c(self.extensions), strict=True
+        ):
+            extension.sources = translated.sources
+            if self.compiler.compiler_type != "msvc":
+                extension.extra_compile_args = SANITIZED if CHECKED else OPTIMISED
+                extension.extra_link_args = ["-fsanitize=address"] * CHECKED
                 # Unless it is named, glibc binds exp and log to slow old wrappers.
                 extension.libraries = ["m"]
-                extension.extra_link_args = ["-fsanitize=address"] * CHECKED
         self.parallel = self.parallel or JOBS
         super().build_extensions()
 
@@ -56,14 +58,10 @@ class BuildCore(build_ext):
             shutil.rmtree(probe.parent)
 
 
-def extensions() -> list[Extension]:
-    """Translate each module of the core into C, under build/."""
-    sources = sorted(Path("fridgestat/_core").rglob("*.pyx"))
+def to_c(extensions: list[Extension]) -> list[Extension]:
+    """Run Cython on the modules that have changed."""
     return cythonize(
-        [
-            Extension(".".join(source.with_suffix("").parts), [source.as_posix()])
-            for source in sources
-        ],
+        extensions,
         build_dir="build/checked" if CHECKED else "build/cython",
         # Elsewhere a worker process would run this file again.
         nthreads=JOBS if sys.platform == "linux" else 0,
@@ -81,4 +79,8 @@ def extensions() -> list[Extension]:
 
 
 if __name__ == "__main__":
-    setup(ext_modules=extensions(), cmdclass={"build_ext": BuildCore})
+    modules = [
+        Extension(".".join(source.with_suffix("").parts), [source.as_posix()])
+        for source in sorted(Path("fridgestat/_core").rglob("*.pyx"))
+    ]
+    setup(ext_modules=modules, cmdclass={"build_ext": BuildCore})

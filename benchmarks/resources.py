@@ -8,7 +8,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 from timing import ONE_THREAD, print_headings, print_row
@@ -48,26 +47,30 @@ for _ in range(3 if x.size < 1e7 else 1):
 print(peak, sorted(times)[len(times) // 2])
 """
 TIMED = "import time; {}; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
-MODEL = (
-    "from fridgestat import Fridge; from designs import ten_effects; "
-    "m = Fridge(*ten_effects(100, 60, binary=True), family='{}')"
-)
+FIRST_FITS = """
+import time
+import designs
+from fridgestat import Fridge
+
+y, x = designs.{design}
+for _ in range(2):
+    start = time.perf_counter()
+    Fridge(y, x, family="{family}").fit()
+    print(time.perf_counter() - start)
+"""
 
 
-def run(program: str, **environment: str) -> list[float]:
+def run(program: str) -> list[float]:
     printed = subprocess.check_output(
         [sys.executable, "-c", program],
         cwd=Path(__file__).parent,
-        env=os.environ | ONE_THREAD | environment,
+        env=os.environ | ONE_THREAD,
     )
     return [float(word) for word in printed.split()]
 
 
 def memory() -> None:
-    for family in ("gaussian", "binomial"):  # Compiling has a peak of its own.
-        run(FIT.format(family=family, n=100, p=600))
-        run(FIT.format(family=family, n=100, p=6))
-    headings = "design, MB", "peak, MB", "of 3 designs + 100 MB", "seconds"
+    headings = "design, MB", "peak, MB", "seconds"
     print_headings("family", "n × p", *headings, "growth in memory, time")
     for family, group in GROUPS:
         last = None
@@ -77,7 +80,7 @@ def memory() -> None:
                 8 * n * p / 1e6,
             )
             growth = f"{peak / last[0]:.1f}, {seconds / last[1]:.1f}" if last else ""
-            cells = f"{size:.1f}", f"{peak:.0f}", f"{peak / (3 * size + 100):.0%}"
+            cells = f"{size:.1f}", f"{peak:.0f}"
             print_row(family, f"{n:,} × {p:,}", *cells, f"{seconds:.3g}", growth)
             last = peak, seconds
 
@@ -86,20 +89,24 @@ def start_up() -> None:
     # pip does this, but not for an editable install.
     compileall.compile_dir(Path(fridgestat.__file__).parent, quiet=1)
     imports = [
-        TIMED.format("pass", f"import {m}") for m in ("pandas, numba", "fridgestat")
+        TIMED.format("pass", f"import {m}")
+        for m in ("pandas, scipy.linalg", "fridgestat")
     ]
     rounds = [[run(program)[0] for program in imports] for _ in range(7)]
     base, ours = map(statistics.median, zip(*rounds, strict=True))
     print_headings("step", "seconds")
-    print_row("`import pandas, numba`", f"{base:.2f}")
+    print_row("`import pandas, scipy.linalg`", f"{base:.2f}")
     print_row("`import fridgestat`", f"{ours:.2f} ({ours / base:.2f} times that)")
-    for family in ("gaussian", "binomial", "poisson"):
-        program = TIMED.format(MODEL.format(family), "m.fit(tms=3)")
-        with tempfile.TemporaryDirectory() as cache:
-            first, later = (run(program, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-        print_row(
-            f"The first {family} fit", f"{first:.1f} ({later:.2f} in a later process)"
-        )
+    for family, design in {
+        "gaussian": "ten_effects(100, 60)",
+        "binomial": "ten_effects(100, 60, binary=True)",
+        "poisson": "counts(100, 60)",
+        "negative_binomial": "overdispersed(100, 60)",
+        "cox": "survival(100, 60)",
+    }.items():
+        first, second = run(FIRST_FITS.format(family=family, design=design))
+        label = f"The first {family} `fit()`, beyond the second"
+        print_row(label, f"{max(first - second, 0.0):.2f}")
 
 
 if __name__ == "__main__":

@@ -14,18 +14,18 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
-from timing import R, print_headings, print_row
+from timing import R, print_headings, print_row, seconds, times
 
 from fridgestat import Fridge
 
 # The family, the rows, the columns, the density, and the number of effects.
 CASES = [
     ("gaussian", 10_000, 200_000, 0.001, 20),
-    ("gaussian", 10_000, 200_000, 0.001, 300),
     ("binomial", 10_000, 200_000, 0.001, 20),
-    ("poisson", 10_000, 200_000, 0.001, 20),
     ("gaussian", 2_000, 20_000, 0.01, 20),
-    ("binomial", 2_000, 20_000, 0.01, 20),
+    ("gaussian", 2_000, 20_000, 0.01, 100),
+    ("binomial", 2_000, 20_000, 0.01, 100),
+    ("poisson", 2_000, 20_000, 0.01, 100),
     ("gaussian", 300, 2_000, 0.05, 10),
     ("gaussian", 100_000, 500, 0.01, 20),
     ("binomial", 20_000, 500, 0.01, 20),
@@ -45,21 +45,15 @@ def generate(family: str, n: int, p: int, density: float, effects: int) -> tuple
     return (y if family == "gaussian" else 1.0 * (y > 0)), x
 
 
-def ours(case: tuple) -> tuple[float, float, int]:
-    """Run in a new process, so that the peak is this fit's, with the imports."""
+def ours(case: tuple) -> tuple[float, float, float]:
+    """Run in a new process, so that the peak is these fits', with the imports."""
     warnings.simplefilter("ignore")
-    family = case[0]
-    Fridge(*generate(family, 100, 200, 0.2, 3), family=family).fit(3)
-    y, x = generate(*case)
+    (y, x), marks = generate(*case), [time.perf_counter()]
     with threadpool_limits(1):
-        start = time.perf_counter()
-        fit = Fridge(y, x, family=family).fit(tms=3)
-    seconds = time.perf_counter() - start
-    return (
-        seconds,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
-        fit.df_model,
-    )
+        for tms in (None, 3):
+            Fridge(y, x, family=case[0]).fit(tms)
+            marks.append(time.perf_counter())
+    return *np.diff(marks), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def glmnet(r: R, case: tuple) -> float:
@@ -78,20 +72,18 @@ def glmnet(r: R, case: tuple) -> float:
 
 def main() -> None:
     r = R("glmnet")
-    timed = "cv.glmnet, s", "ours, s", "times faster", "our peak, GB"
-    print_headings("family", "n × p", "density", "effects", "selected", *timed)
+    glmnet(r, ("gaussian", 100, 200, 0.2, 3))  # R loads much on the first call.
+    ratios = "`fit()`, times as fast", "`fit(tms=3)`, times as fast"
+    shape = "family", "rows × columns", "density", "effects"
+    print_headings(*shape, "cv.glmnet", "`fit()`", *ratios, "peak, GB")
     for case in [CASES[int(k)] for k in sys.argv[1:]] or CASES:
         family, n, p, density, effects = case
         with get_context("spawn").Pool(1) as pool:
-            seconds, peak, selected = pool.apply(ours, [case])
+            plain, at_three, peak = pool.apply(ours, [case])
         peer = glmnet(r, case)
-        figures = (
-            f"{peer:.3g}",
-            f"{seconds:.3g}",
-            f"{peer / seconds:.1f}",
-            f"{peak:.2f}",
-        )
-        print_row(family, f"{n:,} × {p:,}", density, effects, selected, *figures)
+        ratios = f"**{times(peer / plain)}**", times(peer / at_three)
+        figures = seconds(peer), seconds(plain), *ratios, f"{peak:.2f}"
+        print_row(family, f"{n:,} × {p:,}", density, effects, *figures)
 
 
 if __name__ == "__main__":

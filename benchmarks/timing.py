@@ -16,13 +16,15 @@ from threadpoolctl import threadpool_limits
 Work = Callable[[], object]
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-TURN_SECONDS = 1.0
+TURN_SECONDS, MOST_SECONDS = 0.3, 6.0
 
 
 def median_seconds(*works: Work, rounds: int = 5) -> list[float]:
     """Time each on one thread, in turns, so that a busy moment slows all alike."""
     with threadpool_limits(1):
-        turns = [[_turn(work) for work in works] for _ in range(rounds)]
+        turns = []
+        while len(turns) < rounds and np.sum(turns) < MOST_SECONDS:
+            turns.append([_turn(work) for work in works])
     return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
@@ -33,6 +35,14 @@ def _turn(work: Work) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def seconds(time: float) -> str:
+    return f"{time * 1000:.0f} ms" if time < 1 else f"{time:.1f} s"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.1f}" if ratio < 20 else f"{ratio:.0f}"
 
 
 def print_row(*cells: object) -> None:

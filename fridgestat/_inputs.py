@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -89,3 +89,9 @@ class Inputs:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Inputs, (self.design, self.rows, self.numbers, self.objective)
+
+
+class Model(Protocol):
+    """A `Fridge`, as the results that it makes know it."""
+
+    _inputs: Inputs

@@ -92,6 +92,8 @@ TOLERANCE = 1e-10  # On every term's score.
 MOST_STEPS = 20_000  # At one λ.
 # A fold's rough fit may leave this share of the entry threshold, and at most this much.
 ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
+# Least squares on so few columns gets two digits more, at little cost.
+FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 0.02
 FIRST_GOAL = (
     0.03  # After a change, the zeros are checked at this share of the violation.
 )
@@ -101,7 +103,7 @@ FACTOR_PRICE = 8000  # Factoring s columns' Hessian costs about s² / this slow 
 FIRST_SHIFT, SHIFT_GROWTH = 1e-12, 8.0  # Of a Hessian's diagonal, until it is positive.
 COLUMNS_PER_ITERATION = 8  # New curvature costs an iteration for every so many columns.
 # A rough fit trusts a likelihood's model this far, and so many standard errors at most.
-TRUSTED_STEP, TRUSTED_ERRORS = 6e-3, 0.6
+TRUSTED_STEP, TRUSTED_ERRORS = 3e-3, 0.6
 FEW_SPARSE_COLUMNS = 64  # With more of them active, naive updates are the quicker.
 
 WATCHED_SHARE = 0.85  # Zeros above this share of the threshold are checked most often.

@@ -10,9 +10,7 @@ cdef class Fits(Workspace):
     cdef intp n_values, capacity
     cdef intp* ending  # Each one's status.
 
-    cdef int add_values(
-        self, const intp* columns, const double* values, intp count
-    ) except -1 nogil
+    cdef int add_values(self, const intp* columns, const double* values, intp count) except -1 nogil
     cdef int finish(self, int status) except -1 nogil
     cdef int add(self, const double* coef, int status) except -1 nogil
     cdef int add_copy(self, Fits other, intp k) except -1 nogil

@@ -222,7 +222,9 @@ def _stage(method: Method, tms: int, log_lams: Floats, before: _Scored | None) -
         return (walk.along if method.automatic else walk.at)(log_lams).fits
 
     usual = method.automatic and isinstance(method.start, str)
-    usual = usual and method.start == "extreme" and (before or len(log_lams) > 1)
+    usual = usual and method.start == "extreme"
+    # A lone λ is reached as a fit reaches it.
+    usual = usual and (before is not None or len(log_lams) > 1)
     return Stage(
         tms,
         log_lams,

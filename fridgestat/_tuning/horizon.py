@@ -33,7 +33,7 @@ def horizons(walk: Walk) -> list[Horizon]:
         doublings = range(int(math.log2(most / control.FIRST_WIDE_SIZE)))
         return [Horizon(size=control.FIRST_WIDE_SIZE * 2**k) for k in doublings]
     return [
-        Horizon(count=k // walk.stride)
+        Horizon(points=k // walk.stride)
         for k in control.WIDE_LOOKS
         if problem.n_obs >= control.LEAST_ROWS
     ]
@@ -42,7 +42,7 @@ def horizons(walk: Walk) -> list[Horizon]:
 def reaches(problem: Problem, curve: CVCurve, horizon: Horizon) -> bool:
     """Say whether a path paused at the horizon, and did not end by itself."""
     size = curve.n_selected[-1] - len(problem.sample.kept)
-    return bool(size >= horizon.size or len(curve.mean) >= horizon.count)
+    return bool(size >= horizon.size or len(curve.mean) >= horizon.points)
 
 
 def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:

@@ -52,7 +52,7 @@ class Tuned:
         self.curve = replace(curve, log_lams=log_lams, n_selected=sizes, chosen=place)
 
     def grow(self, validation: CrossValidation) -> Iterator[Path]:
-        """Yield ever longer paths. Each is to be scored before the next is asked for."""
+        """Yield ever longer paths. Each must be scored before the next is made."""
         walk = self.walk
         if self.plan.log_lams is not None:
             yield from self._score(walk.at(self.plan.log_lams), validation)
@@ -78,7 +78,7 @@ class Tuned:
         yield path
         walk, plan, problem = self.walk, self.plan, self.walk.problem
         self.path, self.curve = path, validation.curve(walk.tms, path)
-        # A ridge uses every column however hard it shrinks, so their count says nothing.
+        # A ridge uses every column however hard it shrinks, so a count says nothing.
         if not plan.charge or walk.penalty.shape.smooth:
             return
         charge, least = plan.charge / problem.n_trials, float(self.curve.mean.min())

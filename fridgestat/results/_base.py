@@ -1,7 +1,7 @@
 """What all results share: their model, saving, predicting and reading λ."""
 
 import os
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.new_rows import NewRows
+from fridgestat._inputs import Model
 from fridgestat._report.estimates import View
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataWarning, RangeWarning, _warn
-
-if TYPE_CHECKING:
-    from fridgestat.model import Fridge
 
 
 class Results:
@@ -31,12 +29,12 @@ class Results:
         if "_KIND" in vars(cls):
             Results._CLASSES[cls._KIND] = cls
 
-    def __init__(self, model: "Fridge", *values: Any) -> None:
+    def __init__(self, model: Model, *values: Any) -> None:
         self._model, self._inputs, self._values = model, model._inputs, values
 
     @property
-    def model(self) -> "Fridge":
-        """The model that was fitted."""
+    def model(self) -> Any:
+        """The `Fridge` model that was fitted."""
         return self._model
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -21,9 +21,6 @@ from fridgestat._types import Floats, Ints
 from fridgestat.results._base import Results
 from fridgestat.results.fit import FridgeResults
 
-if TYPE_CHECKING:
-    from fridgestat.model import Fridge
-
 
 class Coefficients(Results, ABC):
     """Its values are the fit's record, then one with ``places`` and ``params``."""
@@ -33,8 +30,8 @@ class Coefficients(Results, ABC):
     _ABSENT: str  # How to say that a column has none here.
 
     @property
-    def model(self) -> "Fridge":
-        """The model that was fitted."""
+    def model(self) -> Any:
+        """The `Fridge` model that was fitted."""
         if (names := self._names) == self._inputs.design.names:
             return self._model
         # statsmodels' summary_col looks here first for the names of the params.

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from fridgestat._core.subset.search import SubsetSearch
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fridgestat import Fridge, datasets
 from fridgestat._core import control
+from fridgestat._core.subset.search import SubsetSearch
 from fridgestat._parallel import Runner
 from tests import designs
 from tests.oracles import least_rss, rss

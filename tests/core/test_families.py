@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from fridgestat._core.subset.search import SubsetSearch
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fridgestat import DataError, Fridge, SeparationWarning, TooLargeError, datasets
 from fridgestat._core import control
+from fridgestat._core.subset.search import SubsetSearch
 from fridgestat._tuning.splits import Stream, held_out_rows, make_folds
 from tests import designs
 from tests.oracles import g_function, general_gap

@@ -4,14 +4,14 @@ import pickle
 
 import numpy as np
 import pytest
-from fridgestat._core.fits import Fits
-from fridgestat._core.matrix.base import DenseMatrix
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from fridgestat._core import Objective, Problem, Sample
+from fridgestat._core.fits import Fits
+from fridgestat._core.matrix.base import DenseMatrix
 
 # Around the lengths at which a loop gives way to the BLAS, and a tile ends.
 lengths = st.sampled_from([3, 4, 5, 15, 16, 17, 31, 33, 70, 257])

@@ -6,7 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from fridgestat._core.penalty.scaled import PenaltyValue, ScaledPenalty
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,6 +17,7 @@ from fridgestat import (
 )
 from fridgestat._core.penalty import symmetric
 from fridgestat._core.penalty.choices import Lasso
+from fridgestat._core.penalty.scaled import PenaltyValue, ScaledPenalty
 from tests import designs
 from tests.oracles import subset_sum
 

@@ -17,6 +17,10 @@ def test_the_examples_run_and_show_their_real_output(page, tmp_path, monkeypatch
     assert outputs.with_outputs(page) == page.read_text(encoding="utf-8")
 
 
+def test_the_readme_is_among_those_pages():
+    assert ROOT.resolve() / "README.md" in outputs.pages()
+
+
 def test_an_output_that_is_out_of_date_is_noticed(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```python\nprint(2)\n```\n\n```text\n1\n```\n")

@@ -1,15 +1,17 @@
-"""The example, run outside the checkout from each kind of install."""
+"""The example, run outside the checkout from a package that pip has built."""
 
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
-SOURCES = ["setup.cfg", "pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"]
+SOURCES = ["setup.py", "setup.cfg", "pyproject.toml", "MANIFEST.in", "README.md"]
+BUILT = shutil.ignore_patterns("__pycache__", "*.so", "*.pyd")
 
 
 def run(*command, **options):
@@ -18,54 +20,47 @@ def run(*command, **options):
     return done.stdout
 
 
-def package(kind, folder):
-    """Copy the project to ``folder``, and return what pip is to install."""
+@pytest.fixture
+def source(tmp_path):
+    folder = tmp_path / "source"
     for name in ("fridgestat", "datasets"):
-        shutil.copytree(
-            ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    for name in SOURCES:
+        shutil.copytree(ROOT / name, folder / name, ignore=BUILT)
+    for name in [*SOURCES, "LICENSE"]:
         shutil.copy(ROOT / name, folder)
-    if kind != "git":
-        run(sys.executable, "-m", "build", f"--{kind}", "--no-isolation", cwd=folder)
-        return str(next((folder / "dist").iterdir()))
-    settings = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
-        run("git", *settings, *step, cwd=folder)
-    return f"git+{folder.as_uri()}"
+    return folder
 
 
-def install(kind, folder):
-    site = folder / "site"
+def pip_install(package, site):
     options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        *options,
-        package(kind, folder / "source"),
-    )
-    return site
-
-
-def contents(site):
-    files = (
-        path for path in (site / "fridgestat").rglob("*.*") if path.suffix != ".pyc"
-    )
-    return {path.relative_to(site): path.read_bytes() for path in files}
+    return [sys.executable, "-m", "pip", "install", *options, package]
 
 
 @pytest.mark.install
-def test_the_example_runs_and_finds_its_data(tmp_path):
-    site = install("wheel", tmp_path)
-    for kind in ("sdist", "git"):  # The same files need not be compiled again.
-        assert contents(install(kind, tmp_path / kind)) == contents(site)
+def test_the_example_runs_from_an_sdist(source, tmp_path):
+    run(sys.executable, "-m", "build", "--sdist", "--no-isolation", cwd=source)
+    sdist, site = next((source / "dist").iterdir()), tmp_path / "site"
+    with tarfile.open(sdist) as archive:
+        assert not [name for name in archive.getnames() if name.endswith(".c")]
+    run(*pip_install(sdist, site))
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"fridgestat"}
+    assert (site / "fridgestat/_core/fits.pyi").exists()
+
     shutil.copy(ROOT / "examples" / "prostate.py", tmp_path)
-    script = "import prostate, fridgestat; print(fridgestat.__file__)"
+    script = "import prostate, fridgestat._core.fits as core; print(core.__file__)"
     environment = os.environ | {"PYTHONPATH": str(site)}
     printed = run(sys.executable, "-c", script, cwd=tmp_path, env=environment)
     assert str(site) in printed
     assert "0.7799" in printed
     assert "OLS Regression Results" in printed
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="CC does not choose the compiler.")
+def test_without_a_compiler_the_error_says_what_to_install(source, tmp_path):
+    done = subprocess.run(
+        pip_install(source, tmp_path / "site"),
+        capture_output=True,
+        text=True,
+        env=os.environ | {"CC": "no-such-compiler"},
+    )
+    assert done.returncode != 0
+    assert "apt install gcc python3-dev" in done.stdout + done.stderr

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -27,8 +28,6 @@ LAYERS = [
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 OWNERS = {
-    "numba": {"_core"},
-    "llvmlite": {"_core"},
     "sklearn": {"estimators"},
     "dask": {"_design"},
     "patsy": {"_design"},
@@ -38,8 +37,8 @@ OWNERS = {
 SOLVING = {"Problem", "extreme_fit", "unpenalised_fit", "make_walk"}
 
 
-def imports(node):
-    """Yield what is imported at run time, also within functions."""
+def imports(node, types=False):
+    """Yield what is imported at run time, also within functions, or for ``types``."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
@@ -47,9 +46,9 @@ def imports(node):
         for alias in node.names:
             full = f"{node.module}.{alias.name}"
             yield full if full in SOURCES else node.module
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+    elif types or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
         for child in ast.iter_child_nodes(node):
-            yield from imports(child)
+            yield from imports(child, types)
 
 
 def module_name(path):
@@ -61,7 +60,18 @@ def part(module):
     return [*module.split("."), "__init__"][1]
 
 
+def import_lines(path):
+    """Return a compiled module's imports and its declarations', as Python."""
+    files = [path, *path.parent.glob(f"{path.stem}.pxd")]
+    text = "".join(file.read_text(encoding="utf-8") for file in files)
+    lines = re.findall(
+        r"^ *((?:from \S+ c?)?import (?:\([^)]*\)|.*))", text, re.MULTILINE
+    )
+    return "\n".join(lines).replace(" cimport ", " import ")
+
+
 SOURCES = {module_name(path): path.read_bytes() for path in PACKAGE.rglob("*.py")}
+SOURCES |= {module_name(path): import_lines(path) for path in PACKAGE.rglob("*.pyx")}
 IMPORTS = {name: set(imports(ast.parse(text))) for name, text in SOURCES.items()}
 OWN = [(name, other) for name in IMPORTS for other in IMPORTS[name] & SOURCES.keys()]
 
@@ -69,10 +79,16 @@ OWN = [(name, other) for name in IMPORTS for other in IMPORTS[name] & SOURCES.ke
 def test_every_part_has_a_layer():
     assert set(map(part, SOURCES)) == set(DEPTH)
     assert ("fridgestat.model", "fridgestat.results.fit") in OWN
+    assert ("fridgestat._core.path.folds", "fridgestat._core.path.walker") in OWN
 
 
 def test_imports_point_down():
-    across = [(a, b) for a, b in OWN if part(a) != part(b)]
+    across = [
+        (a, b)
+        for a, text in SOURCES.items()
+        for b in set(imports(ast.parse(text), types=True)) & SOURCES.keys()
+        if part(a) != part(b)
+    ]
     assert [(a, b) for a, b in across if DEPTH[part(a)] >= DEPTH[part(b)]] == []
 
 
@@ -104,7 +120,7 @@ def test_nothing_compares_a_familys_name():
 
 def test_the_core_is_reached_only_through_its_door():
     outside = {b for a, b in OWN if part(a) != "_core" and part(b) == "_core"}
-    assert outside == {"fridgestat._core"}
+    assert outside == {"fridgestat._core", "fridgestat._core.control"}
 
 
 def test_results_reports_and_designs_do_not_fit():

@@ -19,12 +19,7 @@ cdef class BinomialResponse(Response):
         self.lowest, self.highest = 0.0, 1.0
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil:
         cdef double y
         cdef intp i

@@ -83,12 +83,7 @@ cdef class RiskSets(Response):
         self.efron, self.diagonal = efron, False
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil:
         cdef intp i, k, before, last
         Response.select(self, rows, n, weight, counts, unit)
@@ -273,8 +268,7 @@ cdef class RiskSets(Response):
             others, tied = parts.cells[2 * k], parts.cells[2 * k + 1]
             squares = parts.squares + 3 * k
             total += (
-                others * (squares[0] * others + 2.0 * squares[1] * tied)
-                + squares[2] * tied * tied
+                others * (squares[0] * others + 2.0 * squares[1] * tied) + squares[2] * tied * tied
             )
         return total
 
@@ -314,13 +308,8 @@ cdef class RiskSets(Response):
         return self.n_divisors > 0 and dot(offset, offset, self.n) == 0.0
 
     cdef intp select_held_out(
-        self,
-        Response training,
-        const intp* rows,
-        intp n_held,
-        intp n,
-        const double* weight,
-        const double* counts,
+        self, Response training, const intp* rows, intp n_held, intp n, const double* weight,
+        const double* counts
     ) except -1 nogil:
         self.select(rows, n, weight, counts, 1.0)
         training.select(rows + n_held, n - n_held, weight + n_held, counts + n_held, 1.0)
@@ -397,9 +386,7 @@ cdef class RiskSets(Response):
             self.add_forwards(parts.carry, parts.fine_cells, out)
         self.add_forwards(parts.carry, parts.cells, out)
 
-    cdef void add_forwards(
-        self, const double* carry, double* cells, double* out
-    ) noexcept nogil:
+    cdef void add_forwards(self, const double* carry, double* cells, double* out) noexcept nogil:
         cdef double earlier = 0.0
         cdef intp i, k
         cells[0] = cells[1] = 0.0

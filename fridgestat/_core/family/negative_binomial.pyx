@@ -102,12 +102,7 @@ cdef class NegativeBinomialResponse(Response):
         self.n_values = len(values)
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil:
         cdef intp i
         Response.select(self, rows, n, weight, counts, unit)
@@ -135,9 +130,7 @@ cdef class NegativeBinomialResponse(Response):
         cdef double loss = self.loss_at(eta, mu, alpha)
         for i in range(self.n):
             share = 1.0 / (1.0 + alpha * mu[i])
-            curvature[i] = (
-                self.weight[i] * (mu[i] * share) * ((1.0 + alpha * self.y[i]) * share)
-            )
+            curvature[i] = (self.weight[i] * (mu[i] * share) * ((1.0 + alpha * self.y[i]) * share))
             residual[i] = self.weight[i] * (self.y[i] - mu[i]) * share
         curvature[self.n] = alpha
         return loss
@@ -157,13 +150,8 @@ cdef class NegativeBinomialResponse(Response):
         return True
 
     cdef intp select_held_out(
-        self,
-        Response training,
-        const intp* rows,
-        intp n_held,
-        intp n,
-        const double* weight,
-        const double* counts,
+        self, Response training, const intp* rows, intp n_held, intp n, const double* weight,
+        const double* counts
     ) except -1 nogil:
         self.select(rows, n_held, weight, counts, 1.0)
         if not isnan(self.alpha):
@@ -189,9 +177,7 @@ cdef class NegativeBinomialResponse(Response):
         for i in range(self.n):
             mu[i] = exp(min(max(eta[i], -2.0 * MAX_EXPONENT), MAX_EXPONENT))
 
-    cdef double loss_at(
-        self, const double* eta, const double* mu, double alpha
-    ) noexcept nogil:
+    cdef double loss_at(self, const double* eta, const double* mu, double alpha) noexcept nogil:
         """Return half the deviance, and the part in α alone if α is estimated."""
         cdef double y, shift, odds, total = 0.0, theta = 1.0 / max(alpha, POISSON_ALPHA)
         cdef intp i
@@ -203,9 +189,7 @@ cdef class NegativeBinomialResponse(Response):
             else:
                 shift = log((mu[i] + theta) / (y + theta))
             if y > LARGE_COUNT:
-                odds = log_ratio(
-                    y * (mu[i] + theta), mu[i] * (y + theta), theta * (y - mu[i])
-                )
+                odds = log_ratio(y * (mu[i] + theta), mu[i] * (y + theta), theta * (y - mu[i]))
             else:
                 odds = shift + self.log_y[i] - min(eta[i], MAX_EXPONENT)
             total += self.weight[i] * (theta * shift + y * odds)
@@ -245,9 +229,7 @@ cdef class NegativeBinomialResponse(Response):
             return loss.first / bending
         return LONGEST_STEP if loss.first > 0.0 else -LONGEST_STEP
 
-    cdef double best_alpha(
-        self, const double* eta, const double* mu, double start
-    ) noexcept nogil:
+    cdef double best_alpha(self, const double* eta, const double* mu, double start) noexcept nogil:
         """Maximise the likelihood over α, from the last answer if that is above 0."""
         cdef double step, slope_at_zero = 0.0, largest = 0.0
         cdef intp i
@@ -260,7 +242,7 @@ cdef class NegativeBinomialResponse(Response):
         cdef double alpha = start if start > 0.0 else FIRST_ALPHA
         cdef double last_step = LAST_WARM_STEP if start > 0.0 else LAST_STEP
         cdef double low = 0.0, high = LARGEST_ALPHA
-        for i in range(MOST_ITERATIONS):
+        for _ in range(MOST_ITERATIONS):
             step = self.alpha_step(mu, alpha)
             if step > 0.0:
                 low = alpha

@@ -22,12 +22,7 @@ cdef class PoissonResponse(Response):
         self.lowest = 0.0
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil:
         cdef intp i
         Response.select(self, rows, n, weight, counts, unit)

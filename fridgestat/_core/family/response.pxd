@@ -17,12 +17,7 @@ cdef class Response(Workspace):
     cdef double lowest, highest  # The range of a mean.
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil
     cdef double link(self, double mean) noexcept nogil
     cdef double evaluate(
@@ -41,13 +36,8 @@ cdef class Response(Workspace):
     ) noexcept nogil
     cdef bint all_run_off(self, const double* eta, const double* offset) noexcept nogil
     cdef intp select_held_out(
-        self,
-        Response training,
-        const intp* rows,
-        intp n_held,
-        intp n,
-        const double* weight,
-        const double* counts,
+        self, Response training, const intp* rows, intp n_held, intp n, const double* weight,
+        const double* counts
     ) except -1 nogil
     cdef double held_out_loss(
         self, Response training, double* eta, double* residual, double* curvature

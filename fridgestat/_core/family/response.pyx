@@ -2,7 +2,6 @@
 
 from libc.math cimport INFINITY
 
-from fridgestat._core.linalg.blas cimport copy
 from fridgestat._core.memory cimport floats_of, ints_of
 
 import numpy as np
@@ -27,12 +26,7 @@ cdef class Response(Workspace):
         self.diagonal, self.lowest, self.highest = True, -INFINITY, INFINITY
 
     cdef int select(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* counts,
-        double unit,
+        self, const intp* rows, intp n, const double* weight, const double* counts, double unit
     ) except -1 nogil:
         """Use some of the outcomes, each with a weight and a count of individuals.
 
@@ -108,13 +102,8 @@ cdef class Response(Workspace):
         return True
 
     cdef intp select_held_out(
-        self,
-        Response training,
-        const intp* rows,
-        intp n_held,
-        intp n,
-        const double* weight,
-        const double* counts,
+        self, Response training, const intp* rows, intp n_held, intp n, const double* weight,
+        const double* counts
     ) except -1 nogil:
         """Get ready to score the first ``n_held`` rows, by fits to the others.
 

@@ -65,13 +65,7 @@ cdef inline void gemv(
 
 
 cdef inline void add_rows(
-    double* out,
-    double sign,
-    const double* a,
-    intp n_rows,
-    intp n,
-    intp stride,
-    const double* x,
+    double* out, double sign, const double* a, intp n_rows, intp n, intp stride, const double* x
 ) noexcept nogil:
     """out += sign · A' · x, for rows of length n."""
     cdef int i, rows = <int>n_rows, size = <int>n, lda = <int>stride, step = 1
@@ -84,13 +78,7 @@ cdef inline void add_rows(
 
 
 cdef inline void gemm(
-    double* out,
-    intp stride,
-    const double* a,
-    intp a_rows,
-    const double* b,
-    intp b_rows,
-    intp n,
+    double* out, intp stride, const double* a, intp a_rows, const double* b, intp b_rows, intp n
 ) noexcept nogil:
     """out = A · B', for rows of length n that follow each other with no gap."""
     cdef int m = <int>b_rows, k = <int>a_rows, size = <int>n, ldc = <int>stride

@@ -34,9 +34,7 @@ cdef bint append_row(double* factor, intp size, intp stride) noexcept nogil:
     return pivot > LEAST_PIVOT
 
 
-cdef bint regress_on_row(
-    double* factor, intp size, intp stride, double* part
-) noexcept nogil:
+cdef bint regress_on_row(double* factor, intp size, intp stride, double* part) noexcept nogil:
     """Append a row, and turn ``part[size]`` from its score into the part it explains.
 
     A column that the earlier ones span gets an infinite pivot, so that no solution

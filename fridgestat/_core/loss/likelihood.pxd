@@ -15,10 +15,6 @@ cdef class Likelihood(Loss):
     cdef double separated_loss, most_values
 
     cdef int refresh(
-        self,
-        const intp* rows,
-        const double* share,
-        const double* counts,
-        const double* offset,
+        self, const intp* rows, const double* share, const double* counts, const double* offset
     ) except -1 nogil
     cdef bint is_large(self) noexcept nogil

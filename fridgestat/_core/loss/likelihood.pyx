@@ -38,11 +38,7 @@ cdef class Likelihood(Loss):
         copy_ints(self.free + intercept, ints_of(kept), len(kept))
 
     cdef int refresh(
-        self,
-        const intp* rows,
-        const double* share,
-        const double* counts,
-        const double* offset,
+        self, const intp* rows, const double* share, const double* counts, const double* offset
     ) except -1 nogil:
         """Take the rows that the matrix now has, and fit the free columns.
 

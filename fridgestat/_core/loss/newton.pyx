@@ -179,15 +179,11 @@ cdef class NewtonFit(LineSearch):
             levelled = decrement < LEVELLED
             if running and levelled and before < LEVELLED:
                 return SEPARATED
-            if not running and (
-                decrement < precision or (levelled and decrement > 0.5 * before)
-            ):
+            if not running and (decrement < precision or (levelled and decrement > 0.5 * before)):
                 return CONVERGED
 
             self.taken = 0.0
-            length = self.best_length(
-                min(1.0, longest / largest), limit=1.0, slope=0.0, onward=1.0
-            )
+            length = self.best_length(min(1.0, longest / largest), limit=1.0, slope=0.0, onward=1.0)
             if length == 0.0:
                 self.move_to_coef()
                 return STALLED

@@ -10,37 +10,23 @@ cdef class Matrix(Workspace):
     cdef double entries_per_column
     # The row weights under which each column has length 1, or NULL if it has as it is.
     cdef const double* share
+    cdef double* mean  # Of each column under those, if they were not centred, or NULL.
 
     cdef const double* column_vector(self, intp j, double* scratch) noexcept nogil
     cdef void products(
         self, const intp* columns, intp count, const double* vector, double* out
     ) noexcept nogil
     cdef void cross_products(
-        self,
-        const intp* columns,
-        intp count,
-        const double* vectors,
-        intp n_vectors,
-        double* out,
+        self, const intp* columns, intp count, const double* vectors, intp n_vectors, double* out
     ) noexcept nogil
     cdef void add_columns(
-        self,
-        double* vector,
-        const intp* columns,
-        const double* coef,
-        intp count,
-        double sign,
+        self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil
     cdef intp gram_scratch(self, intp count) noexcept nogil
     cdef int weighted_gram(
-        self,
-        const intp* columns,
-        intp count,
-        const double* weight,
-        double* out,
-        intp stride,
-        double* scratch,
+        self, const intp* columns, intp count, const double* weight, double* out, intp stride,
+        double* scratch
     ) except -1 nogil
     cdef int subtract(self, const double* vector, const double* loading) except -1 nogil
     cdef double* last_column(self) noexcept nogil

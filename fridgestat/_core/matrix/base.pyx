@@ -6,7 +6,6 @@ from fridgestat._core.linalg.blas cimport (
     SHORT,
     add_gram,
     add_rows,
-    axpy,
     clear,
     copy,
     dot,
@@ -52,12 +51,7 @@ cdef class Matrix(Workspace):
         """Multiply some columns by a vector. ``out`` has a place for each of them."""
 
     cdef void cross_products(
-        self,
-        const intp* columns,
-        intp count,
-        const double* vectors,
-        intp n_vectors,
-        double* out,
+        self, const intp* columns, intp count, const double* vectors, intp n_vectors, double* out
     ) noexcept nogil:
         """Do that for each of several vectors, which gets a row of ``out``."""
         cdef intp v
@@ -65,12 +59,7 @@ cdef class Matrix(Workspace):
             self.products(columns, count, vectors + v * self.length, out + v * count)
 
     cdef void add_columns(
-        self,
-        double* vector,
-        const intp* columns,
-        const double* coef,
-        intp count,
-        double sign,
+        self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
         """Add a multiple of each of some columns, or subtract it if ``sign`` is -1."""
 
@@ -83,13 +72,8 @@ cdef class Matrix(Workspace):
         return self.length
 
     cdef int weighted_gram(
-        self,
-        const intp* columns,
-        intp count,
-        const double* weight,
-        double* out,
-        intp stride,
-        double* scratch,
+        self, const intp* columns, intp count, const double* weight, double* out, intp stride,
+        double* scratch
     ) except -1 nogil:
         """Fill the lower triangle of X'WX on some columns, for a diagonal W."""
         return 0
@@ -160,12 +144,7 @@ cdef class DenseMatrix(Matrix):
             k += run
 
     cdef void cross_products(
-        self,
-        const intp* columns,
-        intp count,
-        const double* vectors,
-        intp n_vectors,
-        double* out,
+        self, const intp* columns, intp count, const double* vectors, intp n_vectors, double* out
     ) noexcept nogil:
         cdef intp v, run, k = 0, n = self.length
         cdef const double* x
@@ -180,12 +159,7 @@ cdef class DenseMatrix(Matrix):
             k += 1
 
     cdef void add_columns(
-        self,
-        double* vector,
-        const intp* columns,
-        const double* coef,
-        intp count,
-        double sign,
+        self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
         cdef intp run, k = 0, n = self.length
         cdef double[MOST_AT_ONCE] every
@@ -218,13 +192,8 @@ cdef class DenseMatrix(Matrix):
         return max(count + 1, 4) * min(BLOCK_ROWS, self.length)
 
     cdef int weighted_gram(
-        self,
-        const intp* columns,
-        intp count,
-        const double* weight,
-        double* out,
-        intp stride,
-        double* scratch,
+        self, const intp* columns, intp count, const double* weight, double* out, intp stride,
+        double* scratch
     ) except -1 nogil:
         cdef intp a, b, i, size, start = 0
         cdef const double* x
@@ -322,12 +291,7 @@ cdef class GramMatrix(DenseMatrix):
             out[k] = vector[columns[k]]
 
     cdef void cross_products(
-        self,
-        const intp* columns,
-        intp count,
-        const double* vectors,
-        intp n_vectors,
-        double* out,
+        self, const intp* columns, intp count, const double* vectors, intp n_vectors, double* out
     ) noexcept nogil:
         Matrix.cross_products(self, columns, count, vectors, n_vectors, out)
 

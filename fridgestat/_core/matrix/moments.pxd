@@ -12,23 +12,12 @@ cdef class Moments(Workspace):
     cdef double* second  # The lower triangle of those of their products.
 
     cdef int gather(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, Scratch scratch
     ) except -1 nogil
     cdef bint standardise(
         self, Moments less, GramMatrix matrix, Scaling* scaling, Scratch scratch
     ) except -1 nogil
     cdef int mean_squares(
-        self,
-        const intp* columns,
-        intp count,
-        const double* intercepts,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* columns, intp count, const double* intercepts, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil

@@ -15,12 +15,7 @@ cdef class Moments(Workspace):
         self.table, self.width = table, table.n_columns + 1
 
     cdef int gather(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, Scratch scratch
     ) except -1 nogil:
         """Take some rows' moments about an origin, or about their own if it is NULL."""
         cdef intp i, width = self.width
@@ -86,14 +81,8 @@ cdef class Moments(Workspace):
         return True
 
     cdef int mean_squares(
-        self,
-        const intp* columns,
-        intp count,
-        const double* intercepts,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* columns, intp count, const double* intercepts, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil:
         """Find each fit's mean squared error; False if too many digits cancel."""
         cdef intp a, b, k, width = self.width, y = self.width - 1

@@ -18,7 +18,7 @@ class RidgeSystem:
         self._base: tuple[Floats, Floats] | None = None  # Some D⁻¹, and its XD⁻¹X'.
 
     def solve(self, columns: Ints, ridge: Floats, scores: Floats) -> Floats:
-        """The answer may be off by a few percent. The caller iterates anyway."""
+        """Solve to within a few percent. The caller iterates anyway."""
         matrix = self._matrix
         if not isinstance(matrix, DenseMatrix):
             return _by_conjugate_gradients(matrix, columns, ridge, scores)

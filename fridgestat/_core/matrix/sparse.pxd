@@ -4,7 +4,6 @@ from fridgestat._core.memory cimport intp
 
 cdef class SparseMatrix(Matrix):
     cdef tuple arrays, own_arrays  # Making terms orthonormal changes which are in use.
-    cdef bint is_centred  # Whether the model has an intercept.
     # Column j of S has the entries from first[j] to first[j + 1], in their rows.
     cdef intp* first
     cdef int* row

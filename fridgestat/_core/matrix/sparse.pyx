@@ -74,12 +74,7 @@ cdef class SparseMatrix(Matrix):
                 out[k] -= self.loading[v * self.width + columns[k]] * along
 
     cdef void add_columns(
-        self,
-        double* vector,
-        const intp* columns,
-        const double* coef,
-        intp count,
-        double sign,
+        self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
         cdef intp k, v
         cdef double along
@@ -101,13 +96,8 @@ cdef class SparseMatrix(Matrix):
         return total
 
     cdef int weighted_gram(
-        self,
-        const intp* columns,
-        intp count,
-        const double* weight,
-        double* out,
-        intp stride,
-        double* scratch,
+        self, const intp* columns, intp count, const double* weight, double* out, intp stride,
+        double* scratch
     ) except -1 nogil:
         cdef intp a, b, e, j
         clear(scratch, self.length)
@@ -120,8 +110,7 @@ cdef class SparseMatrix(Matrix):
                     out[a * stride + b] = 0.0
                     for e in range(self.first[j], self.first[j + 1]):
                         out[a * stride + b] += (
-                            scratch[self.row[e]]
-                            * self.entry[self.first[columns[b]] + self.row[e]]
+                            scratch[self.row[e]] * self.entry[self.first[columns[b]] + self.row[e]]
                         )
                 else:
                     out[a * stride + b] = self.entries_dot(columns[b], scratch)
@@ -172,13 +161,7 @@ cdef class SparseMatrix(Matrix):
         self.use((first, row, entries.data))
 
     def _means(self):
-        """Return what a likelihood's columns would lose by being centred."""
-        share = self.row_shares()
-        if self.share == NULL or not self.is_centred:
-            return np.zeros(self.width)
-        means = self.scores(share)
-        means[self.width - 1] = 0.0
-        return means
+        return float_array(self.mean, self.width) if self.mean else np.zeros(self.width)
 
     def correlations(self, columns):
         means = self._means()
@@ -208,6 +191,8 @@ cdef class SparseMatrix(Matrix):
         self._take(mix @ entries)
         loading = np.ascontiguousarray((mix @ loading.T).T)
         copy(self.loading, floats_of(loading), loading.size)
+        means = mix @ self._means()
+        copy(self.mean, floats_of(means), self.width if self.mean else 0)
 
     def reweighted(self, weight, response):
         from scipy import sparse

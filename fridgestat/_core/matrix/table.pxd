@@ -12,9 +12,7 @@ cdef struct Scaling:
     bint intercept
 
 
-cdef void set_scale(
-    Scaling* scaling, intp j, double mean, double variance
-) noexcept nogil
+cdef void set_scale(Scaling* scaling, intp j, double mean, double variance) noexcept nogil
 
 
 cdef class Table:
@@ -23,36 +21,17 @@ cdef class Table:
     cdef const double* y  # Less any Gaussian offset.
 
     cdef int standardise(
-        self,
-        Matrix matrix,
-        Scaling* scaling,
-        const intp* rows,
-        intp n,
-        const double* share,
-        bint weighted,
-        Scratch scratch,
+        self, Matrix matrix, Scaling* scaling, const intp* rows, intp n, const double* share,
+        bint weighted, Scratch scratch
     ) except -1 nogil
     cdef void typical_row(self, const intp* rows, intp n, double* out) noexcept nogil
     cdef int add_products(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        double* first,
-        double* second,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, double* first,
+        double* second, Scratch scratch
     ) except -1 nogil
     cdef int multiply(
-        self,
-        const intp* rows,
-        intp n,
-        const intp* columns,
-        intp count,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* rows, intp n, const intp* columns, intp count, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil
 
 

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 
-from fridgestat._core.linalg.blas cimport add_gram, add_rows, clear, dot, gemm
+from fridgestat._core.linalg.blas cimport add_gram, add_rows, clear, copy, dot, gemm
 from fridgestat._core.matrix.base cimport DenseMatrix
 from fridgestat._core.matrix.sparse cimport SparseMatrix
 from fridgestat._core.memory cimport data_of, floats_of, ints_of
@@ -19,9 +19,7 @@ cdef class Scratch(Workspace):
     """A thread's own working arrays, for a table's methods."""
 
 
-cdef void set_scale(
-    Scaling* scaling, intp j, double mean, double variance
-) noexcept nogil:
+cdef void set_scale(Scaling* scaling, intp j, double mean, double variance) noexcept nogil:
     cdef double sd = sqrt(max(variance, 0.0))
     cdef bint varies = sd > max(CONSTANT * fabs(mean), TINY)
     scaling.mean[j], scaling.sd[j] = mean, sd if varies else 0.0
@@ -64,14 +62,8 @@ cdef class Table:
         raise NotImplementedError
 
     cdef int standardise(
-        self,
-        Matrix matrix,
-        Scaling* scaling,
-        const intp* rows,
-        intp n,
-        const double* share,
-        bint weighted,
-        Scratch scratch,
+        self, Matrix matrix, Scaling* scaling, const intp* rows, intp n, const double* share,
+        bint weighted, Scratch scratch
     ) except -1 nogil:
         """Fill a matrix. If ``weighted``, each row is times the root of its share."""
         cdef intp i
@@ -88,28 +80,15 @@ cdef class Table:
         """Find an origin near the rows' mean, which is exact for a constant column."""
 
     cdef int add_products(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        double* first,
-        double* second,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, double* first,
+        double* second, Scratch scratch
     ) except -1 nogil:
         """Add up the rows' deviations, and the lower triangle of their products."""
         return 0
 
     cdef int multiply(
-        self,
-        const intp* rows,
-        intp n,
-        const intp* columns,
-        intp count,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* rows, intp n, const intp* columns, intp count, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil:
         """Multiply some rows by each fit's slopes. A fit gets a row of ``out``."""
         return 0
@@ -145,14 +124,8 @@ cdef class DenseTable(Table):
         return DenseMatrix(np.empty((self.n_columns + 1, self.n_rows)))
 
     cdef int standardise(
-        self,
-        Matrix matrix,
-        Scaling* scaling,
-        const intp* rows,
-        intp n,
-        const double* share,
-        bint weighted,
-        Scratch scratch,
+        self, Matrix matrix, Scaling* scaling, const intp* rows, intp n, const double* share,
+        bint weighted, Scratch scratch
     ) except -1 nogil:
         Table.standardise(self, matrix, scaling, rows, n, share, weighted, scratch)
         cdef double* out = (<DenseMatrix>matrix).data
@@ -186,14 +159,8 @@ cdef class DenseTable(Table):
         out[p] = self.y[rows[0]] + out[p] / count
 
     cdef int add_products(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        double* first,
-        double* second,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, double* first,
+        double* second, Scratch scratch
     ) except -1 nogil:
         cdef intp i, j, size, start = 0, p = self.n_columns
         cdef const double* row
@@ -217,15 +184,8 @@ cdef class DenseTable(Table):
         return 0
 
     cdef int multiply(
-        self,
-        const intp* rows,
-        intp n,
-        const intp* columns,
-        intp count,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* rows, intp n, const intp* columns, intp count, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil:
         cdef intp i, k, size, start = 0
         cdef const double* row
@@ -310,14 +270,8 @@ cdef class SparseTable(Table):
         return 0
 
     cdef int standardise(
-        self,
-        Matrix matrix,
-        Scaling* scaling,
-        const intp* rows,
-        intp n,
-        const double* share,
-        bint weighted,
-        Scratch scratch,
+        self, Matrix matrix, Scaling* scaling, const intp* rows, intp n, const double* share,
+        bint weighted, Scratch scratch
     ) except -1 nogil:
         Table.standardise(self, matrix, scaling, rows, n, share, weighted, scratch)
         self.find_places(rows, n, scratch)
@@ -341,14 +295,8 @@ cdef class SparseTable(Table):
             out[j] = x[rows[0]] + shift / n
 
     cdef int add_products(
-        self,
-        const intp* rows,
-        intp n,
-        const double* weight,
-        const double* origin,
-        double* first,
-        double* second,
-        Scratch scratch,
+        self, const intp* rows, intp n, const double* weight, const double* origin, double* first,
+        double* second, Scratch scratch
     ) except -1 nogil:
         cdef intp a, b, i, j, count, p = self.n_columns
         cdef const int* column
@@ -373,15 +321,8 @@ cdef class SparseTable(Table):
         return 0
 
     cdef int multiply(
-        self,
-        const intp* rows,
-        intp n,
-        const intp* columns,
-        intp count,
-        const double* slopes,
-        intp n_fits,
-        double* out,
-        Scratch scratch,
+        self, const intp* rows, intp n, const intp* columns, intp count, const double* slopes,
+        intp n_fits, double* out, Scratch scratch
     ) except -1 nogil:
         cdef intp c, e, i, k, first_fit
         cdef double value
@@ -391,9 +332,7 @@ cdef class SparseTable(Table):
             first_fit = 0
             while first_fit < n_fits and slopes[first_fit * count + c] == 0.0:
                 first_fit += 1
-            for e in range(
-                self.by_column.first[columns[c]], self.by_column.first[columns[c] + 1]
-            ):
+            for e in range(self.by_column.first[columns[c]], self.by_column.first[columns[c] + 1]):
                 i, value = scratch.place[self.by_column.index[e]], self.by_column.value[e]
                 while i >= 0:
                     for k in range(first_fit, n_fits):
@@ -403,12 +342,8 @@ cdef class SparseTable(Table):
 
 
 cdef int fill_sparse(
-    SparseTable table,
-    SparseMatrix matrix,
-    Scaling* scaling,
-    const intp* rows,
-    const double* share,
-    Scratch scratch,
+    SparseTable table, SparseMatrix matrix, Scaling* scaling, const intp* rows, const double* share,
+    Scratch scratch
 ) except -1 nogil:
     """A column with every row is centred in place, and the others only scaled."""
     cdef intp e, i, j, start, end = 0, n = matrix.length, p = table.n_columns
@@ -446,7 +381,9 @@ cdef int fill_sparse(
             entry[e] *= scratch.root[row[e]] * inverse
         scratch.loading[j] = scaling.centre[j] * inverse
     matrix.first[p + 1], matrix.n_shared = end, 0
-    matrix.is_centred = scaling.intercept
+    if matrix.share != NULL and scaling.intercept:
+        matrix.floats(&matrix.mean, p + 1)
+        copy(matrix.mean, scratch.loading, p + 1)
     if matrix.share == NULL and scaling.intercept:
         matrix.subtract(scratch.root, scratch.loading)
     return 0
@@ -462,7 +399,8 @@ def standardised_columns(Table table, weights, bint intercept, bint weighted):
         start, start + width, start + 2 * width, start + 3 * width, width, intercept
     )
     columns = np.empty((width, len(rows)))
+    cdef DenseMatrix matrix = DenseMatrix(columns)
     table.standardise(
-        DenseMatrix(columns), &scaled, ints_of(rows), len(rows), floats_of(share), weighted, Scratch()
+        matrix, &scaled, ints_of(rows), len(rows), floats_of(share), weighted, Scratch()
     )
     return columns, scaling

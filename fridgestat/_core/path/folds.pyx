@@ -188,14 +188,8 @@ cdef class Stage(Workspace):
     cdef intp* status_values
 
     def __init__(
-        self,
-        intp tms,
-        log_lams=None,
-        solver="cd",
-        coarse=False,
-        follow=None,
-        extremes=None,
-        lasts=None,
+        self, intp tms, log_lams=None, solver="cd", coarse=False, follow=None, extremes=None,
+        lasts=None
     ):
         """``follow(training, extreme)`` fits the λs in some other way than the usual."""
         self.tms, self.solver, self.coarse, self.follow = tms, solver, coarse, follow

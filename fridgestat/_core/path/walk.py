@@ -33,7 +33,7 @@ class Horizon(NamedTuple):
     """Where a walk pauses: at so many non-zero coefficients, or so many points."""
 
     size: int = sys.maxsize
-    count: int = sys.maxsize
+    points: int = sys.maxsize
 
 
 NO_HORIZON = Horizon()
@@ -138,7 +138,7 @@ class Descending(Walk):
             share = control.SATURATED ** (1 if binary else 2 * depth - 1)
             least = share * walker.start_loss
         log_lams = walker.walk(
-            depth, loss=least, size=horizon.size, count=horizon.count
+            depth, loss=least, size=horizon.size, count=horizon.points
         )
         if self.extreme.final:
             log_lams[0] = math.inf

@@ -198,12 +198,8 @@ cdef class Walker(Workspace):
             self.begin(extreme, status, final)
 
     def walk(
-        self,
-        intp depth,
-        double log_lam=-INFINITY,
-        double loss=-INFINITY,
-        intp size=PY_SSIZE_T_MAX,
-        intp count=PY_SSIZE_T_MAX,
+        self, intp depth, double log_lam=-INFINITY, double loss=-INFINITY, intp size=PY_SSIZE_T_MAX,
+        intp count=PY_SSIZE_T_MAX
     ):
         """Return the λs as far as some limits. Their fits are the first ``points``."""
         cdef double roughness = self.roughness if self.stride > 1 else 0.0

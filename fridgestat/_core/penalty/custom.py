@@ -1,4 +1,4 @@
-"""A user's own g, tabulated so that compiled code serves all, and a file needs no code."""
+"""A user's own g, as a table that compiled code can read, and a file can hold."""
 
 import math
 from collections.abc import Callable

@@ -132,9 +132,7 @@ cdef class Tabulated(Shape):
                 high = low
         return knot * best
 
-    cdef double root(
-        self, double z, double weight, double low, double high
-    ) noexcept nogil:
+    cdef double root(self, double z, double weight, double low, double high) noexcept nogil:
         """Solve t - z + weight · G'(t) = 0 by Newton's method, or else by bisection."""
         cdef double gap, step, t = high
         cdef Derivatives g

@@ -54,9 +54,7 @@ cdef class ActivePenalty(Workspace):
     cdef void set_lam(self, double log_lam) noexcept nogil
     cdef double g_of(self, intp k) noexcept nogil
     cdef double curvature_of(self, intp k) noexcept nogil
-    cdef double best_size(
-        self, intp t, double z, double weight, double curvature
-    ) noexcept nogil
+    cdef double best_size(self, intp t, double z, double weight, double curvature) noexcept nogil
     cdef intp list_positive(self) noexcept nogil
     cdef double log_polynomial(self, intp degree) noexcept nogil
     cdef double total(self) noexcept nogil

@@ -134,9 +134,7 @@ cdef class ActivePenalty(Workspace):
         """Return the second derivative of the kth g in the size."""
         return self.penalty.factor[self.term[k]] * shape_at(self, k).curvature
 
-    cdef double best_size(
-        self, intp t, double z, double weight, double curvature
-    ) noexcept nogil:
+    cdef double best_size(self, intp t, double z, double weight, double curvature) noexcept nogil:
         """Minimise ½ · curvature · (size - z)² + weight · g_t(size)."""
         weight *= self.penalty.factor[t] / curvature
         return self.penalty.shape.prox(z, weight, self.knot * self.penalty.knot_scale[t])
@@ -261,9 +259,7 @@ cdef class PenaltyValue(ActivePenalty):
             g = self.penalty.shape.at(size, self.knot * self.penalty.knot_scale[t])
             slope[t] = full * g.slope if full > 0.0 else 0.0
             if size == 0.0:
-                slope[t] = max(
-                    slope[t], entry_score(self.penalty, t, full, self.knot, curvature)
-                )
+                slope[t] = max(slope[t], entry_score(self.penalty, t, full, self.knot, curvature))
             slope[count + t] = full * g.curvature
             slope[2 * count + t] = self.best_size(t, aim[t], weight, curvature[t])
         return out

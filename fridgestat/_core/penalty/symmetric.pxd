@@ -13,20 +13,13 @@ cdef class Polynomials(Workspace):
     cdef int reserve(self, intp size) except -1 nogil
     cdef double leave_one_out(self, intp size) noexcept nogil
     cdef int leave_two_out(
-        self,
-        const intp* first,
-        const double* slope,
-        double common,
-        intp from_row,
-        double* out,
-        intp stride,
+        self, const intp* first, const double* slope, double common, intp from_row, double* out,
+        intp stride
     ) except -1 nogil
     cdef double difference(self, const double* change) noexcept nogil
 
 
-cdef double log_elementary(
-    const double* g, intp size, intp degree, double* ratio
-) noexcept nogil
+cdef double log_elementary(const double* g, intp size, intp degree, double* ratio) noexcept nogil
 
 
 cdef inline void reset(double* polynomial, intp degree) noexcept nogil:

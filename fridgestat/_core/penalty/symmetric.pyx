@@ -11,9 +11,7 @@ from fridgestat._core.memory cimport float_array, floats_of, ints_of
 import numpy as np
 
 
-cdef double log_elementary(
-    const double* g, intp size, intp degree, double* ratio
-) noexcept nogil:
+cdef double log_elementary(const double* g, intp size, intp degree, double* ratio) noexcept nogil:
     """Return log e_degree(g) for positive g, where e_degree itself may overflow.
 
     It is the usual recursion on r_k = e_k / e_{k-1}, which stays on the scale of g.
@@ -53,11 +51,11 @@ cdef class Polynomials(Workspace):
         cdef double* weight = self.weight
         cdef double* row = self.suffix
         cdef double lower, total
-        cdef intp j, k
+        cdef intp j
         self.size = size
         for j in range(size + 1):
             row[j] = 1.0
-        for k in range(self.degree):
+        for _ in range(self.degree):
             row += size + 1
             total = row[size] = 0.0
             for j in range(size - 1, -1, -1):
@@ -65,7 +63,7 @@ cdef class Polynomials(Workspace):
                 row[j] = total
         for j in range(size):
             before[j], weight[j] = 1.0, row[j + 1]
-        for k in range(self.degree):
+        for _ in range(self.degree):
             row, total = row - (size + 1), 0.0
             for j in range(size):
                 lower, before[j] = before[j], total
@@ -74,13 +72,8 @@ cdef class Polynomials(Workspace):
         return suffix_at(self, self.degree, 0)
 
     cdef int leave_two_out(
-        self,
-        const intp* first,
-        const double* slope,
-        double common,
-        intp from_row,
-        double* out,
-        intp stride,
+        self, const intp* first, const double* slope, double common, intp from_row, double* out,
+        intp stride
     ) except -1 nogil:
         """Add common · slope_a · slope_b · e_{degree-1}(g without g_i, g_j) to out_ab.
 
@@ -114,13 +107,13 @@ cdef class Polynomials(Workspace):
         Changing one value at a time keeps the digits of a tiny change: each adds its
         change times e_degree of the new values before it and the old ones after it.
         """
-        cdef intp j, k, size = self.size
+        cdef intp j, size = self.size
         cdef const double* row = self.suffix + self.degree * (size + 1)
         cdef double* before = self.before
         cdef double lower, total, result = dot(change, row + 1, size)
         for j in range(size):
             before[j] = 1.0
-        for k in range(self.degree):
+        for _ in range(self.degree):
             row, total = row - (size + 1), 0.0
             for j in range(size):
                 lower, before[j] = before[j], total

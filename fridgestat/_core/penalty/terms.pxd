@@ -34,9 +34,7 @@ cdef inline intp width_of(const TermIndex* terms, intp t) noexcept nogil:
     return terms.first[t + 1] - terms.first[t]
 
 
-cdef inline double term_norm(
-    const TermIndex* terms, intp t, const double* values
-) noexcept nogil:
+cdef inline double term_norm(const TermIndex* terms, intp t, const double* values) noexcept nogil:
     """Return a term's length, from a value for every column."""
     cdef double length = fabs(values[terms.column[terms.first[t]]])
     cdef intp c

@@ -18,7 +18,8 @@ cdef double TOLERANCE = control.TOLERANCE, JITTER = control.JITTER
 cdef double ROUGH_SHARE = control.ROUGH_SHARE, ROUGH_LIMIT = control.ROUGH_LIMIT
 cdef double FIRST_GOAL = control.FIRST_GOAL, MODEL_GOAL = control.MODEL_GOAL
 cdef double GOOD_STEP = control.GOOD_STEP
-cdef intp FACTOR_PRICE = control.FACTOR_PRICE
+cdef double FEW_COLUMNS_ROUGHNESS = control.FEW_COLUMNS_ROUGHNESS
+cdef intp FEW_COLUMNS = control.FEW_COLUMNS, FACTOR_PRICE = control.FACTOR_PRICE
 
 
 cdef class Solver(Workspace):
@@ -177,7 +178,7 @@ cdef class CoordinateDescent(Solver):
 
         self.count_work(size * (size + 20.0))
         if self.slow_steps > size * size // FACTOR_PRICE:
-            self.newton.factorise()
+            self.newton.factor_hessian()
             self.slow_steps = 0
         elif 0 < self.model.n_factored < size:
             self.newton.extend_factor()
@@ -209,6 +210,8 @@ cdef class CoordinateDescent(Solver):
         cdef double threshold = self.model.active.threshold()
         cdef double length = norm(self.model.coef, self.model.n_columns)
         cdef double rounding = JITTER * min(max(length, 1.0), 0.5 / sqrt(JITTER))
+        if roughness == 1.0 and self.model.exact and self.model.n_columns <= FEW_COLUMNS:
+            roughness = FEW_COLUMNS_ROUGHNESS
         if roughness:
             return max(roughness * min(ROUGH_LIMIT, ROUGH_SHARE * threshold), rounding)
         return max(min(TOLERANCE, 1e-6 * threshold), rounding)

@@ -14,7 +14,7 @@ cdef class NewtonStep(LineSearch):
     cdef double loss_slope, loss_curvature  # Along the step.
 
     cdef int fill_hessian(self, intp from_row) except -1 nogil
-    cdef int factorise(self) except -1 nogil
+    cdef int factor_hessian(self) except -1 nogil
     cdef int extend_factor(self) except -1 nogil
     cdef double first_kink(self, intp* place) noexcept nogil
     cdef bint take(self) except -1 nogil

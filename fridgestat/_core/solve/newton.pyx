@@ -52,7 +52,7 @@ cdef class NewtonStep(LineSearch):
             first, self.model.slope, weight, from_row, self.model.factor, stride
         )
 
-    cdef int factorise(self) except -1 nogil:
+    cdef int factor_hessian(self) except -1 nogil:
         """Factor the Hessian, with its eigenvalues shifted until all are positive."""
         cdef intp size = self.model.n_columns
         self.shift, self.model.n_factored = 0.0, size
@@ -105,9 +105,7 @@ cdef class NewtonStep(LineSearch):
         if self.active.penalty.shape.smooth:
             return INFINITY
         for k in range(self.active.n_terms):
-            inward = -dot(
-                self.model.coef + first[k], self.step + first[k], first[k + 1] - first[k]
-            )
+            inward = -dot(self.model.coef + first[k], self.step + first[k], first[k + 1] - first[k])
             if inward > fastest * self.active.size[k] ** 2:
                 place[0], fastest = k, inward / self.active.size[k] ** 2
         return 1.0 / fastest if fastest > 0.0 else INFINITY

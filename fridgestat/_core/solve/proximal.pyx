@@ -93,7 +93,17 @@ cdef class Expansion(Quadratic):
         return self.free.loss
 
     cdef const double* true_residual(self) noexcept nogil:
-        return self.free.residual
+        cdef const double* residual = self.free.residual
+        cdef double total = 0.0
+        cdef intp i, n = self.response.n
+        if self.matrix.mean == NULL:
+            return residual
+        # Centring this has the same effect as centring the columns.
+        for i in range(n):
+            total += residual[i]
+        copy(self.free.move, residual, n)
+        axpy(self.free.move, -total, self.matrix.share, n)
+        return self.free.move
 
     cdef int write(self, Fits fits) except -1 nogil:
         fits.add_values(self.free.column, self.free_coef, self.k)
@@ -219,7 +229,8 @@ cdef class Expansion(Quadratic):
             return error
         cdef intp patience = self.covariance * self.n_columns // COLUMNS_PER_ITERATION
         if self.step():
-            error = max(self.take_scores(), self.violation())
+            self.take_scores()
+            error = max(self.free_violation, self.violation())
             self.slow_steps += error > hoped
             if self.slow_steps <= patience and self.damping == 1.0:
                 return error
@@ -229,8 +240,8 @@ cdef class Expansion(Quadratic):
         self.rebuild()
         return max(self.free_violation, self.violation())
 
-    cdef double take_scores(self) noexcept nogil:
-        """Give the model the anchor's true scores, and return the largest free one."""
+    cdef void take_scores(self) noexcept nogil:
+        """Give the model the anchor's true scores, and note the largest free one."""
         cdef double* part = self.free.part
         cdef const double* loading
         cdef intp a, f, k = self.k
@@ -251,14 +262,13 @@ cdef class Expansion(Quadratic):
             copy(self.residual, self.free.residual, self.response.n)
             copy(self.carried, part, k)
         self.stale = False
-        return self.free_violation
 
     cdef double aim_free_columns(self) noexcept nogil:
         """Fill in ``free_coef``, and return the length of the step from the anchor.
 
         That counts as infinite if a column has left, since the model has then lost it.
         """
-        cdef double squares = 0.0
+        cdef double squares = 0.0, shift = 0.0
         cdef intp a, j, f, n_left = 0, k = self.k
         copy(self.free.step, self.part_at_zero, k)
         for a in range(self.n_anchored):
@@ -266,12 +276,14 @@ cdef class Expansion(Quadratic):
         for a in range(self.n_columns):
             j = self.column[a]
             squares += (self.coef[a] - self.anchor[j]) ** 2
+            if self.matrix.mean != NULL:  # The intercept has to make up for this.
+                shift += self.matrix.mean[j] * (self.coef[a] - self.anchor[j])
             n_left -= self.anchor[j] != 0.0
             axpy(self.free.step, -self.coef[a], self.loading + j * k, k)
         self.free.solve_step()
         for f in range(k):
             self.free_coef[f] = self.free.coef[f] + self.free.step[f]
-            squares += self.free.step[f] ** 2
+            squares += (self.free.step[f] + shift * (f < self.likelihood.has_intercept)) ** 2
         return INFINITY if n_left else sqrt(squares)
 
     cdef bint step(self) except -1 nogil:

@@ -209,9 +209,7 @@ cdef class Quadratic(Workspace):
             return
         (<SparseMatrix>self.matrix).add_entries(self.residual, j, fall, self.row_weight)
         for f in range(self.n_carried):
-            self.carried[f] += (
-                fall * self.loadings[j * self.column_step + f * self.carried_step]
-            )
+            self.carried[f] += (fall * self.loadings[j * self.column_step + f * self.carried_step])
         self.stale = True
 
     cdef double aim(self, intp k) noexcept nogil:

@@ -17,9 +17,7 @@ cdef intp MANY_TERMS = control.MANY_TERMS, FIRST_BATCH = control.FIRST_BATCH
 cdef inline double bar(Screen screen, intp t) noexcept nogil:
     """Return what a zero's score must exceed."""
     cdef double weight = screen.threshold * screen.active.penalty.factor[t]
-    return entry_score(
-        screen.active.penalty, t, weight, screen.active.knot, screen.model.curvature
-    )
+    return entry_score(screen.active.penalty, t, weight, screen.active.knot, screen.model.curvature)
 
 
 cdef class Screen(Workspace):
@@ -67,9 +65,7 @@ cdef class Screen(Workspace):
         for t in range(self.model.terms.count):
             self.bound[t] = min(fabs(alpha) * self.bound[t] + distance, 1e100)
             self.watched[count] = t
-            count += not (
-                (self.bound[t] <= WATCHED_SHARE * bar(self, t)) | self.model.member[t]
-            )
+            count += not ((self.bound[t] <= WATCHED_SHARE * bar(self, t)) | self.model.member[t])
         self.n_watched = count
 
     cdef int rescore(self, const double* residual) except -1 nogil:

@@ -61,7 +61,7 @@ class ExtremeFits:
         return Extreme(coef, certified, best.status, best.final)
 
     def _charge(self, size: int) -> float:
-        """Return the AIC's for a column. Among single columns, the loss alone decides."""
+        """Return the AIC's for a column. Among single ones, the loss alone decides."""
         problem, loss = self._problem, self._problem.loss
         if problem.terms.single:
             return 0.0

@@ -317,9 +317,7 @@ cdef class LikelihoodTree(BranchAndBound):
             for i in range(count - middle, count):
                 self.tests.append(term[i])
             status = self.newton.maximise(tie, bar)
-            if status == RULED_OUT or (
-                status == CONVERGED and self.newton.loss > bar + 2 * tie
-            ):
+            if status == RULED_OUT or (status == CONVERGED and self.newton.loss > bar + 2 * tie):
                 low = middle
             else:
                 high = middle

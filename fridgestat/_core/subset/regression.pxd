@@ -29,13 +29,8 @@ cdef class Regression(Workspace):
 
     cdef int reserve(self, intp width, intp n_places, intp widest) except -1 nogil
     cdef void restart(
-        self,
-        intp start,
-        intp width,
-        const double* xy,
-        const double* squares,
-        intp step,
-        double total,
+        self, intp start, intp width, const double* xy, const double* squares, intp step,
+        double total
     ) noexcept nogil
     cdef bint spans(self, intp c) noexcept nogil
     cdef void add_column(self, intp c, const double* products) noexcept nogil

@@ -31,13 +31,8 @@ cdef class Regression(Workspace):
         return self.floats(&self.part, widest)
 
     cdef void restart(
-        self,
-        intp start,
-        intp width,
-        const double* xy,
-        const double* squares,
-        intp step,
-        double total,
+        self, intp start, intp width, const double* xy, const double* squares, intp step,
+        double total
     ) noexcept nogil:
         """Begin with no column in. Their squared lengths are ``step`` values apart."""
         cdef intp c

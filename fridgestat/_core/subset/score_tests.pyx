@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 
-from fridgestat._core.linalg.blas cimport add_rows, copy, copy_ints, dot
+from fridgestat._core.linalg.blas cimport add_rows, clear, copy, copy_ints, dot
 from fridgestat._core.penalty.terms cimport width_of
 from fridgestat._core.status cimport CONVERGED
 
@@ -120,11 +120,20 @@ cdef class ScoreTests(Workspace):
         return self.regression.explained(self.first[i], self.first[i + 1], &rank)
 
     cdef void guess(self, intp i, double* out) noexcept nogil:
-        """Start the fit with the ith term by one coordinate step from the base."""
-        cdef intp c
-        copy(out, self.base_coef, self.n_base)
-        for c in range(self.first[i], self.first[i + 1]):
-            out[self.n_base + c - self.first[i]] = self.regression.score[c] * self.length[c]
+        """Start the fit with the ith term, if it is one column, by Newton's step."""
+        cdef intp b, c = self.first[i], k = self.n_base
+        copy(out, self.base_coef, k)
+        clear(out + k, self.first[i + 1] - c)
+        if self.first[i + 1] > c + 1 or self.regression.spans(c):
+            return
+        cdef double* along = self.regression.along
+        cdef double own = self.regression.score[c] / self.regression.distance[c]
+        for b in range(k):
+            along[b] -= own * self.regression.basis[b * self.n_tested + c]
+        self.regression.coefficients(out)
+        for b in range(k):
+            out[b] = out[b] * self.length[b]
+        out[k] = own * self.length[c]
 
     cdef double extend(self, intp i, intp t) noexcept nogil:
         """Add the ith term, t, to the base's factor; return the whole decrement.

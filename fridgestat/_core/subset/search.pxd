@@ -12,5 +12,5 @@ cdef class SubsetSearch:
     cdef bint quick, exact
 
     cdef int find(self, intp size, object runner) except -1 nogil
-    cdef int escape(self, bint widely) except -1 with gil
+    cdef int look_further(self, bint widely) except -1 with gil
     cdef int prove_with_progress(self, intp size, object runner) except -1 with gil

@@ -47,7 +47,7 @@ cdef class SubsetSearch:
         cdef bint doubtful = self.tree.exhaustive_nodes(size) > self.budget
         cdef bint widely = doubtful and (self.best.fragile or not self.quick)
         if widely or self.local.terms.has_margins:
-            self.escape(widely)
+            self.look_further(widely)
         self.proved = False
         if self.best.final or self.tree.fewest_nodes(size) > self.budget:
             return 0
@@ -67,7 +67,7 @@ cdef class SubsetSearch:
         self.proved = finished and self.tree.resolves(self.best)
         return 0
 
-    cdef int escape(self, bint widely) except -1 with gil:
+    cdef int look_further(self, bint widely) except -1 with gil:
         self.best.take(escape(self.local, self.best.copy(), widely, self.quick))
         return 0
 

@@ -1,0 +1,6 @@
+from fridgestat._types import Floats
+
+class Response:
+    least: float
+    def select_all(self) -> Response: ...
+    def derivatives(self, eta: Floats) -> tuple[float, Floats, Floats]: ...

@@ -1,0 +1,3 @@
+from collections.abc import Callable
+
+def backtrack(change: Callable[[float], float]) -> float: ...

@@ -1,0 +1,3 @@
+from fridgestat._core.subset.local import LocalSearch
+
+class SquaresSearch(LocalSearch): ...
