@@ -144,7 +144,9 @@ def block_gap(
         if inside[k]:
             pull = weight * slope(sizes[k : k + 1]) * theta[k] / sizes[k]
             gaps.append(np.linalg.norm(score - pull))
-        elif g is not np.square:
+        elif g is np.square:  # A zero's best size must be next to nothing.
+            gaps.append(np.linalg.norm(score) / (1 + 2 * weight))
+        else:
             with np.errstate(divide="ignore"):
                 gaps.append(np.linalg.norm(score) - weight * slope(np.zeros(1))[0])
     return max(gaps) / model.endog.std()

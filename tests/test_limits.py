@@ -1,12 +1,16 @@
 import _thread
 import signal
+import subprocess
+import sys
 import threading
+from queue import Queue
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from fridgestat import Fridge, TooLargeError, _limits
+from fridgestat._parallel import Cancelled, Runner
 from tests import designs
 
 
@@ -73,12 +77,14 @@ def test_work_beyond_the_memory(monkeypatch):
         lambda model: model.fit(3).bootstrap(10**5, n_jobs=2),
         lambda model: model.select_tms(repeats=10**6),
         lambda model: model.fit_extreme(6, search="exact"),
+        lambda model: Fridge(model.endog > 0, model.exog, family="poisson").fit_extreme(
+            4, search="exact"
+        ),
     ],
 )
 def test_ctrl_c_leaves_the_model_usable(endless):
     model = Fridge(*designs.correlated(40, 250))
     before = model.fit(3).params
-    model.fit_extreme(2, search="exact")  # Compile now, and not while interrupted.
     stopped = threading.Event()
 
     def press():  # Python discards an interrupt that lands in a finaliser.
@@ -97,3 +103,47 @@ def test_ctrl_c_leaves_the_model_usable(endless):
         presser.join()
         signal.signal(signal.SIGINT, inherited)
     assert model.fit(3).params.equals(before)
+
+
+def test_a_failure_stops_the_compiled_work_of_other_threads():
+    model, started, ended = (
+        Fridge(*designs.correlated(40, 250)),
+        threading.Event(),
+        Queue(),
+    )
+
+    def task(endless):
+        if not endless:
+            started.wait()
+            raise ZeroDivisionError
+        started.set()
+        try:
+            model.fit_extreme(6, search="exact")
+        except Cancelled as error:
+            ended.put(error)
+
+    with pytest.raises(ZeroDivisionError):
+        list(Runner(2).map(task, [False, True], 2, "", at_once=1))
+    assert isinstance(ended.get(timeout=60), Cancelled)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It limits the address space.")
+def test_running_out_of_memory_raises_and_leaves_the_model_usable():
+    script = """
+import resource
+import numpy as np
+from fridgestat import Fridge
+
+rng = np.random.default_rng(0)
+model = Fridge(rng.normal(size=30), rng.normal(size=(30, 5000)))
+before = model.fit(2, 0.1).params
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 10**8, -1))
+try:
+    model.fit_extreme(2, search="exact")  # Its Gram matrix takes 200 MB.
+except MemoryError as error:
+    print(error)
+print(model.fit(2, 0.1).params.equals(before))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == "A fit could not get 0.2 GB of working memory.\nTrue\n"

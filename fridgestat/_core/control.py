@@ -92,8 +92,8 @@ TOLERANCE = 1e-10  # On every term's score.
 MOST_STEPS = 20_000  # At one λ.
 # A fold's rough fit may leave this share of the entry threshold, and at most this much.
 ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
-# Least squares on so few columns gets two digits more, at little cost.
-FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 0.02
+# Least squares on so few columns gets three digits more, at little cost.
+FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 1e-3
 FIRST_GOAL = (
     0.03  # After a change, the zeros are checked at this share of the violation.
 )

@@ -102,7 +102,8 @@ cdef void* data_of(object array, str formats, size_t each) except? NULL:
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void* data = view.buf
-    cdef Py_UCS4 kind = view.format[0]
+    # "=" marks an unaligned array, as Dask unpickles them. 64-bit processors read those.
+    cdef Py_UCS4 kind = view.format[1 if view.format[0] == b"=" else 0]
     cdef bint suits = <size_t>view.itemsize == each and kind in formats
     PyBuffer_Release(&view)
     if not suits:

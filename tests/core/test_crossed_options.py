@@ -111,5 +111,8 @@ def test_a_right_answer_or_a_clear_refusal(
         score = blocks[k].T @ residual
         if size:
             assert_allclose(score, pull * theta[k] / size, atol=1e-6)
-        elif g != "ridge":
+        elif g == "ridge":  # Its best size is then below the cutoff.
+            weight = np.exp(fit.log_lam + log_symmetric(logs, tms)) * factor[k]
+            assert np.linalg.norm(score) <= 1e-6 * (1 + weight)
+        else:
             assert np.linalg.norm(score) <= pull + 1e-6

@@ -115,6 +115,7 @@ def test_no_group_is_ever_split(family):
             held_out_rows(model._problem, 0.5, stream),
         ]
         for rows in parts:
+            assert 0 < len(rows) < 90
             assert np.isin(groups, groups[rows]).sum() == len(rows)
         counts = pd.Series(
             make_scheme("pairs", model._sample, None).draw(stream.generator())[1]

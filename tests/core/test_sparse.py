@@ -9,6 +9,7 @@ from scipy import sparse
 import fridgestat
 from fridgestat import DataError, Fridge, TooLargeError
 from fridgestat._core import control
+from fridgestat._core.subset.search import SubsetSearch
 from fridgestat._inference import screening
 from tests import designs
 from tests.oracles import stationarity_gap
@@ -210,14 +211,19 @@ def test_a_large_likelihood_tests_only_the_likely_columns(monkeypatch):
     monkeypatch.setattr(control, "LARGE_MATRIX", 0)
     assert_allclose(model.fit_extreme(3, search="local").params, expected, atol=1e-6)
 
-    # x1 is no use until x2 is in, and even then its score is small.
+    # The shortcut has a price: once x2 is in, x1 has a small score but a large test.
     rng = np.random.default_rng(0)
     x = rng.normal(size=(400, 400))
     y = rng.poisson(np.exp(1 + 0.5 * x[:, 1] + 0.4 * x[:, 0]))
     x[:, 0] = x[:, 1] - 0.01 * x[:, 0]
-    assert Fridge(y, x, family="poisson").fit_extreme(2).selected != ["x1", "x2"]
+
+    def by_swaps():
+        loss = Fridge(y, x, family="poisson")._problem.loss
+        return set(SubsetSearch(loss, "local").local.of_size(2).climb().members)
+
+    assert by_swaps() != {0, 1}
     monkeypatch.undo()
-    assert Fridge(y, x, family="poisson").fit_extreme(2).selected == ["x1", "x2"]
+    assert by_swaps() == {0, 1}
 
 
 def test_the_active_set_grows_to_every_column():

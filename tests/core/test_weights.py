@@ -53,7 +53,7 @@ def test_frequencies_fit_as_the_expanded_table_does(family, penalty):
 
 def test_frequencies_on_fewer_rows_than_columns():
     counted, expanded, _ = counted_and_expanded("gaussian", 30, 40)
-    same(counted.fit_path(2), expanded.fit_path(2), "log_lams")
+    same(counted.fit_path(2), expanded.fit_path(2), "log_lams params")
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -1,3 +1,6 @@
+import threading
+
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from fridgestat import ConvergenceWarning, DataWarning, Fridge
 from fridgestat._core.problem import Problem
+from fridgestat._tuning.recipe import estimate
 from fridgestat._tuning.splits import Purpose, Stream, make_folds
 from tests import designs
 
@@ -124,3 +128,24 @@ def test_failed_replicates_are_counted_and_reported():
 def test_a_plain_fit_points_to_the_bootstrap(prostate):
     with pytest.raises(AttributeError, match=r"bootstrap\(\)"):
         _ = prostate.fit(2).bse
+
+
+def test_a_small_bootstrap_is_threaded_unless_told_otherwise(prostate, monkeypatch):
+    fit, threads = prostate.fit(2), set()
+
+    def watched(*given):
+        threads.add(threading.get_ident())
+        return estimate(*given)
+
+    def on_other_threads(**options):
+        threads.clear()
+        draws = fit.bootstrap(40, **options).draws
+        return threading.get_ident() not in threads, draws
+
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr("fridgestat._inference.bootstrap.estimate", watched)
+    by_default, alone = on_other_threads(), on_other_threads(n_jobs=1)
+    assert (by_default[0], alone[0]) == (True, False)
+    assert by_default[1].equals(alone[1])
+    with joblib.parallel_config(n_jobs=1):
+        assert not on_other_threads()[0]

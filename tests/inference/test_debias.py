@@ -230,6 +230,7 @@ def test_units_do_not_matter(seed, shape):
         Fridge(*data).fit(2, folds=3).debias(cov_type="HC3").tvalues
         for data in ((y, x), (y * unit, x * scales))
     )
+    assert np.isfinite(usual).all()
     assert_allclose(scaled, usual, atol=1e-5)
 
 

@@ -71,6 +71,7 @@ def test_a_near_sum_has_finite_intervals_and_a_note(shape, gap):
     assert np.isfinite(result.conf_int()).all(axis=None)
     assert "Nearly collinear with other columns: x2, x3, x4." in text(result)
     assert 0.3 < gap * result.bse["x4"] / result.bse["x7"] < 3
+    assert bool(result.nodewise) == (shape[0] < 2 * shape[1])
     if not result.nodewise:
         classical = result.fit.debias(cov_type="nonrobust")
         ols = sm.OLS(y, sm.add_constant(x)).fit()

@@ -46,7 +46,9 @@ def imports(node, types=False):
         for alias in node.names:
             full = f"{node.module}.{alias.name}"
             yield full if full in SOURCES else node.module
-    elif types or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+    elif types or not (
+        isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    ):
         for child in ast.iter_child_nodes(node):
             yield from imports(child, types)
 

@@ -79,7 +79,7 @@ def test_the_tms_summary_marks_the_choice_and_unproved_subsets():
 
 def test_a_chosen_tms_that_did_not_score_best_is_not_said_to():
     seen = set()
-    for seed in range(12):
+    for seed in range(60):
         fit = Fridge(*designs.of_family("gaussian", 60, 30, seed=seed)).fit()
         errors = fit.tms_selection.table["error"]
         seen.add(beaten := errors.min() < errors[fit.tms])

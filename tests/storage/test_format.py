@@ -149,6 +149,8 @@ def saved(tmp_path_factory):
 def test_a_malformed_manifest_raises_no_raw_error(saved, data):
     file, contents = saved
     owner = manifest = json.loads(contents[MANIFEST])
+    rewrite(file, contents | {MANIFEST: json.dumps(manifest)})
+    assert type(load(file)).__name__ == "BootstrapResults"
     while True:
         keys = list(owner) if isinstance(owner, dict) else list(range(len(owner)))
         key = data.draw(st.sampled_from(keys))

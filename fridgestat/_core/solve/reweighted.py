@@ -47,7 +47,7 @@ class Reweighted(ABC):
 
     point: Point
     _log_lam: float
-    _length = 1.0  # Of the last plain step.
+    _length, _was_exact = 1.0, True  # Of the last plain step.
     _centre: Floats | None  # Where the curvature was taken.
 
     def __init__(self, loss: Loss, penalty: ScaledPenalty) -> None:
@@ -59,7 +59,7 @@ class Reweighted(ABC):
 
     def start_at(self, coef: Floats) -> None:
         self.point = self.loss.at(coef, refit_free=True)
-        self._centre = None
+        self._centre, self._length, self._was_exact = None, 1.0, True
 
     def log_entry_weight(self) -> float:
         sizes = self.loss.terms.norms(self.point.coef)
@@ -166,6 +166,13 @@ class Reweighted(ABC):
             trials[length] = trials.get(length) or self._try(coef + length * step)
             return trials[length][1]
 
+        # A step that gains half of what its slope promises has found the minimum. So
+        # does the next, as a rule, and extrapolating would only spoil it.
+        promised = float(step @ here.imbalance)
+        if self._was_exact or len(history) == 1:
+            self._was_exact = abs(change_at(1.0) + 0.5 * promised) < 0.05 * promised
+            if self._was_exact:
+                return trials[1.0][0]
         if len(history) > 1:
             leap = _extrapolate(history, self._length) - coef
             for share in (1.0, 0.25):
@@ -174,11 +181,9 @@ class Reweighted(ABC):
                     far[far * coef < 0] = 0.0
                 trial, change = self._try(far)
                 # It must gain a fair part of what the plain step promises.
-                if change < -control.FAIR_LEAP * self._length * (step @ here.imbalance):
+                if change < -control.FAIR_LEAP * self._length * promised:
                     return trial
-        # A step that gains half of what its slope promises has found the minimum.
-        exact = change_at(1.0) < -0.45 * (step @ here.imbalance)
-        length = 1.0 if exact else backtrack(change_at)
+        length = backtrack(change_at)
         self._length = length or 1.0
         return trials[length][0] if length else None
 
