@@ -28,10 +28,8 @@ MOST_SCALAR_ITERATIONS = 100  # Of Newton's method in one unknown.
 
 BLOCK_ROWS = 256  # Rows are copied so many at a time, and stay in the cache.
 VALUES_AT_ONCE = 2**18  # The linear predictors that are made at a time, to be scored.
-MOST_SPARSE_IN_GRAM = (
-    2000  # Up to so many tall sparse columns, X'X is the quicker form.
-)
-TAKE_ALL_SHARE = 2 / 3  # For more of the columns, one product with them all is quicker.
+# Up to so many tall sparse columns, X'X is the quicker form.
+MOST_SPARSE_IN_GRAM = 2000
 WORK_BETWEEN_INTERRUPTS = 5e7  # Operations, of about a nanosecond, between checks.
 
 # The families -------------------------------------------------------------------------
@@ -47,9 +45,8 @@ OVERDISPERSION_LEVEL = 0.05  # Of the test that a dispersion is above 1.
 SAFE_EXPONENT = 30.0  # Within this of zero, Cox's linear predictors need no shift.
 LEAST_RISK = 1e-150  # Keeps the log of a risk set finite.
 
-POISSON_ALPHA = (
-    1e-40  # This α stands for 0, and gives Poisson's loss to the last digit.
-)
+# This α stands for 0, and gives Poisson's loss to the last digit.
+POISSON_ALPHA = 1e-40
 FIRST_ALPHA, LARGEST_ALPHA = 0.5, 1e8  # Where its search starts, and must stay.
 # Where αμ is below these in every row, the loss is nearly linear in α, or is Poisson's.
 NEARLY_LINEAR, NO_EXCESS = 0.1, 1e-7
@@ -67,9 +64,8 @@ MOST_NEWTON_ITERATIONS = 200
 LONGEST_MOVE, RUNNING_MOVE = 10.0, 0.1
 MOVE_GROWTH = 1.5  # A step that is cut to that length lets the next be so much longer.
 SETTLED_STEP = 1e-3  # A coefficient whose step is this share of the largest is at rest.
-LEFT_AT_SEPARATION = (
-    1e-3  # Separated classes are followed to this share of the deviance,
-)
+# Separated classes are followed to this share of the deviance,
+LEFT_AT_SEPARATION = 1e-3
 LEFT_OF_ONE_CLASS = 1e-6  # and a response of one class to this mean loss.
 SMALL_CHANGE = 1e-9  # Below this, a change in the loss is better had from the scores.
 NO_PART = 1e-7  # A column with this share of a separating direction has no part in it.
@@ -81,9 +77,8 @@ MOST_HALVINGS = 60  # After so many, a step is lost to rounding.
 
 MAX_LOG_STRENGTH = 600.0  # Finite, so that a strength times a weight of zero is zero.
 UNIT_DRIFT = 1e3  # g gets a new unit once e_m(g / unit) is this far from 1.
-RIDGE_CUTOFF = (
-    1e-8  # With a TMS above 0, a smaller coefficient of a ridge becomes zero.
-)
+# With a TMS above 0, a smaller coefficient of a ridge becomes zero.
+RIDGE_CUTOFF = 1e-8
 GCV_RIDGES = 1e-6, 1e4, 401  # The adaptive pilot's grid, over the mean eigenvalue.
 
 # Coordinate descent -------------------------------------------------------------------
@@ -94,9 +89,6 @@ MOST_STEPS = 20_000  # At one λ.
 ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
 # Least squares on so few columns gets three digits more, at little cost.
 FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 1e-3
-FIRST_GOAL = (
-    0.03  # After a change, the zeros are checked at this share of the violation.
-)
 MODEL_GOAL = 0.003  # A likelihood's model is solved to this share, and then it moves.
 GOOD_STEP = 0.05  # A step is slow unless it cuts the violation to this share.
 FACTOR_PRICE = 8000  # Factoring s columns' Hessian costs about s² / this slow steps.
@@ -110,16 +102,14 @@ WATCHED_SHARE = 0.85  # Zeros above this share of the threshold are checked most
 # A score seldom moves by more than this share of its bound. A rough fit of many terms
 # relies on that, much as on a strong rule, and may let one in a λ or two late.
 ROUGH_DRIFT, MANY_TERMS = 0.25, 100
-FIRST_BATCH = (
-    4  # So many zeros enter at once, and one more for every four active terms.
-)
+# So many zeros enter at once, and one more for every four active terms.
+FIRST_BATCH = 4
 
 # The reweighted solvers ---------------------------------------------------------------
 
 REWEIGHTED_TOLERANCE = 1e-9
-REWEIGHTED_ITERATIONS = (
-    60  # Where so many are not enough, the descent finishes the fit,
-)
+# Where so many are not enough, the descent finishes the fit,
+REWEIGHTED_ITERATIONS = 60
 MOST_REWEIGHTED = 2000  # unless it would need every column's Hessian.
 SHORTEST_REWEIGHTED = 2.0**-11  # A step that must be cut further is no use.
 ANDERSON_MEMORY = 12  # The past steps that an extrapolation combines.
@@ -140,17 +130,15 @@ MAX_DEPTH = 5  # To reach a small λ the path may go on, to so many times its le
 LAST_TARGET_TALL, LAST_TARGET_WIDE = 1e-4, 1e-2  # As glmnet's lambda.min.ratio.
 LEAST_FALL = 0.99  # Each λ is at most this times the last.
 SAME_LOG_LAM = 1e-11  # Logarithms that are this close differ by rounding.
-SATURATED = (
-    1e-3  # A fit that could interpolate ends at this share of the first deviance.
-)
+# A fit that could interpolate ends at this share of the first deviance.
+SATURATED = 1e-3
 LATE_POINT = 80  # Terms that begin to enter after this point would hardly be tried.
 RIDGE_TARGET = 50.0  # No eigenvalue is above p, so this times p shrinks a hundredfold.
 # With so many columns e_m(g) hardly depends on any one, and nor does a fit on the way
 # that led to it. A fold then goes straight on to the first λ that it scores.
 SETTLED_SIZE = 500
-STATIONARY = (
-    1e-6  # With no intercept, a fit is checked to this in the data's units too.
-)
+# With no intercept, a fit is checked to this in the data's units too.
+STATIONARY = 1e-6
 
 # The subset search --------------------------------------------------------------------
 
@@ -182,9 +170,8 @@ SHORT_LIST = 10  # The entrants with the best score tests, which are fitted exac
 # A quick search fits fewer, of those within this share of the best test.
 QUICK_SHORT_LIST, QUICK_CONTENTION = 3, 0.3
 PROMISING_SWAP = 0.7  # It tries swaps whose test wins back this share of what is lost.
-FEW_ROWS = (
-    0.25  # It does neither if, in effect, this share of the rows decides the fit.
-)
+# It does neither if, in effect, this share of the rows decides the fit.
+FEW_ROWS = 0.25
 # Of a matrix with more values, only about so many terms with large scores are tested.
 LARGE_MATRIX, MOST_TESTED = 5e6, 100
 ROUGH_BASE = 1e-4  # Within a proof, a fit stops at this share of the null loss.

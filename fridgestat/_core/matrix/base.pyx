@@ -20,11 +20,8 @@ import numpy as np
 
 from fridgestat._core import control
 
-cdef double COLLINEAR = control.COLLINEAR, TAKE_ALL_SHARE = control.TAKE_ALL_SHARE
+cdef double COLLINEAR = control.COLLINEAR
 cdef intp BLOCK_ROWS = control.BLOCK_ROWS
-
-cdef enum:
-    MOST_AT_ONCE = 1024  # Columns whose values a method can hold without any scratch.
 
 
 cdef class Matrix(Workspace):
@@ -132,12 +129,6 @@ cdef class DenseMatrix(Matrix):
         self, const intp* columns, intp count, const double* vector, double* out
     ) noexcept nogil:
         cdef intp run, k = 0, n = self.length
-        cdef double[MOST_AT_ONCE] every
-        if takes_all(self, count):
-            gemv(every, self.data, self.width, n, n, vector)
-            for k in range(count):
-                out[k] = every[columns[k]]
-            return
         while k < count:
             run = neighbours(columns + k, count - k)
             gemv(out + k, self.data + columns[k] * n, run, n, n, vector)
@@ -162,13 +153,6 @@ cdef class DenseMatrix(Matrix):
         self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
         cdef intp run, k = 0, n = self.length
-        cdef double[MOST_AT_ONCE] every
-        if takes_all(self, count):
-            clear(every, self.width)
-            for k in range(count):
-                every[columns[k]] += coef[k]
-            add_rows(vector, sign, self.data, self.width, n, n, every)
-            return
         while k < count:
             run = neighbours(columns + k, count - k)
             add_rows(vector, sign, self.data + columns[k] * n, run, n, n, coef + k)
@@ -261,11 +245,6 @@ cdef class DenseMatrix(Matrix):
         if self.length > self.width:
             return GramMatrix(columns @ columns.T)
         return DenseMatrix(columns)
-
-
-cdef inline bint takes_all(Matrix matrix, intp count) noexcept nogil:
-    """Say whether one call of the BLAS on every column beats a call for each of these."""
-    return matrix.width <= MOST_AT_ONCE and count > TAKE_ALL_SHARE * matrix.width
 
 
 cdef inline intp neighbours(const intp* columns, intp count) noexcept nogil:

@@ -16,7 +16,7 @@ from fridgestat._core.solve.proximal import Expansion
 
 cdef double TOLERANCE = control.TOLERANCE, JITTER = control.JITTER
 cdef double ROUGH_SHARE = control.ROUGH_SHARE, ROUGH_LIMIT = control.ROUGH_LIMIT
-cdef double FIRST_GOAL = control.FIRST_GOAL, MODEL_GOAL = control.MODEL_GOAL
+cdef double MODEL_GOAL = control.MODEL_GOAL
 cdef double GOOD_STEP = control.GOOD_STEP
 cdef double FEW_COLUMNS_ROUGHNESS = control.FEW_COLUMNS_ROUGHNESS
 cdef intp FEW_COLUMNS = control.FEW_COLUMNS, FACTOR_PRICE = control.FACTOR_PRICE
@@ -129,12 +129,12 @@ cdef class CoordinateDescent(Solver):
             if changed:
                 error = self.model.violation()
 
-            # After a change the zeros are checked early, if any are left.
+            # A model is not worth solving far ahead of the loss, nor by sweeps alone.
             before, goal = error, 0.0
-            if not self.model.exact:
-                goal = (MODEL_GOAL if self.model.covariance else GOOD_STEP) * error
-            elif changed and self.model.active.n_terms < self.model.terms.count:
-                goal = FIRST_GOAL * error
+            if not self.model.covariance:
+                goal = GOOD_STEP * error
+            elif not self.model.exact:
+                goal = MODEL_GOAL * error
             tolerance, steps = self.tolerance(roughness), steps + 1
             while error > max(goal, tolerance) and steps <= self.most_steps:
                 error, steps = self.descend(error), steps + 1
