@@ -29,8 +29,8 @@ from fridgestat._design.wording import described, listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import CRITERIA, LamRule
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import Metric, OwnMetric
-from fridgestat._tuning.recipe import LamPlan
 from fridgestat._tuning.splits import Folds, Splits, Stream
 from fridgestat._types import CovType, Floats, WeightType
 from fridgestat.exceptions import DataError, TooLargeError

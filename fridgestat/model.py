@@ -305,8 +305,9 @@ class Fridge:
         Notes
         -----
         With no ``tms``, an extended BIC counts the clear effects, M. The paths of TMS
-        0, M // 2 and M are cross-validated twice over, and the fit with the least
-        error wins, after a small charge for each column beyond its extreme fit's.
+        0 and M are cross-validated, twice over with under 500 rows. The fit with the
+        least error wins, after a small charge for each column beyond its extreme
+        fit's, unless the other is no larger and has a lower error.
         """
         check.choice("rule", rule, ("min", "1se", "aic", "bic"))
         size = None if tms is None else self._tms(tms)

@@ -1,7 +1,6 @@
 """The door to the core: all that the rest of the package may import from it."""
 
 from fridgestat._core import control
-from fridgestat._core.control import COLLINEAR, EXACT_LIMIT
 from fridgestat._core.dispersion import Dispersion, has_dispersion, pearson_dispersion
 from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.family.cox import ProportionalHazards
@@ -44,9 +43,7 @@ from fridgestat._core.table import Numbers, is_sparse, response_of
 
 __all__ = [
     "BUCKETS",
-    "COLLINEAR",
     "CONVERGED",
-    "EXACT_LIMIT",
     "FAMILIES",
     "MCP",
     "PENALTIES",

@@ -81,6 +81,21 @@ UNIT_DRIFT = 1e3  # g gets a new unit once e_m(g / unit) is this far from 1.
 RIDGE_CUTOFF = 1e-8
 GCV_RIDGES = 1e-6, 1e4, 401  # The adaptive pilot's grid, over the mean eigenvalue.
 
+# A user's own g -----------------------------------------------------------------------
+
+# The table runs between these powers of 2, times about the size of a coefficient.
+LOWEST_POWER, HIGHEST_POWER = -70, 45
+# So that no round number, where a g is likely to have a kink, is the end of a piece.
+OFF_ROUND = 1.0471975511965976
+# A piece's error, as a share of g: what is aimed for, and what may be g's own rounding.
+PIECE_ERROR, PIECE_NOISE = 2e-14, 3e-7
+# A kink is rounded off over this share of its distance from 0.
+NARROWEST_PIECE = 4e-7
+MOST_PIECES = 20_000
+LARGEST_G = 1e100
+# A slope at 0 that is this many times the usual is infinite, and its inverse is 0.
+STEEP = 1e4
+
 # Coordinate descent -------------------------------------------------------------------
 
 TOLERANCE = 1e-10  # On every term's score.
@@ -209,7 +224,12 @@ LARGEST_DEFAULT_TMS = 15  # Of select_tms, as in the paper.
 WORTHWHILE, LOOK_AHEAD = 0.99, 2  # Its elbow: one of the next sizes must gain 1%.
 REPEATED_BELOW = 500  # With fewer rows, the luck of the folds is worth a second set.
 SIZE_GROWTH = 1.25  # The default rule tries sizes in such steps, and then bisects.
-MOST_COLUMNS_SHARE = 0.5  # Their terms may have this share of the rows in columns.
+# These were settled on the benchmarks' development designs. At TMS m, each column
+# beyond the extreme fit's adds c / n of the error, where c grows with m.
+CHARGE, CHARGE_PER_EFFECT, MOST_CHARGED_EFFECTS = 0.3, 0.1, 10
+# If the last clear effect gains this many times as much as the next, c is far higher.
+GAP, CHARGE_PAST_GAP = 4.0, 10.0
+MOST_COLUMNS_SHARE = 0.5  # A size's terms may have this share of the rows in columns.
 
 # What a summary says ------------------------------------------------------------------
 

@@ -9,8 +9,9 @@ from fridgestat._core import Problem, Sample
 from fridgestat._inference.resampling import Method, individual_rows, make_scheme
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import OwnMetric
-from fridgestat._tuning.recipe import Estimate, LamPlan, Recipe, estimate
+from fridgestat._tuning.recipe import Estimate, Recipe, estimate
 from fridgestat._tuning.splits import Purpose, Stream
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError

@@ -6,7 +6,8 @@ import numpy as np
 
 from fridgestat._core import Problem
 from fridgestat._parallel import Runner
-from fridgestat._tuning.recipe import LamPlan, estimate
+from fridgestat._tuning.lam import LamPlan
+from fridgestat._tuning.recipe import estimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Folds, Part, Purpose, Stream, fold_parts
 from fridgestat._types import Floats, Ints

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import COLLINEAR, Problem, scaled_columns
+from fridgestat._core import Problem, control, scaled_columns
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -217,4 +217,4 @@ def _floored(values: Floats) -> Floats:
 def _tolerance(centre: Floats) -> float:
     """Centring a column that is far from zero leaves it fewer digits."""
     rounding = _ROUNDING * np.linalg.norm(np.hypot(1.0, centre))
-    return min(float(rounding), math.sqrt(COLLINEAR))
+    return min(float(rounding), math.sqrt(control.COLLINEAR))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core import COLLINEAR, EXACT_LIMIT, Problem
+from fridgestat._core import Problem, control
 from fridgestat._inference.diagnostics import variances_differ
 from fridgestat._inference.held_out import held_out_errors
 from fridgestat._inference.linearised import Linearised
@@ -83,14 +83,14 @@ def selective(
             seed = stream.seed
     bse = math.sqrt(scale) * np.linalg.norm(influence, axis=1)
     contest, directions, size = _contest(model, y, fit.target, influence)
-    budget = EXACT_LIMIT if record.recipe.search == "exact" else _NODES
+    budget = control.EXACT_LIMIT if record.recipe.search == "exact" else _NODES
     subsets = math.comb(len(contest.columns), len(fit.target))
     listable = fit.certified or subsets <= _NODES // 10
 
     def truncate(k: int) -> tuple[Floats, bool]:
         estimate = fit.params[places[k]]
         length = np.linalg.norm(directions[k])
-        if length**2 <= COLLINEAR or len(fit.target) in (0, contest.rank):
+        if length**2 <= control.COLLINEAR or len(fit.target) in (0, contest.rank):
             return np.array([[-np.inf, np.inf]]), True
         line = Line(contest, directions[k] / length)
         step = math.sqrt(scale) * length / size  # One standard error, along the line.

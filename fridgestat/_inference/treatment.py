@@ -14,7 +14,8 @@ import numpy as np
 from fridgestat._core import Objective, Problem, Sample, scaled_columns
 from fridgestat._inference.linearised import Span
 from fridgestat._parallel import Runner
-from fridgestat._tuning.recipe import LamPlan, Recipe, estimate
+from fridgestat._tuning.lam import LamPlan
+from fridgestat._tuning.recipe import Recipe, estimate
 from fridgestat._tuning.splits import Stream
 from fridgestat._types import Floats, Ints
 

@@ -16,7 +16,8 @@ from fridgestat._report.parts import Advised, Caution, names
 from fridgestat._report.tuning import lam_note, tms_note
 from fridgestat._tuning.criteria import stops_at_limit
 from fridgestat._tuning.cv import CRITERIA
-from fridgestat._tuning.recipe import LamPlan, PathEstimate
+from fridgestat._tuning.lam import LamPlan
+from fridgestat._tuning.recipe import PathEstimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Ints
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning

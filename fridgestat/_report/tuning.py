@@ -8,8 +8,8 @@ from fridgestat._core import Family
 from fridgestat._design.wording import counted
 from fridgestat._report.formats import from_log
 from fridgestat._tuning.cv import CRITERIA, CVCurve
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import SCORES
-from fridgestat._tuning.recipe import LamPlan
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Splits
 from fridgestat._tuning.tms import LARGEST_DEFAULT, TMSCurve

@@ -32,8 +32,9 @@ from fridgestat._inference.diagnostics import Findings
 from fridgestat._inference.selective import Selective
 from fridgestat._inference.wild import Pivots
 from fridgestat._tuning.cv import CVCurve
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import OwnMetric
-from fridgestat._tuning.recipe import Estimate, JointPlan, LamPlan, PathEstimate, Recipe
+from fridgestat._tuning.recipe import Estimate, JointPlan, PathEstimate, Recipe
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.splits import Splits
 from fridgestat._tuning.tms import TMSCurve, TMSPlan

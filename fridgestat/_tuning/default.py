@@ -16,12 +16,6 @@ from fridgestat._core import (
 from fridgestat._tuning.lam import Tuned
 from fridgestat._types import Floats
 
-# These were settled on the benchmarks' development designs. At TMS m, each column
-# beyond the extreme fit's adds c / n of the error, where c grows with m.
-_CHARGE, _CHARGE_PER_EFFECT, _MOST_EFFECTS = 0.3, 0.1, 10
-# If the last clear effect gains this many times as much as the next, c is far higher.
-_GAP, _CHARGE_PAST_GAP = 4.0, 10.0
-
 
 class Candidates(NamedTuple):
     extremes: dict[int, Extreme]  # Of each size.
@@ -34,9 +28,13 @@ def default_candidates(problem: Problem) -> Candidates:
     bic = _ExtendedBIC(problem)
     clear = _clear_effects(problem, bic)
     sizes = tuple(sorted({0, clear}))
-    charges = [_CHARGE + _CHARGE_PER_EFFECT * min(m, _MOST_EFFECTS) for m in sizes]
+    charges = [
+        control.CHARGE
+        + control.CHARGE_PER_EFFECT * min(m, control.MOST_CHARGED_EFFECTS)
+        for m in sizes
+    ]
     if bic.has_gap_after(clear):
-        charges[-1] = _CHARGE_PAST_GAP
+        charges[-1] = control.CHARGE_PAST_GAP
     separated = bic.separated_winner()
     extremes = {size: bic.extreme(size) for size in sizes}
     return Candidates(extremes, dict(zip(sizes, charges, strict=True)), separated)
@@ -96,7 +94,7 @@ class _ExtendedBIC:
         before, here, after = (self.misfits.get(size + k, math.inf) for k in (-1, 0, 1))
         if math.isinf(before) or math.isinf(after):
             return False
-        return before - here > _GAP * (here - after)
+        return before - here > control.GAP * (here - after)
 
     def separated_winner(self) -> tuple[int, ...]:
         criterion, subset = min(self._separated, default=(math.inf, ()))

@@ -31,16 +31,6 @@ from fridgestat._tuning.splits import Splits, Stream
 from fridgestat._tuning.tms import TMSCurve, TMSPlan, choose_tms
 from fridgestat._types import Floats, Ints
 
-__all__ = [
-    "Estimate",
-    "JointPlan",
-    "LamPlan",
-    "PathEstimate",
-    "Recipe",
-    "estimate",
-    "estimate_path",
-]
-
 
 @dataclass(frozen=True)
 class JointPlan:

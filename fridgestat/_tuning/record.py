@@ -15,9 +15,9 @@ from fridgestat._core import (
     separating_together,
 )
 from fridgestat._parallel import Runner
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.recipe import (
     Estimate,
-    LamPlan,
     PathEstimate,
     Recipe,
     estimate,

@@ -439,7 +439,7 @@ class FridgeResults(Results):
             By default a replicate tunes λ again if this fit tuned it. False fixes λ,
             True tunes it, and ``"all"`` also chooses the TMS, as a fit with none does.
         seed, n_jobs, progress
-            As for `Fridge.fit`.
+            As for `Fridge.fit`, but a small table gets up to four threads by default.
 
         Returns
         -------

@@ -23,19 +23,6 @@ from fridgestat._core.penalty.piecewise import (
 from fridgestat._core.penalty.shape import Shape
 from fridgestat._types import Floats
 
-# The table runs between these powers of 2, times about the size of a coefficient.
-_LOWEST, _HIGHEST = -70, 45
-# So that no round number, where a g is likely to have a kink, is the end of a piece.
-_OFF_ROUND = 1.0471975511965976
-# A piece's error, as a share of g: what is aimed for, and what may be g's own rounding.
-_EXACT, _NOISE = 2e-14, 3e-7
-# A kink is rounded off over this share of its distance from 0.
-_NARROWEST = 4e-7
-_MOST_PIECES = 20_000
-_LARGEST = 1e100
-# A slope at 0 that is this many times the usual is infinite, and its inverse is 0.
-_STEEP = 1e4
-
 _NODES = chebyshev.chebpts2(DEGREE + 1)
 _BETWEEN = chebyshev.chebpts1(2 * DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
@@ -72,7 +59,9 @@ class Custom(Penalty):
 
     @property
     def bounded(self) -> bool:  # type: ignore[override]
-        return bool(self.table[-1, POWERS + 1] <= _NOISE * self.table[-1, POWERS])
+        return bool(
+            self.table[-1, POWERS + 1] <= control.PIECE_NOISE * self.table[-1, POWERS]
+        )
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
@@ -83,8 +72,8 @@ class Custom(Penalty):
         power = min(t[small] * slope[small] / value[small], 1.0)
         return {
             "jumps": _hull(t, value / t, self._first_slope),
-            "smooth": self._first_slope < 1 / _STEEP,
-            "concave": bool((slope < (1 - _NOISE) * steepest).any()),
+            "smooth": self._first_slope < 1 / control.STEEP,
+            "concave": bool((slope < (1 - control.PIECE_NOISE) * steepest).any()),
             "grid_depth": 2.0 - power if self.steep_at_zero(0) else 1.0,
         }
 
@@ -96,7 +85,7 @@ class Custom(Penalty):
         return self.height / self.scale
 
     def steep_at_zero(self, tms: int) -> bool:
-        return self._first_slope > _STEEP
+        return self._first_slope > control.STEEP
 
     def knot_for(self, tms: int, units: Units) -> float:
         return self.scale
@@ -121,9 +110,9 @@ def tabulate(function: Callable[..., Any], size: float) -> Custom:
     """Check a function of |β| and approximate it, around coefficients of some size."""
     if (at_zero := _call(function, np.zeros(2))[0]) != 0:
         raise ValueError(f"A penalty function must be 0 at 0, but gives {at_zero:g}.")
-    scale = size * _OFF_ROUND
+    scale = size * control.OFF_ROUND
     top = _highest_power(function, scale)
-    probes = scale * np.exp2(np.arange(8 * _LOWEST, 8 * top + 1) / 8)
+    probes = scale * np.exp2(np.arange(8 * control.LOWEST_POWER, 8 * top + 1) / 8)
     values = _rising(function, probes)
     if len(flat := probes[(values == 0) & (probes >= 1e-3 * scale)]):
         raise ValueError(
@@ -165,13 +154,13 @@ def _call(function: Callable[..., Any], t: Floats) -> Floats:
 
 def _highest_power(function: Callable[..., Any], scale: float) -> int:
     """Stop the table before the function overflows. A line goes on from there."""
-    powers = np.arange(1, _HIGHEST + 1)
+    powers = np.arange(1, control.HIGHEST_POWER + 1)
     for power, value in zip(powers, _call(function, scale * 2.0**powers), strict=True):
-        if value > _LARGEST or (
+        if value > control.LARGEST_G or (
             math.isnan(value) and _overflows(function, scale * 2.0**power)
         ):
             return int(power) - 1
-    return _HIGHEST
+    return control.HIGHEST_POWER
 
 
 def _overflows(function: Callable[..., Any], t: float) -> bool:
@@ -193,7 +182,9 @@ def _rising(function: Callable[..., Any], t: Floats) -> Floats:
             f"{str(values[k]).replace('nan', 'NaN')} at t = {t[k]:.3g}."
         )
     highest = np.maximum.accumulate(np.maximum(values, 0.0))
-    rounding = _NOISE * highest + 1e-15 * min(highest[-1], 1.0) * (len(t) > 100)
+    rounding = control.PIECE_NOISE * highest + 1e-15 * min(highest[-1], 1.0) * (
+        len(t) > 100
+    )
     if (falls := values < highest - rounding).any():
         k = int(falls.argmax())
         raise ValueError(
@@ -226,8 +217,12 @@ def _first_piece(function: Function) -> tuple[int, Floats]:
 
     Nearer to 0, a function such as log(1 + t) is mostly rounding error.
     """
-    best: tuple[float, int, Floats] = (_NOISE, _LOWEST, np.empty(0))
-    for power in range(0, _LOWEST, -1):
+    best: tuple[float, int, Floats] = (
+        control.PIECE_NOISE,
+        control.LOWEST_POWER,
+        np.empty(0),
+    )
+    for power in range(0, control.LOWEST_POWER, -1):
         end = 2.0**power
         series, error = _fit(function, 0.0, end)
         near_zero = end * np.exp2(np.arange(-45.0, -6))
@@ -236,7 +231,7 @@ def _first_piece(function: Function) -> tuple[int, Floats]:
         error = max(error, np.abs(fitted(near_zero) - function(near_zero)).max() / size)
         if error < best[0]:
             best = error, power, series
-        if error < _EXACT:
+        if error < control.PIECE_ERROR:
             break
     _, power, series = best
     end = 2.0**power
@@ -253,18 +248,18 @@ def _add_pieces(
     """Halve an interval until a polynomial fits. A kink gets a row of NaN."""
     middle, half = (left + right) / 2, (right - left) / 2
     series, error = _fit(function, left, right)
-    if len(rows) > _MOST_PIECES:
+    if len(rows) > control.MOST_PIECES:
         raise ValueError("The penalty function has too many kinks, or is too noisy.")
-    if _EXACT < error < _NOISE:
+    if control.PIECE_ERROR < error < control.PIECE_NOISE:
         # A kink spoils one half, and rounding both, however short they are.
         halves = _fit(function, left, middle)[1], _fit(function, middle, right)[1]
         error *= min(halves) < 0.1 * error
-    if error <= _EXACT:
+    if error <= control.PIECE_ERROR:
         rows.append(_row(left, middle, 1 / half, chebyshev.cheb2poly(series)))
-    elif half > _NARROWEST * left:
+    elif half > control.NARROWEST_PIECE * left:
         _add_pieces(function, left, middle, rows, scale)
         _add_pieces(function, middle, right, rows, scale)
-    elif error > 1e3 * _NARROWEST:
+    elif error > 1e3 * control.NARROWEST_PIECE:
         raise ValueError(
             f"A penalty function must be continuous above 0, but jumps at t = "
             f"{scale * middle:.6g}."
