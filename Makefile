@@ -22,10 +22,11 @@ test: .venv/dev/core
 test-sanitized: .venv/dev/ready
 	FRIDGESTAT_CHECKED=1 .venv/dev/bin/python setup.py --quiet build \
 	    --build-base=build/checked --build-lib=build/checked/lib
-	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/checked/lib \
-	    .venv/dev/bin/pytest tests/core tests/tuning --import-mode=append -o pythonpath= \
-	    --capture=sys --numprocesses=auto --maxprocesses=4
+	cp -r tests pyproject.toml build/checked/lib
+	cd build/checked/lib && ASAN_OPTIONS=detect_leaks=0 \
+	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	    $(CURDIR)/.venv/dev/bin/python -m pytest tests/core tests/tuning --capture=sys \
+	    --numprocesses=auto --maxprocesses=4
 
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .

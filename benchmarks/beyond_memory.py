@@ -59,7 +59,6 @@ def report(folder: str) -> None:
         building, model = timed(
             lambda formula=formula: Fridge.from_formula(formula, frame)
         )
-        model.fit(1).debias()  # Compile.
         fitting, fit = timed(model.fit)
         times = reading, building, building / reading, fitting, timed(fit.debias)[0]
         shape = len(model.exog_names) - 1, f"{model.nobs:,}"

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from abess import LinearRegression
 from designs import ten_effects
-from speed import SHAPES
 from timing import R, median_seconds, print_headings, print_row
 
 from fridgestat import Fridge, datasets
 
+SHAPES = ["67x8", "100x60", "100x600", "200x10000", "2000x1000", "100000x100"]
 PROVED = range(1, 9)
 LOCAL = (2, 3, 5, 8, 10, 15)
 ROUNDING = 1e-9

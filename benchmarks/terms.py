@@ -204,7 +204,6 @@ def main() -> None:
         report_level(4 * given.sets)
     if "speed" in given.studies:
         warnings.simplefilter("ignore")
-        Fridge.from_formula(*few_factors(rng)[:2], terms=True).fit(3)  # Compile.
         print_headings("data", "shape", "adelie, s", "ours, s", "times faster")
         compare_speed("small", few_factors(rng))
         compare_speed("tall", few_factors(rng, n=20_000))
