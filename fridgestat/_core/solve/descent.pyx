@@ -145,6 +145,8 @@ cdef class CoordinateDescent(Solver):
             settled, changed = error <= tolerance, True
             if self.model.separated():
                 break
+            if steps > self.most_steps and not settled:
+                return STALLED
 
             # A copy of an active column is over the threshold by the error and jitter.
             margin = 4.0 * max(error, tolerance)
