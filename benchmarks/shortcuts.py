@@ -20,7 +20,6 @@ SHORTCUTS = {
     "The early end of a path": ("WIDE_LOOKS = ()", "binomial:150x2000", 3),
     "Trusting a likelihood's model": ("TRUSTED_STEP = 0.0", "binomial:5000x20", 3),
     "Keeping its curvature": ("COLUMNS_PER_ITERATION = 10**6", "poisson:600x120", 3),
-    "Keeping a Cholesky factor": ("FACTOR_PRICE = 10**9", "gaussian:1000x900", 3),
     "Watching the nearest zeros": ("WATCHED_SHARE = 0.0", "gaussian:150x2000", 3),
     "A fold's tighter bounds on them": ("ROUGH_DRIFT = 1.0", "gaussian:150x2000", 3),
     "Held-out moments": ("HELD_OUT_ROWS_PER_COLUMN = 10**6", "gaussian:20000x100", 3),

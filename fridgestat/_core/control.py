@@ -106,7 +106,6 @@ ROUGH_SHARE, ROUGH_LIMIT = 2e-3, 1e-4
 FEW_COLUMNS, FEW_COLUMNS_ROUGHNESS = 12, 1e-3
 MODEL_GOAL = 0.003  # A likelihood's model is solved to this share, and then it moves.
 GOOD_STEP = 0.05  # A step is slow unless it cuts the violation to this share.
-FACTOR_PRICE = 8000  # Factoring s columns' Hessian costs about s² / this slow steps.
 FIRST_SHIFT, SHIFT_GROWTH = 1e-12, 8.0  # Of a Hessian's diagonal, until it is positive.
 COLUMNS_PER_ITERATION = 8  # New curvature costs an iteration for every so many columns.
 # A rough fit trusts a likelihood's model this far, and so many standard errors at most.

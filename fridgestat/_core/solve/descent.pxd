@@ -22,7 +22,7 @@ cdef class CoordinateDescent(Solver):
     cdef NewtonStep newton
     cdef Screen screen
     cdef intp most_steps
-    cdef intp slow_steps  # Since the Hessian was factored.
+    cdef bint slow  # The last step was, so the Hessian is to be factored again.
     cdef intp naive_sweeps  # At this λ.
     cdef intp most_in_gram  # With more sparse columns, the updates turn naive.
 

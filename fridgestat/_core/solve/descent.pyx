@@ -19,7 +19,7 @@ cdef double ROUGH_SHARE = control.ROUGH_SHARE, ROUGH_LIMIT = control.ROUGH_LIMIT
 cdef double MODEL_GOAL = control.MODEL_GOAL
 cdef double GOOD_STEP = control.GOOD_STEP
 cdef double FEW_COLUMNS_ROUGHNESS = control.FEW_COLUMNS_ROUGHNESS
-cdef intp FEW_COLUMNS = control.FEW_COLUMNS, FACTOR_PRICE = control.FACTOR_PRICE
+cdef intp FEW_COLUMNS = control.FEW_COLUMNS
 
 
 cdef class Solver(Workspace):
@@ -96,7 +96,7 @@ cdef class CoordinateDescent(Solver):
         self.width, self.most_steps = loss.matrix.width, control.MOST_STEPS
 
     cdef int start_at(self, const double* coef) except -1 nogil:
-        self.slow_steps, self.most_in_gram = 0, self.model.few_sparse
+        self.slow, self.most_in_gram = False, self.model.few_sparse
         self.newton.shift = self.newton.last_shift = 0.0
         self.screen.restart()
         return self.model.start(coef)
@@ -179,9 +179,8 @@ cdef class CoordinateDescent(Solver):
             return self.model.violation()
 
         self.count_work(size * (size + 20.0))
-        if self.slow_steps > size * size // FACTOR_PRICE:
+        if self.slow:
             self.newton.factor_hessian()
-            self.slow_steps = 0
         elif 0 < self.model.n_factored < size:
             self.newton.extend_factor()
         if self.model.n_factored > 0 and self.newton.take():
@@ -189,7 +188,7 @@ cdef class CoordinateDescent(Solver):
         else:
             self.model.sweep()
         cdef double left = self.model.violation()
-        self.slow_steps += left > GOOD_STEP * error and self.model.n_columns == size
+        self.slow = left > GOOD_STEP * error and self.model.n_columns == size
         return left
 
     cdef bint would_jump(self, double tolerance) noexcept nogil:
