@@ -28,10 +28,11 @@ test-sanitized: .venv/dev/ready
 	    $(CURDIR)/.venv/dev/bin/python -m pytest tests/core tests/tuning --capture=sys \
 	    --numprocesses=auto --maxprocesses=4
 
+# cython-lint looks for pycodestyle on the path.
 lint: .venv/dev/ready
 	.venv/dev/bin/ruff check .
 	.venv/dev/bin/ruff format --check .
-	.venv/dev/bin/cython-lint $(CORE)
+	PATH="$(CURDIR)/.venv/dev/bin:$$PATH" cython-lint $(CORE)
 	.venv/dev/bin/mypy
 
 docs: .venv/dev/core
