@@ -5,9 +5,6 @@ Usage: coverage.py [--sets N] [--jobs -1] [--table FILE] [--only DESIGN] [STUDY 
 FILE is a CSV file whose columns, less `y`, make one more design for `debiased`.
 """
 
-if __name__ == "coverage":  # numba looks for the package of this name.
-    raise ImportError("This is a benchmark, and not the package coverage.")
-
 import argparse
 import warnings
 from collections.abc import Callable
