@@ -384,7 +384,7 @@ def nodewise(value: Any) -> float | None:
 
 def no_test_rows(unseen: Any = "raise", **given: Any) -> None:
     """Refuse the options that describe test rows, where there are none."""
-    choice("unseen", unseen, ("raise", "nan"))
+    choice("unseen", unseen, ("raise", "nan", "average"))
     given["unseen"] = None if unseen == "raise" else unseen
     if named := [name for name, value in given.items() if value is not None]:
         raise ValueError(f"{named[0]} describes the test rows, so it needs data too.")
