@@ -36,6 +36,33 @@ from fridgestat._types import CovType, Floats, WeightType
 from fridgestat.exceptions import DataError, TooLargeError
 
 _MOST_REPETITIONS = 10**7
+# What serves for a family that we lack, under a pattern of its name's letters.
+_INSTEAD = {
+    "ordinal|ordered|cumulative|polr|proportionalodds": (
+        'family="multinomial" fits the classes without their order. To use the order, '
+        "give the columns that it selects to statsmodels' OrderedModel."
+    ),
+    "zero|hurdle|^zip$|^zinb$": (
+        'For counts with many zeros, use family="negative_binomial", and for amounts '
+        'sm.families.Tweedie(var_power=1.5). Or fit two parts: family="binomial" for '
+        "y > 0, and another family for the rest."
+    ),
+    "quasipoisson|^negbin|^nb": (
+        'Use family="negative_binomial", or "poisson", whose errors allow for '
+        "overdispersion."
+    ),
+    "quasi|beta|^logi|bernoulli|binary": (
+        'Use family="binomial". It takes proportions too, and its errors allow for '
+        "their dispersion."
+    ),
+    "inverse|lognormal|exponential": (
+        'For a skewed amount, use family="gamma", or the Gaussian family on its log.'
+    ),
+    "weibull|^aft|surv": 'For a time to an event, use family="cox".',
+    "mnlogit|softmax|multiclass|categorical": 'Use family="multinomial".',
+    "mgaussian|multivariate": "Fit each response by itself, or use glmnet.",
+    "quantile|huber|robust": "Use statsmodels' QuantReg or RLM.",
+}
 
 
 def choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
@@ -87,18 +114,45 @@ def family(value: Any) -> tuple[str, dict[str, Any]]:
     """Return a family's name and options, also from its statsmodels object."""
     if isinstance(value, Cox):
         return ProportionalHazards.name, {"ties": value.ties}
-    options = {}
+    options: dict[str, Any] = {}
     if type(value).__module__.startswith("statsmodels.") and hasattr(value, "link"):
-        name = re.sub("(?<=.)(?=[A-Z])", "_", type(value).__name__).lower()
-        link = type(value.link).__name__.lower()
-        if name in FAMILIES and link != FAMILIES[name].link:
-            raise ValueError(
-                f"The {name} family needs the {FAMILIES[name].link} link, not {link}."
-            )
-        options = {"alpha": value.alpha} if hasattr(value, "alpha") else {}
-        value = name
+        value, options = _from_statsmodels(value)
+    _refuse_lacking(value)
     choice("family", value, tuple(FAMILIES))
     return str(value), FAMILIES[value].with_options(**options).options
+
+
+def _from_statsmodels(given: Any) -> tuple[str, dict[str, Any]]:
+    kind, link = type(given).__name__, type(given.link).__name__.lower()
+    name = re.sub("(?<=.)(?=[A-Z])", "_", kind).lower()
+    options = {
+        k: getattr(given, k) for k in ("alpha", "var_power") if hasattr(given, k)
+    }
+    if (usual := FAMILIES.get(name)) is None:
+        return name, {}
+    # Each of the binomial's links is a family here.
+    kin = [f for f in FAMILIES.values() if f.successes] if usual.successes else [usual]
+    links = {one.link: one.name for one in kin}
+    if link not in links:
+        how = f" Write {kind}(sm.families.links.Log())." * (usual.link == "log")
+        raise ValueError(
+            f"The {name} family needs the {' or '.join(links)} link, not {link}.{how}"
+        )
+    return links[link], options
+
+
+def _refuse_lacking(value: Any) -> None:
+    """Say what to use in place of a family that other packages have."""
+    name = value.__name__ if isinstance(value, type) else value
+    if not isinstance(name, str) or value in FAMILIES:
+        return
+    plain = re.sub("[^a-z]", "", name.lower())
+    for own in FAMILIES:
+        if own.replace("_", "") == plain:
+            raise ValueError(f'family must be spelt "{own}", but is {name!r}.')
+    for pattern, advice in _INSTEAD.items():
+        if re.search(pattern, plain):
+            raise ValueError(f"There is no family {name!r}. {advice}")
 
 
 def penalty(value: Any) -> Penalty:

@@ -64,7 +64,7 @@ def test_bad_options_of_fit(prostate, options, message):
         (lambda m: m.fit(2, 1).bootstrap(retune="tms"), "retune must be"),
         (lambda m: m.fit(2, 1).bootstrap(3).conf_int(95), "alpha must"),
         (lambda m: m.fit(2, 1).predict(unseen="zero"), "unseen must be"),
-        (lambda m: Fridge(m.endog, m.exog, family="gamma"), "family must be"),
+        (lambda m: Fridge(m.endog, m.exog, family="cauchy"), "family must be"),
         (lambda m: Fridge(m.endog, m.exog, missing="none"), "missing must be"),
         (lambda m: Fridge("y ~ .", m.exog), "from_formula"),
     ],

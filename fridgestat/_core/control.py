@@ -4,7 +4,6 @@ Unless a line says otherwise, columns and the response have length 1, so a score
 units of sd(y). Compiled modules read most of these when they are imported.
 """
 
-import math
 import sys
 
 # Rounding -----------------------------------------------------------------------------
@@ -36,11 +35,16 @@ WORK_BETWEEN_INTERRUPTS = 5e7  # Operations, of about a nanosecond, between chec
 
 MAX_EXPONENT = 300.0  # A mean may be squared, and must not overflow.
 EDGE = 1e-7  # How near to the edge of its range a mean may start.
-MAX_HELD_OUT_LOGIT = math.log(1e5 - 1)  # As in cv.glmnet: 1e-5 from 0 and 1.
+LEAST_HELD_OUT = 1e-5  # As in cv.glmnet, a held-out chance is this far from 0 and 1.
 NO_WEIGHT = 1e-10  # A row with this share of the mean curvature no longer counts.
 LEAST_CURVATURE = 1e-10  # No row's counts as less than this share of its weight.
 LEAST_VARIANCE = 1e-300  # Pearson's residuals divide by it.
 OVERDISPERSION_LEVEL = 0.05  # Of the test that a dispersion is above 1.
+
+FAR_NORMAL_TAIL = 12.0  # Beyond this, a continued fraction gives a probit's chance.
+SMALL_HAZARD = 1e-8  # Below this, its square is lost to rounding.
+# Tweedie's series is summed at so many points, with at least so many in each SD.
+SERIES_TERMS, SERIES_STEPS_PER_SD = 40, 1.25
 
 SAFE_EXPONENT = 30.0  # Within this of zero, Cox's linear predictors need no shift.
 LEAST_RISK = 1e-150  # Keeps the log of a risk set finite.

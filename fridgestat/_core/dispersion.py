@@ -1,8 +1,6 @@
-"""Pearson's dispersion: how much more counts vary than their family allows."""
+"""Pearson's dispersion: how much the response varies, over its variance function."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from fridgestat._core import control
 from fridgestat._core.problem import Problem
@@ -16,17 +14,28 @@ class Dispersion:
 
     value: float
     df: int
+    free: bool = False  # Whether the family has no value of its own for it.
 
     @property
     def excessive(self) -> bool:
-        """Whether it is significantly above 1."""
+        """Whether it is significantly above the 1 that its family allows."""
+        if self.free:
+            return False
         from scipy.special import chdtrc  # Slow to import.
 
         tail = chdtrc(self.df, self.value * self.df)
         return bool(self.value > 1 and tail < control.OVERDISPERSION_LEVEL)
 
+    @property
+    def scale(self) -> float:
+        """What multiplies a variance."""
+        return self.value if self.free or self.excessive else 1.0
+
 
 def has_dispersion(sample: Sample) -> bool:
+    """Say whether a likelihood has one to measure. Least squares has its RSS."""
+    if sample.family.free_dispersion:
+        return not sample.family.least_squares
     return sample.family.can_be_overdispersed(sample.y[sample.counts > 0])
 
 
@@ -36,10 +45,6 @@ def pearson_dispersion(
     """Measure a fit whose linear predictor on the rows in use is ``eta``."""
     if not has_dispersion(problem.sample) or problem.n_obs <= n_params:
         return None
-    family = problem.sample.family
-    rows = problem.rows
-    df = int(problem.n_obs - n_params)
-    mu = family.mean(eta)
-    variance = np.maximum(family.variance(mu), control.LEAST_VARIANCE)
-    chi2 = problem.weights[rows] @ ((problem.sample.y[rows] - mu) ** 2 / variance)
-    return Dispersion(float(chi2) / df, df)
+    family, df = problem.sample.family, int(problem.n_obs - n_params)
+    chi2 = family.pearson_chi2(problem.outcomes, eta)
+    return Dispersion(chi2 / df, df, family.free_dispersion)

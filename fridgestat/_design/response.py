@@ -74,7 +74,7 @@ def read_response(
         return _successes_and_failures(parts)
     (low, high), y = family.response_range, parts.values[:, 0]
     rule = f"A {family.name} response must be {family.response_rule}"
-    parts.refuse(0, (y < low) | (y > high), rule)
+    parts.refuse(0, (y < low) | (y > high), rule, family.response_advice)
     return Response(y)
 
 
@@ -103,12 +103,12 @@ class _Parts(NamedTuple):
     names: Sequence[str]
     labels: pd.Index
 
-    def refuse(self, k: int, bad: Bools, rule: str) -> None:
+    def refuse(self, k: int, bad: Bools, rule: str, advice: str = "") -> None:
         if bad.any():
             row = int(bad.argmax())
             raise DataError(
                 f"{rule}, but {self.names[k]!r} is {self.values[row, k]:g} in row "
-                f"{self.labels[row : row + 1].tolist()[0]!r}."
+                f"{self.labels[row : row + 1].tolist()[0]!r}. {advice}".strip()
             )
 
 

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.family.outcomes import Outcomes
 from fridgestat._core.family.response import Response
 from fridgestat._types import Floats
@@ -23,7 +24,11 @@ class Family(_Fields):
 
     name: ClassVar[str]
     link: ClassVar[str]
-    # Whether the loss is the RSS, so that the dispersion is free and X'X is enough.
+    # Whether that link makes the Hessian the same whatever the response.
+    canonical: ClassVar[bool] = True
+    # Whether the variance has a factor φ that is always estimated, as Pearson's.
+    free_dispersion: ClassVar[bool] = False
+    # Whether the loss is the RSS, so that X'X is enough.
     least_squares: ClassVar[bool] = False
     # Whether the response is a share of successes: weights are trials, and two labels
     # will do for it.
@@ -33,6 +38,7 @@ class Family(_Fields):
     survival: ClassVar[bool] = False
     response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     response_rule: ClassVar[str] = "a number"
+    response_advice: ClassVar[str] = ""  # For a response that breaks that rule.
     metrics: ClassVar[tuple[str, ...]]
     # What exp(coefficient) is called, if it means anything.
     ratio: ClassVar[str | None] = None
@@ -77,6 +83,11 @@ class Family(_Fields):
     def total_least_loss(self, outcomes: Outcomes) -> float:
         return float(outcomes.weight @ self.least_loss(outcomes.y))
 
+    def pearson_chi2(self, outcomes: Outcomes, eta: Floats) -> float:
+        mu = self.mean(eta)
+        variance = np.maximum(self.variance(mu), control.LEAST_VARIANCE)
+        return float(outcomes.weight @ ((outcomes.y - mu) ** 2 / variance))
+
     def errors(self, outcomes: Outcomes, eta: Floats) -> Floats:
         """Return what was observed, less what is expected."""
         return outcomes.y - self.mean(eta)
@@ -102,6 +113,10 @@ class Family(_Fields):
 
     def least_loss(self, y: Any) -> Any:
         """Return the loss of a perfect fit, which the deviance leaves out."""
+        raise NotImplementedError
+
+    def saturated(self, y: Floats, dispersion: Floats) -> Floats:
+        """Return the log density at μ = y, if the dispersion is free."""
         raise NotImplementedError
 
     def runs_off(self, y: Any, eta: Any) -> Any:

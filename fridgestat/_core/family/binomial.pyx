@@ -10,13 +10,14 @@ import numpy as np
 from fridgestat._core import control
 from fridgestat._core.family.base import Family, x_log_x
 
-cdef double EDGE = control.EDGE, MAX_LOGIT = control.MAX_HELD_OUT_LOGIT
+cdef double EDGE = control.EDGE, MAX_LOGIT = log(1 / control.LEAST_HELD_OUT - 1)
 
 
 cdef class BinomialResponse(Response):
     def __init__(self, outcomes):
         super().__init__(outcomes)
         self.lowest, self.highest = 0.0, 1.0
+        self.least_eta, self.most_eta = -MAX_LOGIT, MAX_LOGIT
 
     cdef int select(
         self, const intp* rows, intp n, const double* weight, const double* counts, double unit
@@ -60,7 +61,7 @@ cdef class BinomialResponse(Response):
     ) noexcept nogil:
         cdef intp i
         for i in range(self.n):
-            eta[i] = min(max(eta[i], -MAX_LOGIT), MAX_LOGIT)
+            eta[i] = min(max(eta[i], self.least_eta), self.most_eta)
         return self.evaluate(eta, residual, curvature)
 
 

@@ -24,7 +24,7 @@ cdef class GaussianResponse(Response):
 class Gaussian(Family):
     name = "gaussian"
     link = "identity"
-    least_squares = True
+    least_squares = free_dispersion = True
     metrics = ("mse", "mae", "r2", "calibration_slope")
 
     def new_response(self, outcomes):

@@ -264,6 +264,7 @@ class NegativeBinomial(Poisson):
     """Its setting is α, or NaN if that is to be estimated."""
 
     name = "negative_binomial"
+    canonical = False
     overdispersion_advice = 'family="negative_binomial" estimates alpha.'
 
     def with_options(self, alpha=None, **others):

@@ -77,7 +77,7 @@ class ExtremeFits:
             columns = problem.terms.columns_of(members)
         eta = problem.linear(loss.with_free(columns).coef)
         found = pearson_dispersion(problem, eta, len(loss.free_columns) + len(columns))
-        return charge * (found.value if found and found.excessive else 1.0)
+        return charge * (found.scale if found else 1.0)
 
 
 def extreme_fit(
