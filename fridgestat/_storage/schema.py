@@ -252,7 +252,7 @@ RECORDS = {
         "n_events: whole",
         "concordance: number",
     ),
-    "dispersion": _record(Dispersion, "value: number", "df: whole"),
+    "dispersion": _record(Dispersion, "value: number", "df: whole", "free: flag?"),
     "cv_curve": _record(
         CVCurve,
         "log_lams: vector",
