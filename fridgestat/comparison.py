@@ -18,16 +18,19 @@ from fridgestat._report.comparison import (
 )
 from fridgestat._report.estimates import in_view
 from fridgestat._report.inference import covariance_name
+from fridgestat._report.labels import read_labels
 from fridgestat._report.summary import Summary
 from fridgestat.results._base import Results
+from fridgestat.results._coefficients import Coefficients
 from fridgestat.results._scoring import complete_rows, predictions
 from fridgestat.results.bootstrap import BootstrapResults
 from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
+from fridgestat.results.selective import SelectiveResults
 from fridgestat.results.tms import TMSSelection
 
-Fit = FridgeResults | DebiasedResults
+Fit = FridgeResults | DebiasedResults | SelectiveResults
 
 
 def compare(
@@ -40,18 +43,23 @@ def compare(
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     strata: ArrayLike | None = None,
-    unseen: Literal["raise", "nan"] = "raise",
+    unseen: Literal["raise", "nan", "average"] = "raise",
+    details: bool = False,
+    title: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    digits: int | None = None,
+    notes: bool = True,
 ) -> Summary:
     """Set fits side by side, with their errors on any test data.
 
     Parameters
     ----------
     fits : list or mapping
-        Plain, bootstrapped or debiased fits, of one model or of several. The keys
-        of a mapping label the columns. By default a label names the kind of fit.
+        Plain, bootstrapped, debiased or selective results, of one model or of several.
+        The keys of a mapping head the columns. By default the kind of fit does.
     data : DataFrame, dict or array_like, optional
         Test rows. Those that some fit or replicate cannot score are left out for
-        all, with a warning. Debiased results do not predict, and are not scored.
+        all, with a warning. Debiased and selective results do not predict.
     endog : array_like, optional
         The test response, if ``data`` does not hold it.
     standardized : bool, default False
@@ -67,9 +75,11 @@ def compare(
         column that the model named.
     strata : array_like, optional
         Their strata, likewise.
-    unseen : {"raise", "nan"}
-        Whether a factor level that a model has not seen is an error, or leaves its
-        row out.
+    unseen : {"raise", "nan", "average"}
+        Whether a factor level that a model has not seen is an error, leaves its row
+        out, or is scored as in `FridgeResults.predict`.
+    details, title, labels, digits, notes
+        As for `FridgeResults.summary`. A label serves every fit that has its name.
 
     Returns
     -------
@@ -79,10 +89,15 @@ def compare(
         in ``(label, "odds ratio")``, and their limits under ``"[0.025"`` and
         ``"0.975]"``.
     """
-    standardized = check.flag("standardized", standardized)
-    check.choice("unseen", unseen, ("raise", "nan"))
-    labels, results = _read(fits)
-    entries = [_entry(one, standardized, exponentiate) for one in results]
+    check.choice("unseen", unseen, ("raise", "nan", "average"))
+    headings, results = _read(fits)
+    view = results[0]._view(standardized, exponentiate, details, title, digits, notes)
+    models = [(one._inputs.design, one._inputs.objective) for one in results]
+    texts = read_labels(labels, models)
+    entries = [
+        _entry(one._relabelled(texts), view.standardized, exponentiate)
+        for one in results
+    ]
     test = None
     if data is not None:
         test = _score(results, data, endog, weights, offset, strata, unseen)
@@ -90,8 +105,7 @@ def compare(
         check.no_test_rows(
             endog=endog, weights=weights, offset=offset, strata=strata, unseen=unseen
         )
-    labels = labels or default_labels(entries)
-    return comparison_summary(labels, entries, standardized, test)
+    return comparison_summary(headings or default_labels(entries), entries, view, test)
 
 
 def _read(fits: Any) -> tuple[list[str], list[Fit]]:
@@ -111,7 +125,8 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
             hint = " Use fit() to get one fit." if several else ""
             raise TypeError(
                 f"fits[{key!r}] is of type {type(one).__name__}, and compare takes the "
-                f"results of fit(), fit_extreme(), bootstrap() and debias().{hint}"
+                "results of fit(), fit_extreme(), bootstrap(), debias() and "
+                f"selective_inference().{hint}"
             )
     labels = [str(key) for key, _ in pairs if named]
     if twice := [label for label, count in Counter(labels).items() if count > 1]:
@@ -122,15 +137,21 @@ def _read(fits: Any) -> tuple[list[str], list[Fit]]:
 def _entry(one: Fit, standardized: bool, exponentiate: bool) -> Entry:
     design, objective = one._inputs.design, one._inputs.objective
     view = one._view(standardized, exponentiate)
-    if isinstance(one, DebiasedResults):
-        table = in_view(one._table(standardized, ALPHA), view)
-        cov_type = covariance_name(objective, one._debiased)
-        return Entry(design, objective, one._record, table, cov_type=cov_type)
-    if isinstance(one, BootstrapResults):
-        table = in_view(one._table(standardized, ALPHA, "percentile"), view)
-        return Entry(design, objective, one._record, table, one._draws)
-    params = one.params_standardized if standardized else one.params
-    return Entry(design, objective, one._record, in_view(params.to_frame("coef"), view))
+    own: dict[str, Any] = {}
+    if isinstance(one, Coefficients):
+        table = one._table(standardized, ALPHA)
+        if isinstance(one, DebiasedResults):
+            own["cov_type"] = covariance_name(objective, one._debiased)
+        else:
+            own["selective"] = True
+    elif isinstance(one, BootstrapResults):
+        table, own["draws"] = one._table(standardized, ALPHA, "percentile"), one._draws
+    else:
+        table = (one.params_standardized if standardized else one.params).to_frame(
+            "coef"
+        )
+    own["cautions"] = one.summary()._sheet.cautions
+    return Entry(design, objective, one._record, in_view(table, view), **own)
 
 
 def _score(
@@ -175,8 +196,8 @@ def _check_scoring(
 ) -> None:
     if not fits:
         raise ValueError(
-            "Debiased results do not predict, so there is nothing to score on data. "
-            "Leave it out, or add the fit that they came from."
+            "Debiased results do not predict, nor do selective ones, so there is "
+            "nothing to score on data. Leave it out, or add the fit behind them."
         )
     designs = [fit._inputs.design for fit in fits]
     if offset is not None and not any(d.has_offset for d in designs):

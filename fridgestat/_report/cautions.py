@@ -27,7 +27,7 @@ _BLOCKS = 8
 
 def debiased_cautions(
     design: Design, objective: Objective, debiased: Debiased, rows: Rows | None
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     if len(lost := debiased.places[np.isnan(debiased.params)]):
         yield Caution.naming(
             "Not identified (n/a), since constant or determined by other columns: ",
@@ -42,12 +42,12 @@ def debiased_cautions(
         yield from _of_columns(design, debiased, findings)
         yield from _of_levels(design, objective, findings, debiased.cov_type)
         yield from _of_rows(design, findings, rows)
-    yield from map(Caution, _of_errors(design, objective, debiased))
+    yield from _of_errors(design, objective, debiased)
 
 
 def _of_columns(
     design: Design, debiased: Debiased, findings: Findings
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     if len(findings.separating):
         yield notes.separated_places(design, findings.separating)
     if len(findings.collinear):
@@ -74,22 +74,22 @@ def _of_columns(
             "Many other columns help to explain ",
             design.labels(findings.confounded),
             ", and the rows are too few to hold them all fixed. If they affect the "
-            "response too, some confounding remains, and the interval can miss. Leave "
-            "out the columns that cannot be confounders, or find more rows.",
+            "response too, some confounding remains, and the interval can miss.",
+            "Leave out the columns that cannot be confounders, or find more rows.",
         )
     if len(findings.nonproportional):
         yield Caution.naming(
             "The hazards are not proportional: a test finds that the hazard ratio "
             "changes with time for ",
             design.labels(findings.nonproportional),
-            ". Such a ratio is an average over this follow-up. Put the variable in "
-            "strata(), or split the follow-up into periods.",
+            ". Such a ratio is an average over this follow-up.",
+            "Put the variable in strata(), or split the follow-up into periods.",
         )
 
 
 def _of_levels(
     design: Design, objective: Objective, findings: Findings, cov_type: str
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     if not len(places := findings.on_rare_levels):
         return
     limit = f"{LEAST_ROWS} rows"
@@ -105,12 +105,14 @@ def _of_levels(
     yield Caution.naming(
         "No test is given for " if findings.withheld else f"{verb} the tests of ",
         design.labels(places),
-        f"{after}, so its interval can be far too short. Merge such a level with "
-        "another.",
+        f"{after}, so its interval can be far too short.",
+        "Merge such a level with another.",
     )
 
 
-def _of_rows(design: Design, findings: Findings, rows: Rows | None) -> Iterator[str]:
+def _of_rows(
+    design: Design, findings: Findings, rows: Rows | None
+) -> Iterator[Caution]:
     if not np.isin(findings.swayed, findings.on_rare_levels).all():
         which = counted(len(findings.swaying), "row")
         if rows is not None:
@@ -120,23 +122,23 @@ def _of_rows(design: Design, findings: Findings, rows: Rows | None) -> Iterator[
             "A few rows carry the estimates of ",
             design.labels(findings.swayed),
             f": without them, each would move by over {LEAST_SWAY} of the standard "
-            f"errors that the other rows give. Check {which}, or transform a skewed "
-            "column.",
+            "errors that the other rows give.",
+            f"Check {which}, or transform a skewed column.",
         )
     if findings.autocorrelation:
         n = design.nobs + design.n_dropped if rows is None else len(rows.labels)
-        yield Caution(
+        yield Caution.of(
             "Neighbouring rows have correlated residuals "
             f"({findings.autocorrelation:.2f}), as rows in order of time or place do, "
-            "so these standard errors can be far too small. Name what the rows share "
-            "in groups, or make consecutive blocks: "
-            f"groups=np.arange({n}) * {_BLOCKS} // {n}"
+            "so these standard errors can be far too small.",
+            "Name what the rows share in groups, or make consecutive blocks: "
+            f"groups=np.arange({n}) * {_BLOCKS} // {n}",
         )
 
 
 def _of_errors(
     design: Design, objective: Objective, debiased: Debiased
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """Say what the standard errors assume, where the data speak against it."""
     findings, weighting = debiased.findings, design.weighting
     classical, dispersion = debiased.cov_type == "nonrobust", debiased.dispersion
@@ -145,39 +147,45 @@ def _of_errors(
     )
     small = findings is not None and findings.small_sandwich
     if findings is not None and findings.unequal_variances:
-        yield (
+        yield Caution.of(
             "A test finds unequal variances, which these standard errors do not allow "
-            f"for. {cure}"
+            "for.",
+            cure,
         )
     if design.n_buckets and classical:
-        yield (
+        yield Caution.of(
             "Moments cannot show whether the variances are equal, as these standard "
-            'errors assume. debias(cov_type="cluster") does not assume it.'
+            "errors assume.",
+            'debias(cov_type="cluster") does not assume it.',
         )
     if debiased.cov_type == "cluster" and (
         small or (debiased.n_groups or 0) < _FEW_GROUPS
     ):
-        yield (
+        yield Caution.of(
             f"With {'this many columns for ' * small}so few groups, cluster errors "
-            f"tend to be too small. {cure}"
+            "tend to be too small.",
+            cure,
         )
     elif small:
-        yield (
+        yield Caution.of(
             f"A few rows have much of the leverage, so {debiased.cov_type} errors tend "
-            f"to be too small. {cure}"
+            "to be too small.",
+            cure,
         )
     if classical and dispersion is not None and dispersion.excessive:
-        note = (
-            "The response is overdispersed, so variances are multiplied by "
-            f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
-            'little: compare debias(cov_type="CR2").'
-            if debiased.scale > 1
-            else "The response is overdispersed, and these standard errors ignore it."
-        )
-        yield f"{note} {objective.family.overdispersion_advice}".strip()
+        note = "The response is overdispersed, and these standard errors ignore it."
+        advice = objective.family.overdispersion_advice
+        if debiased.scale > 1:
+            note = (
+                "The response is overdispersed, so variances are multiplied by "
+                f"{debiased.scale:.3g}. If the excess grows with the mean, that is too "
+                "little."
+            )
+            advice = f'Compare debias(cov_type="CR2"). {advice}'.strip()
+        yield Caution.of(note, advice)
     if "groups" in design.extras and not debiased.n_groups:
-        yield "These standard errors ignore the groups."
+        yield Caution("These standard errors ignore the groups.")
     if weighting is not None and weighting.doubtful:
         yield notes.DOUBTFUL_WEIGHTS
     if weighting is not None and weighting.weight_type == "sampling" and classical:
-        yield "Classical errors do not hold for sampling weights."
+        yield Caution("Classical errors do not hold for sampling weights.")

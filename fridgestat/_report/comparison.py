@@ -3,7 +3,7 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,17 +16,24 @@ from fridgestat._design.grouping import formula_terms
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
-from fridgestat._report.estimates import View, limit_headings, scale_notes
+from fridgestat._report.estimates import View, limit_headings, row_scales, scale_notes
 from fridgestat._report.formats import (
+    Writer,
     column_format,
     from_log,
-    number,
     ratio_format,
 )
-from fridgestat._report.parts import Body, Caution, Row
-from fridgestat._report.summary import Summary
-from fridgestat._report.tables import MOST_LISTED, terms_together
+from fridgestat._report.listing import (
+    MOST_LISTED,
+    folded_terms,
+    folding_note,
+    reference_note,
+    terms_together,
+)
+from fridgestat._report.parts import Body, Caution, Row, joined
+from fridgestat._report.summary import Summary, summarise
 from fridgestat._tuning.record import FitRecord
+from fridgestat._types import Ints
 
 ALPHA = 0.05
 _LOG_RANGE = -math.log(sys.float_info.min)
@@ -49,6 +56,19 @@ class Entry:
     table: pd.DataFrame  # The estimates, then any standard errors and limits.
     draws: Draws | None = None
     cov_type: str | None = None
+    selective: bool = False
+    cautions: Sequence[Caution] = ()  # Those of its own summary.
+
+    @property
+    def tested(self) -> bool:
+        """Whether its intervals are for true coefficients."""
+        return self.selective or self.cov_type is not None
+
+    @property
+    def places(self) -> Ints:
+        """Where each row of the table is among the params."""
+        design = self.design
+        return pd.Series(design.order, design.names)[self.table.index].to_numpy()
 
     @property
     def ratio(self) -> str | None:
@@ -57,7 +77,8 @@ class Entry:
     @property
     def below(self) -> list[str]:
         """The columns of the table that are shown under an estimate."""
-        wanted = limit_headings(ALPHA) if self.ratio else ["std err"]
+        # A selective interval does not follow from the standard error.
+        wanted = limit_headings(ALPHA) if self.ratio or self.selective else ["std err"]
         return [heading for heading in wanted if heading in self.table]
 
     @property
@@ -109,24 +130,34 @@ def _kind(entry: Entry) -> str:
         kind = f"{fit.tms}-Fridge" + ("" if penalty == "Lasso" else f", {penalty}")
     if entry.objective.grouping is not None:
         kind += ", by terms"
+    if entry.selective:
+        return f"Selective {kind}"
     return kind if entry.cov_type is None else f"Debiased {kind}"
 
 
 def comparison_summary(
     labels: Sequence[str],
     entries: Sequence[Entry],
-    standardized: bool,
+    view: View,
     test: HeldOut | None,
 ) -> Summary:
+    standardized = view.standardized
     intercept = next(filter(None, (e.design.intercept for e in entries)), None)
     tables = [_renamed(_by_term(e), e.design, intercept) for e in entries]
     names = list(dict.fromkeys(name for own in tables for name in own.index))
     names.sort(key=lambda name: name != intercept)
-    listed, footer = _listed(names, intercept, entries), ""
-    rows = _rows(listed, tables, entries)
+    listed = _listed(names, intercept, entries)
+    folded = {} if view.details else _folded(listed, entries)
+    rows = _rows(listed, folded, tables, entries, view)
+    singly = set(listed) - folded.keys()
+    legend = [
+        reference_note(e.design, e.places[e.table.index.isin(singly)]) for e in entries
+    ]
     if hidden := len(names) - len(listed):
-        footer = f"Not listed: {counted(hidden, 'column')} that no fit selects."
-    totals, values, spreads = _totals(entries, test)
+        legend.append(f"Not listed: {counted(hidden, 'column')} that no fit selects.")
+    legend.append(folding_note(pd.DataFrame(), len(set(folded.values()))))
+    footer = joined([*dict.fromkeys(legend), _symbols_note(rows, entries)])
+    totals, values, spreads = _totals(entries, test, view)
 
     columns = {}
     for k, (label, table) in enumerate(zip(labels, tables, strict=True)):
@@ -146,16 +177,19 @@ def comparison_summary(
     if ratios := dict.fromkeys(f"{entry.ratio}s" for entry in entries if entry.ratio):
         right = [("Estimates", ", ".join(ratios) + (" per SD" if standardized else ""))]
     right += [] if test is None else [("Test rows", f"{test.n_rows:,}")]
-    lines = _cell_notes(rows, entries, standardized) + _fit_notes(labels, entries)
+    if test is not None and test.n_dropped:
+        right.append(("Test rows left out", f"{test.n_dropped:,}"))
+    lines = _cell_notes(entries, standardized) + _fit_notes(labels, entries)
     lines += [] if test is None else _test_notes(entries, test)
+    brief = _brackets_note(entries), joined(_model_notes(labels, entries))
     body = Body("", labels, rows, footer=footer, totals=totals, side_by_side=True)
-    return Summary("Comparison of Fits", (left, right), body, lines, frame)
+    return summarise(
+        view, "Comparison of Fits", (left, right), body, frame, brief, lines
+    )
 
 
 def _by_term(entry: Entry) -> pd.DataFrame:
-    design = entry.design
-    places = pd.Series(design.order, design.names)[entry.table.index].to_numpy()
-    return entry.table.iloc[terms_together(places, entry.objective)]
+    return entry.table.iloc[terms_together(entry.places, entry.objective)]
 
 
 def _renamed(
@@ -175,45 +209,76 @@ def _listed(
     wanted = {intercept, *(name for entry in entries for name in entry.selected)}
     for entry in entries:
         # The few columns that were picked for debiasing are of interest in any case.
-        if len(entry.table) <= MOST_LISTED and entry.cov_type is not None:
+        if len(entry.table) <= MOST_LISTED and entry.tested:
             wanted.update(entry.table.index)
     return [name for name in names if name in wanted]
 
 
+def _folded(listed: list[str], entries: Sequence[Entry]) -> dict[str, str]:
+    """Map each column of a term that gets one line to that line's label."""
+    folded: dict[str, str] = {}
+    for entry in entries:
+        shown = entry.table.index.isin(listed)
+        terms = folded_terms(entry.design, entry.objective, entry.places[shown])
+        for label, rows in terms.items():
+            folded = dict.fromkeys(entry.table.index[shown][rows], label) | folded
+    return folded
+
+
 def _rows(
-    listed: list[str], tables: Sequence[pd.DataFrame], entries: Sequence[Entry]
+    listed: list[str],
+    folded: dict[str, str],
+    tables: Sequence[pd.DataFrame],
+    entries: Sequence[Entry],
+    view: View,
 ) -> list[Row]:
     shown = [table[table.index.isin(listed)] for table in tables]
-    estimates = np.concatenate([table.iloc[:, 0] for table in shown])
-    if entries[0].ratio:
-        write = ratio_format(pd.concat(shown).filter(regex=r"ratio$|^\[|]$"))
-    else:
-        steps = [table.get("std err", 10 * table["coef"]) for table in shown]
-        write = column_format(estimates, np.concatenate(steps))
+    number = column_format(pd.concat(t.iloc[:, 0] for t in shown), view.digits)
+    number = ratio_format(view.digits) if view.ratio else number
+    scales = [pd.Series(row_scales(table, view), table.index) for table in shown]
     rows: list[Row] = []
-    for name in listed:
-        above, below = [], []
-        for table, entry in zip(shown, entries, strict=True):
-            cells = table.loc[name] if name in table.index else None
-            above.append("" if cells is None else write(cells.iloc[0]))
-            below.append(
-                "" if cells is None else _bracket(cells[entry.below], entry, write)
-            )
-        rows.append((name, above))
+    for line, columns in _lines(listed, folded).items():
+        if columns != [line]:
+            rows.append((line, [_in_or_out(table, columns, view) for table in shown]))
+            continue
+        above: list[str] = []
+        below: list[str] = []
+        for table, scale, entry in zip(shown, scales, entries, strict=True):
+            if line not in table.index:
+                above, below = [*above, ""], [*below, ""]
+                continue
+            cells = table.loc[line]
+            above.append(number(cells.iloc[0], scale[line]))
+            below.append(_bracket(cells[entry.below], entry, number, scale[line]))
+        rows.append((line, above))
         if any(below):
             rows.append(("", below))
     return rows
 
 
-def _bracket(values: Any, entry: Entry, write: Callable[[float], str]) -> str:
+def _lines(listed: list[str], folded: dict[str, str]) -> dict[str, list[str]]:
+    lines: dict[str, list[str]] = {}
+    for name in listed:
+        lines.setdefault(folded.get(name, name), []).append(name)
+    return lines
+
+
+def _in_or_out(table: pd.DataFrame, columns: list[str], view: View) -> str:
+    estimates = table.iloc[:, 0][table.index.isin(columns)]
+    if not len(estimates):
+        return ""
+    return "yes" if (estimates != (1 if view.ratio else 0)).any() else "no"
+
+
+def _bracket(values: Any, entry: Entry, write: Writer, scale: float = 0.0) -> str:
     if not len(values) or any(map(math.isnan, values)):
         return ""
-    text = ", ".join(map(write, values))
-    return f"({text})" if entry.cov_type is None else f"[{text}]"
+    text = ", ".join(write(value, scale) for value in values)
+    return f"[{text}]" if entry.tested else f"({text})"
 
 
 def _totals(
-    entries: Sequence[Entry], test: HeldOut | None
+    entries: Sequence[Entry], test: HeldOut | None, view: View
 ) -> tuple[list[Row], pd.DataFrame, pd.DataFrame]:
     """Return the rows below the coefficients: as text, as numbers, and their SDs."""
     rows: list[Row] = []
@@ -247,6 +312,7 @@ def _totals(
             [math.nan if s is None else s[key] for s in test.scores]
             for key in ("fit", "mean", "sd")
         )
+        number = column_format(fit, view.digits)
         names = {s.name for s in test.scores if s is not None}
         name = "MSE" if names == {"test MSE"} else "deviance"
         kinds = [(f"Test {name}", fit), (f"Mean test {name}", mean)]
@@ -262,10 +328,26 @@ def _totals(
     return rows, pd.DataFrame(values, dtype=float).T, pd.DataFrame(beside).T
 
 
-def _cell_notes(
-    rows: Sequence[Row], entries: Sequence[Entry], standardized: bool
-) -> list[str]:
-    lines, cells = [], {cell for name, own in rows if name for cell in own}
+def _brackets_note(entries: Sequence[Entry]) -> str:
+    ratio, kinds = entries[0].ratio, []
+    if methods := sorted({entry.draws.method for entry in entries if entry.draws}):
+        spread = "95% percentile interval" if ratio else "standard error"
+        kinds.append(
+            f"In parentheses under an estimate: its {' or '.join(methods)} bootstrap "
+            f"{spread}, which supports no test."
+        )
+    tested = []
+    if any(entry.cov_type for entry in entries):
+        tested.append("debiased 95% interval" if ratio else "debiased standard error")
+    if any(entry.selective for entry in entries):
+        tested.append("95% interval that allows for the search")
+    if tested:
+        kinds.append(f"In square brackets: a {', or a '.join(tested)}.")
+    return " ".join(kinds)
+
+
+def _cell_notes(entries: Sequence[Entry], standardized: bool) -> list[str]:
+    lines = []
     debiased = any(entry.cov_type for entry in entries)
     view = View(standardized, entries[0].ratio)
     if len({entry.ratio for entry in entries}) > 1:
@@ -274,7 +356,7 @@ def _cell_notes(
         lines += scale_notes(view, any(e.design.intercept for e in entries))
     if standardized and debiased:
         lines.append("Debiased results have no intercept on this scale.")
-    estimate, nothing = ("ratio", "1") if view.ratio else ("coefficient", "0")
+    estimate = "ratio" if view.ratio else "coefficient"
     if methods := sorted({entry.draws.method for entry in entries if entry.draws}):
         spread = "95% percentile interval" if view.ratio else "standard error"
         lines.append(
@@ -289,48 +371,57 @@ def _cell_notes(
             "column's TMS, lambda and number selected are those of the fit that it "
             "came from."
         )
+    if any(entry.selective for entry in entries):
+        lines.append(
+            "A selective column has least squares on the selected columns, and in "
+            "square brackets 95% intervals that allow for the search."
+        )
+    return lines
+
+
+def _symbols_note(rows: Sequence[Row], entries: Sequence[Entry]) -> str:
+    cells = {cell for name, own in rows if name for cell in own}
+    estimate, nothing = ("ratio", "1") if entries[0].ratio else ("coefficient", "0")
+    debiased = any(entry.cov_type for entry in entries)
     absent = "is not in the model" + (", or was not debiased" if debiased else "")
     meanings = {
         nothing: f"A {estimate} of {nothing} was not selected.",
         "": f"A blank {'one' if nothing in cells else estimate} {absent}.",
         "n/a": f"n/a marks a {estimate} that is not identified.",
     }
-    if found := [meaning for cell, meaning in meanings.items() if cell in cells]:
-        lines.append(" ".join(found))
-    return lines
+    return " ".join(meaning for cell, meaning in meanings.items() if cell in cells)
 
 
 def _fit_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
-    lines, pairs = [], list(zip(labels, entries, strict=True))
+    lines = []
     tuned = [entry for entry in entries if math.isfinite(entry.record.estimate.log_lam)]
     if len({(e.record.estimate.tms, e.objective.penalty.name) for e in tuned}) > 1:
         lines.append("Lambda's units depend on the TMS and on the penalty.")
+    holders: dict[str, tuple[Caution, list[str]]] = {}
+    for label, entry in zip(labels, entries, strict=True):
+        for note in entry.cautions:
+            holders.setdefault(note.whole, (note, []))[1].append(label)
+    lines += [note.about("; ".join(own)) for note, own in holders.values()]
+    return lines + _model_notes(labels, entries)
+
+
+def _model_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
+    """Say what is modelled, and on which rows."""
+    lines, pairs = [], list(zip(labels, entries, strict=True))
     models: dict[str, list[str]] = {}
+    holders: dict[str, list[str]] = {}
     for label, entry in pairs:
-        model = f"{entry.design.response.name} ({entry.objective.family.name})"
+        design = entry.design
+        model = f"{design.response.name} ({entry.objective.family.name})"
         models.setdefault(model, []).append(label)
+        for note in notes.coding_notes(design) + notes.dropped_notes(design, View()):
+            holders.setdefault(note, []).append(label)
     if len(models) > 1:
         lines += [
             f"The response is {m} in: {'; '.join(ls)}." for m, ls in models.items()
         ]
-    holders: dict[str, list[str]] = {}
-    for label, entry in pairs:
-        for note in notes.coding_notes(entry.design) + notes.dropped_notes(
-            entry.design
-        ):
-            holders.setdefault(note, []).append(label)
     for note, own in holders.items():
         lines.append(note if len(own) == len(pairs) else f"{'; '.join(own)}: {note}")
-    for label, entry in pairs:
-        if problem := notes.trouble(entry.design, entry.objective, entry.record):
-            lines.append(Caution(f"{label}: {problem[0]}"))
-        spread = entry.table[entry.below]
-        running = np.isinf(spread).any(axis=1) & entry.table.iloc[:, 0].isna()
-        if running.any():
-            before = f"{label}: Separation leaves no finite estimate for "
-            lines.append(Caution.naming(before, list(spread.index[running]), "."))
-        if entry.draws is not None and len(entry.draws.numbers) < entry.draws.reps:
-            lines.append(Caution(f"{label}: {notes.failure_note(entry.draws)[0]}"))
     return lines
 
 
@@ -349,4 +440,4 @@ def _test_notes(entries: Sequence[Entry], test: HeldOut) -> list[str]:
         "The fits differ in their response, family or weights, so their test errors "
         "are not on one scale."
     )
-    return [note] if test.alike else [note, unlike]
+    return [note] if test.alike else [note, Caution(unlike)]

@@ -1,14 +1,16 @@
 """A table of estimates, as coefficients or as odds, rate or hazard ratios."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fridgestat._report import formats
-from fridgestat._report.parts import Row
+from fridgestat._report.parts import Row, names
+from fridgestat._types import Floats
 
 _OWN_FORMATS: dict[str, Callable[[float], str]] = {
     "penalty share": lambda share: "" if math.isnan(share) else f"{share:.3f}",
@@ -16,6 +18,8 @@ _OWN_FORMATS: dict[str, Callable[[float], str]] = {
     "t": lambda t: "" if math.isnan(t) else f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}",
 }
 _OWN_FORMATS["z"] = _OWN_FORMATS["t"]
+_PAPER = {"coef": "Estimate", "std err": "SE", "selected": "Selected"}
+_PAPER |= dict.fromkeys(("P>|t|", "P>|z|", "P-value"), "P")
 
 
 class View(NamedTuple):
@@ -23,7 +27,14 @@ class View(NamedTuple):
 
     standardized: bool = False
     ratio: str | None = None  # What exp(coefficient) is called, if it is to be shown.
-    details: bool = False  # Whether to say how the algorithm ran.
+    details: bool = False  # Whether to show every note, name and level.
+    title: str | None = None
+    digits: int | None = None
+    notes: bool = True
+
+    def names(self, labels: Sequence[str]) -> str:
+        """List some names, of which only the details have more than a few."""
+        return ", ".join(labels) if self.details else names(labels)
 
     def axis_label(self, what: str) -> str:
         label = what if self.ratio is None else self.ratio.capitalize()
@@ -32,6 +43,15 @@ class View(NamedTuple):
 
 def is_limit(heading: str) -> bool:
     return heading.startswith("[") or heading.endswith("]")
+
+
+def for_paper(heading: str) -> str:
+    """Put a journal's heading in place of statsmodels'."""
+    if limit := re.fullmatch(r"\[(0\.\d+)|(0\.\d+)\]", heading):
+        return f"{100 * float(limit[1] or limit[2]):g}%"
+    if heading.endswith(" ratio"):
+        return heading.capitalize()
+    return _PAPER.get(heading, heading)
 
 
 def limit_headings(alpha: float) -> list[str]:
@@ -49,24 +69,38 @@ def in_view(frame: pd.DataFrame, view: View) -> pd.DataFrame:
     return frame.rename(columns={"coef": view.ratio})
 
 
+def row_scales(frame: pd.DataFrame, view: View) -> Floats:
+    """Return the size that each row's decimals must show, which its writer takes."""
+    if view.ratio is None:
+        return np.asarray(frame.get("std err", np.zeros(len(frame))), float)
+    with np.errstate(divide="ignore"):
+        logs = np.abs(np.log(frame.iloc[:, 0].to_numpy(float)))
+        for heading in filter(is_limit, frame.columns):
+            logs = np.fmax(logs, np.abs(np.log(frame[heading].to_numpy(float))))
+    return logs
+
+
 def written(frame: pd.DataFrame, view: View) -> list[Row]:
     """Write the rows of a frame whose first column has the estimates."""
-    estimates, limits = frame.iloc[:, 0], list(filter(is_limit, frame.columns))
-    if view.ratio is not None:
-        number = formats.ratio_format(frame[[view.ratio, *limits]])
-    else:
-        alike = frame.filter(["coef", "std err", *limits])
-        number = formats.column_format(alike, frame.get("std err", 10 * estimates))
-    writers = [
-        formats.p_value
-        if heading.startswith("P")
-        else _OWN_FORMATS.get(heading, number)
-        for heading in frame.columns
-    ]
+    alike = [h for h in frame.columns if h[0] != "P" and h not in _OWN_FORMATS]
+    number = formats.column_format(frame[alike], view.digits)
+    estimate = number if view.ratio is None else formats.ratio_format(view.digits)
+
+    def write(heading: str, value: float, scale: float) -> str:
+        if heading.startswith("P"):
+            return formats.p_value(value)
+        if heading in ("t", "z") and view.digits:
+            return formats.significant(value, view.digits)
+        if heading in _OWN_FORMATS:
+            return _OWN_FORMATS[heading](value)
+        return number(value) if heading == "std err" else estimate(value, scale)
+
     rows: list[Row] = []
-    for name, cells in zip(frame.index, frame.to_numpy(), strict=True):
-        texts = [write(cell) for write, cell in zip(writers, cells, strict=True)]
-        rows.append((str(name), [texts[0], *(t.replace("n/a", "") for t in texts[1:])]))
+    every = zip(frame.index, frame.to_numpy(), row_scales(frame, view), strict=True)
+    for name, cells, scale in every:
+        pairs = zip(frame.columns, cells, strict=True)
+        first, *rest = (write(heading, cell, scale) for heading, cell in pairs)
+        rows.append((str(name), [first, *(text.replace("n/a", "") for text in rest)]))
     return rows
 
 

@@ -8,13 +8,9 @@ import numpy as np
 
 _FLOAT_RANGE = 700.0
 _MOST_DIGITS = 9
+LEAST_DIGITS, _MOST_FOR_ERROR = 3, 7
 
-
-def number(value: float) -> str:
-    """Write four decimals, or four digits where that would hide or overflow."""
-    if value == 0:
-        return "0"
-    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
+Writer = Callable[..., str]
 
 
 def p_value(value: float) -> str:
@@ -41,41 +37,55 @@ def from_log(log_value: float) -> str:
     return f"{10**fraction:.4f}e{int(exponent):+d}"
 
 
-def column_format(values: Any, precision: Any) -> Callable[[float], str]:
-    """Return one way to write a whole column, so that its digits line up.
+def significant(value: float, count: int) -> str:
+    """Write just so many digits, zeros too, and a power of ten only for a rare size."""
+    if value == 0 or not math.isfinite(value):
+        return "n/a" if math.isnan(value) else f"{value + 0.0:g}"
+    text = f"{value:.{count - 1}e}"
+    exponent = int(text.partition("e")[2])
+    if not -5 < exponent < _MOST_DIGITS:
+        return text
+    return f"{float(text):.{max(count - 1 - exponent, 0)}f}"
 
-    It shows two digits of the smallest of ``precision``, such as the standard errors.
+
+def _decimals_for(value: float, count: int) -> int:
+    """Count the decimals that show some digits of a value."""
+    known = value != 0 and math.isfinite(value)
+    return count - 1 - int(f"{value:.{count - 1}e}".partition("e")[2]) if known else 0
+
+
+def column_format(values: Any, count: int | None = None) -> Writer:
+    """Return a way to write a column, in ``count`` significant digits.
+
+    By default its numbers have the same decimals. One gets more if it needs them to
+    show three digits, or two of the standard error that it is written with.
     """
-    sizes, steps = (np.abs(np.asarray(v, float)).ravel() for v in (values, precision))
-    sizes, steps = (v[np.isfinite(v) & (v > 0)] for v in (sizes, steps))
-    whole = max(math.floor(math.log10(sizes.max(initial=1.0))) + 1, 1)
-    needed = 1 - math.floor(math.log10(steps.min())) if len(steps) else 0
-    decimals = max(min(4, 6 - whole), needed, 0)
-    # Beyond that, a fixed point would be no narrower, and harder to read.
-    style = f".{decimals}f" if whole + decimals <= _MOST_DIGITS else ".2e"
+    sizes = np.abs(np.asarray(values, float)).ravel()
+    whole = math.floor(math.log10(sizes[np.isfinite(sizes)].max(initial=1.0))) + 1
+    shared = max(min(4, 6 - whole), 0)
 
-    def write(value: float) -> str:
-        if value == 0 or math.isnan(value):
-            return "0" if value == 0 else "n/a"
-        return format(value, style)
+    def write(value: float, error: float = 0.0) -> str:
+        if count or not 1e-4 <= abs(value) < 10**_MOST_DIGITS:
+            return significant(value, count or LEAST_DIGITS)
+        for_error = min(_decimals_for(error, 2), _decimals_for(value, _MOST_FOR_ERROR))
+        return f"{value:.{max(shared, _decimals_for(value, LEAST_DIGITS), for_error)}f}"
 
     return write
 
 
-def ratio_format(ratios: Any) -> Callable[[float], str]:
-    """Return one way to write ratios, in which each row has one that differs from 1."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.fmax.reduce(np.abs(np.log(np.asarray(ratios, float))), axis=1)
-    least = logs[np.isfinite(logs) & (logs > 0)].min(initial=1.0)
-    decimals = min(max(3, -math.floor(math.log10(least))), 6)
+def ratio_format(count: int | None = None) -> Writer:
+    """Return a way to write a ratio, given the largest log ratio in its row.
 
-    def write(value: float) -> str:
-        if value in (0, 1) or math.isnan(value):
-            return "n/a" if math.isnan(value) else f"{value:g}"
-        if not 1e-4 <= value < 1e4:
-            return f"{value:.2e}"
-        # A small ratio keeps two digits.
-        return f"{value:.{max(decimals, 1 - math.floor(math.log10(value)))}f}"
+    By default a row has the decimals that show how it differs from 1.
+    """
+
+    def write(value: float, largest_log: float = 0.0) -> str:
+        if value == 1:
+            return "1"
+        if count or not 1e-4 <= value < 1e4:
+            return significant(value, count or LEAST_DIGITS)
+        for_row = min(_decimals_for(largest_log, 2), _MOST_DIGITS)
+        return f"{value:.{max(3, _decimals_for(value, LEAST_DIGITS), for_row)}f}"
 
     return write
 

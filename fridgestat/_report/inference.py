@@ -13,22 +13,28 @@ from fridgestat._inference.debias import Debiased
 from fridgestat._inference.wild import Pivots
 from fridgestat._report import notes
 from fridgestat._report.cautions import debiased_cautions
-from fridgestat._report.estimates import View, in_view, scale_notes, written
+from fridgestat._report.estimates import View, in_view, scale_notes
 from fridgestat._report.formats import digits, from_log
-from fridgestat._report.parts import Advised, Caution, names
-from fridgestat._report.summary import Body, Summary
-from fridgestat._report.tables import MOST_LISTED, selection_facts, terms_together
+from fridgestat._report.listing import (
+    MOST_LISTED,
+    control_columns,
+    listed_body,
+    terms_together,
+)
+from fridgestat._report.parts import Advised, Caution, joined
+from fridgestat._report.summary import Summary, summarise
+from fridgestat._report.tables import selection_facts
 from fridgestat._tuning.record import FitRecord
 
-_MOST_PLOTTED = 25
+MOST_PLOTTED = 25
 _EXACT = 1e-24
 
 
 def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
     """Return the slopes to plot, and a title if they are not all."""
-    if len(strength) <= _MOST_PLOTTED:
+    if len(strength) <= MOST_PLOTTED:
         return list(strength.index), ""
-    names = list(strength.nlargest(_MOST_PLOTTED).index)
+    names = list(strength.nlargest(MOST_PLOTTED).index)
     return names, f"The {len(names)} of {len(strength):,} columns {how}"
 
 
@@ -57,7 +63,8 @@ def debiased_summary(
     places, frame = places[together], in_view(frame.iloc[together], view)
     adjusted = frame.iloc[:, -1]
     listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
-    listed |= np.count_nonzero(places) <= MOST_LISTED
+    controls = control_columns(design, objective)[places[places > 0] - 1]
+    listed = listed.to_numpy() | (np.count_nonzero(~controls) <= MOST_LISTED)
     footer = ""
     if hidden := int(np.count_nonzero(~listed)):
         footer = (
@@ -68,6 +75,7 @@ def debiased_summary(
     left = [
         ("Dep. Variable", design.response.name),
         ("Family, penalty", f"{objective.family.name}, {objective.penalty.name}"),
+        ("Method", method_name(objective, debiased)),
         ("Covariance Type", covariance_name(objective, debiased)),
     ]
     right = [("No. Observations", f"{design.n_counted:,}")]
@@ -91,25 +99,25 @@ def debiased_summary(
         right.insert(1, ("No. Events", f"{survival.n_events:,}"))
     if debiased.dispersion is not None:
         right.append(("Pearson dispersion", f"{debiased.dispersion.value:.3g}"))
+    if debiased.seed is not None:
+        left.append(("Noise", f"held-out rows (seed {debiased.seed})"))
     if pivots is not None:
         left.append(("Replicates", f"{len(pivots.values):,}"))
     if debiased.n_groups:
         right.append(
             ("Buckets" if design.n_buckets else "Groups", f"{debiased.n_groups:,}")
         )
-    lines = _method_notes(gaussian, debiased, pivots)
-    if debiased.findings is not None and len(widened := debiased.findings.widened):
-        lines.append(
-            f"The interval of each kept column ({names(design.labels(widened))}) "
-            "is widened to hold that of double selection too, and its estimate is the "
-            "midpoint."
-        )
+    left += notes.data_facts(design, objective)
+    lines = _method_notes(objective, debiased, pivots)
+    lines.append(_widened_note(design, debiased, view))
+    allowance = overdispersed = ""
     if tested := int(adjusted.count()):
         name = "P(Holm)" if pivots is None else "P(W-Y), Westfall and Young's p-value,"
-        lines.append(
-            f"{name} allows for testing {counted(tested, 'slope')}. Quote it for a "
-            "column that was picked by looking at these data."
+        allowance = Advised.of(
+            f"{name} allows for testing {counted(tested, 'slope')}.",
+            "Quote it for a column that was picked by looking at these data.",
         )
+        lines.append(allowance)
     if gaussian and debiased.scale <= _EXACT * _response_variance(design, record):
         lines.append(
             Caution("The columns fit the response exactly, so the tests mean nothing.")
@@ -121,15 +129,82 @@ def debiased_summary(
         and debiased.dispersion.excessive
     ):
         fact = "The response is overdispersed, and these errors allow for it."
-        lines.append(Advised.of(fact, objective.family.overdispersion_advice))
+        overdispersed = Advised.of(fact, objective.family.overdispersion_advice)
+        lines.append(overdispersed)
     lines += scale_notes(view, has_intercept=0 in places)
     lines += notes.log_ratio_notes(objective, view)
     if objective.grouping is not None and not objective.grouping.is_plain:
         advice = "wald_test_terms() tests all the columns of each term together."
         lines.append(Advised.of("", advice))
-    lines += notes.data_notes(design) + notes.dropped_notes(design)
-    body = Body("", list(frame.columns), written(frame[listed], view), footer=footer)
-    return Summary("Debiased Fridge Results", (left, right), body, lines, frame)
+    lines += notes.data_notes(design)
+    reading = notes.reading_note(design, objective, view, 0 in places)
+    second = joined([reading, overdispersed]) or allowance
+    return summarise(
+        view,
+        title="Debiased Fridge Results",
+        facts=(left, right),
+        body=listed_body(
+            design, objective, frame[listed], places[listed], view, footer
+        ),
+        frame=frame,
+        brief=(
+            method_note(design, objective, record, debiased),
+            second,
+        ),
+        full=[*lines, _nodewise_advice(design, objective, record, debiased)],
+    )
+
+
+def _widened_note(design: Design, debiased: Debiased, view: View) -> str:
+    if debiased.findings is None or not len(widened := debiased.findings.widened):
+        return ""
+    return (
+        f"The interval of each kept column ({view.names(design.labels(widened))}) is "
+        "widened to hold that of double selection too, and its estimate is the "
+        "midpoint."
+    )
+
+
+def method_name(objective: Objective, debiased: Debiased) -> str:
+    return "nodewise Lasso" if debiased.nodewise else _unpenalised(objective)
+
+
+def _unpenalised(objective: Objective) -> str:
+    return "least squares" if objective.family.least_squares else "maximum likelihood"
+
+
+def method_note(
+    design: Design, objective: Objective, record: FitRecord, debiased: Debiased
+) -> str:
+    """Say in short what the estimates are, and how to get the usual ones."""
+    if not debiased.nodewise:
+        return (
+            f"These are the results of {_unpenalised(objective)} on all the columns, "
+            "selected or not."
+        )
+    held = "all the other columns"
+    if debiased.n_screened:
+        held = f"{debiased.n_screened:,} columns (those selected and their closest "
+        held += "correlates)"
+    note = f"Approximate, by nodewise Lasso regressions, with {held} held fixed."
+    advice = _nodewise_advice(design, objective, record, debiased)
+    return joined([note, _widened_note(design, debiased, View()), advice])
+
+
+def _nodewise_advice(
+    design: Design, objective: Objective, record: FitRecord, debiased: Debiased
+) -> str:
+    survival = record.measures.survival
+    n = design.n_counted if survival is None else survival.n_events
+    if not debiased.nodewise or debiased.n_screened or len(design.names) >= n:
+        return ""
+    advice = f"nodewise=0 gives plain {_unpenalised(objective)}"
+    if objective.family.least_squares:
+        return Advised.of("", f"{advice}.")
+    units = "rows" if survival is None else "events"
+    return Advised.of(
+        "", f"{advice}, which finds more, but overstates effects if {units} are few."
+    )
 
 
 def _response_variance(design: Design, record: FitRecord) -> float:
@@ -137,8 +212,9 @@ def _response_variance(design: Design, record: FitRecord) -> float:
 
 
 def _method_notes(
-    gaussian: bool, debiased: Debiased, pivots: Pivots | None
+    objective: Objective, debiased: Debiased, pivots: Pivots | None
 ) -> list[str]:
+    gaussian = objective.family.least_squares
     lines = [
         "Tests and intervals are for the true coefficients, each with all the other "
         "columns held fixed, selected or not."
@@ -150,23 +226,24 @@ def _method_notes(
             "that the fit selects, and the closest correlates of these."
         ]
     if not debiased.nodewise:
-        method = "least squares" if gaussian else "maximum likelihood"
+        method = _unpenalised(objective)
         lines.append(
             f"They are those of {method} on all the columns, and do not depend on the "
             "TMS, lambda or which columns the fit selected."
         )
     elif debiased.seed is None:
         lines.append(
-            Caution(
-                "They were saved by version 0.1, whose errors are too small with many "
-                "effects or collinear columns. Run fit.debias() again before quoting "
-                "them."
+            Caution.of(
+                "These results were saved by version 0.1, whose errors are too small "
+                "with many effects or collinear columns.",
+                "Run fit.debias() again before quoting them.",
             )
         )
     else:
         lines.append(
-            "They are approximate. The noise is measured on held-out rows (seed "
-            f"{debiased.seed}), so signal that the fit has missed widens them."
+            "They are approximate, from a nodewise Lasso of each column on the others. "
+            f"The noise is measured on held-out rows (seed {debiased.seed}), so signal "
+            "that the fit has missed widens them."
         )
         if debiased.cov_type.startswith("HC"):
             lines[-1] += " Such rows have no leverage, so HC0 to HC3 agree."

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from fridgestat._report.estimates import for_paper
 from fridgestat._report.latex_text import FALLBACK, escape, number, width
-from fridgestat._report.parts import Advised, Body, Fact, Report, Row, blocks
+from fridgestat._report.parts import Body, Fact, Row, Sheet, blocks, without_advice
 
 # Lengths are in em.
 _LABEL = 9.0  # What a long label keeps, however many columns there are.
@@ -49,12 +50,18 @@ class _Block:
     n_lines: int
 
 
-def as_latex(report: Report, caption: str | None, label: str | None) -> str:
-    body = report.body
-    facts = "; ".join(_fact(fact) for side in report.facts for fact in side)
-    notes = [note.fact if isinstance(note, Advised) else note for note in report.notes]
-    notes = [note for note in notes if note]
-    remarks = [escape(body.footer), facts and f"{facts}."]
+def as_latex(sheet: Sheet, caption: str | None, label: str | None) -> str:
+    body = sheet.body
+    if not body.side_by_side:
+        body = replace(body, headings=list(map(for_paper, body.headings)))
+    facts = "; ".join(_fact(fact) for side in sheet.facts for fact in side)
+    cautions, notes = (
+        list(filter(None, map(without_advice, own)))
+        for own in (sheet.cautions, sheet.notes)
+    )
+    footer = without_advice(body.footer)
+    remarks = [rf"\textbf{{Caution.}} {escape(note)}" for note in cautions]
+    remarks += [escape(footer), facts and f"{facts}."]
     remarks += [f"({k}) {escape(note)}" for k, note in enumerate(notes, 1)]
     size = min(_SIZES, key=lambda size: len(_blocks(body, size)))
     parts, note_size = _blocks(body, size), _SIZES[max(_SIZES.index(size), 1)]
@@ -62,13 +69,14 @@ def as_latex(report: Report, caption: str | None, label: str | None) -> str:
         rf"{note_size.command}\raggedright\setlength{{\parskip}}{{0.3ex}}",
         *(rf"{remark}\par" for remark in remarks if remark),
     ]
-    title = rf"\caption{{{escape(report.title if caption is None else caption)}}}"
+    title = rf"\caption{{{escape(sheet.title if caption is None else caption)}}}"
     if label is not None:
         title += rf"\label{{{label}}}"
     prose = [
-        body.footer,
+        footer,
+        *cautions,
         *notes,
-        *(" ".join(map(" ".join, side)) for side in report.facts),
+        *(" ".join(map(" ".join, side)) for side in sheet.facts),
     ]
     n_lines = sum(part.n_lines for part in parts)
     n_lines += math.ceil(sum(width(text) / _NOTE_LINE + 0.3 for text in prose))
@@ -114,10 +122,20 @@ def _fact(fact: Fact) -> str:
     return f"{escape(label)}: {number(first)}{space}{escape(rest)}"
 
 
+def _tail_width(tail: str) -> float:
+    """Measure in em what follows a number's units, such as ".56e-05"."""
+    decimals, _, power = tail.partition("e")
+    size = 0.5 * len(decimals) - 0.222 * bool(decimals)
+    if power:  # A times sign and a 10, then raised digits and any minus sign.
+        size += 1.83 + 0.4 * len(str(abs(int(power)))) + 0.625 * (int(power) < 0)
+    return size
+
+
 def _blocks(body: Body, size: _Size) -> list[_Block]:
-    rows = [*body.rows, *body.totals]
+    rows, paddings = [*body.rows, *body.totals], body.paddings(_tail_width)
+    padded = list(zip(rows, paddings, strict=True))
     cells = [
-        max((width(own[k]) for _, own in rows), default=0.0)
+        max((width(own[k]) + pads[k] for (_, own), pads in padded), default=0.0)
         for k in range(len(body.headings))
     ]
 
@@ -151,12 +169,18 @@ def _block(
         box = rf"\parbox[b]{{{own:.1f}em}}{{\raggedleft\strut {escape(heading)}\strut}}"
         headings.append(box if width(heading) > own + 0.01 else escape(heading))
 
+    paddings = iter(body.paddings(_tail_width))
+
     def write(part: Sequence[Row]) -> list[str]:
-        shown = [row for row in part if any(row[1][k] for k in run)]
+        shown = [
+            (name, values, pads)
+            for (name, values), pads in zip(part, paddings, strict=False)
+            if any(values[k] for k in run) or (name and not any(values))
+        ]
         lines = []
-        for place, (name, values) in enumerate(shown, 1):
+        for place, (name, values, pads) in enumerate(shown, 1):
             cells = [
-                number(values[k], hang=True)
+                number(values[k], hang=True) + rf"\kern{pads[k]:.2f}em" * (pads[k] > 0)
                 if k < body.n_numbers
                 else escape(values[k])
                 for k in run

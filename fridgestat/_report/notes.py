@@ -10,9 +10,9 @@ from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report.estimates import View
+from fridgestat._report.estimates import View, scale_notes
 from fridgestat._report.formats import digits
-from fridgestat._report.parts import Advised, Caution, names
+from fridgestat._report.parts import Advised, Caution, Fact, in_words, joined, names
 from fridgestat._report.tuning import lam_note, tms_note
 from fridgestat._tuning.criteria import stops_at_limit
 from fridgestat._tuning.cv import CRITERIA
@@ -27,8 +27,9 @@ _WEIGHTS = {
     "frequency": "The weights are taken as numbers of identical rows.",
     "sampling": "The weights are taken as sampling weights, scaled to a mean of 1.",
 }
+_ROLES = {"groups": "Grouped by"}
 
-Trouble = tuple[str, type[ConvergenceWarning]]
+Trouble = tuple[Caution, type[ConvergenceWarning]]
 
 
 def fit_notes(
@@ -37,10 +38,12 @@ def fit_notes(
     fit, recipe = record.estimate, record.recipe
     notes: list[str] = []
     if problem := trouble(design, objective, record):
-        notes.append(Caution.of(problem[0]))
+        notes.append(problem[0])
     if record.measures.null_deviance == 0 and not objective.family.survival:
-        notes.append("The response is constant, so the fit is the intercept alone.")
-    notes += _model_notes(design, objective, record.measures.knot)
+        notes.append(
+            Caution("The response is constant, so the fit is the intercept alone.")
+        )
+    notes += _model_notes(design, objective, record.measures.knot, view)
     notes += family_notes(design, objective, record, view)
     if fit.tms_curve is not None:
         notes.append(tms_note(fit.tms_curve))
@@ -56,22 +59,16 @@ def fit_notes(
             notes[-1] += " A column that earlier ones span is left at 0."
     if recipe.solver != "cd":
         notes.append(f"The solver was {recipe.solver.upper()}.")
-    if not recipe.from_extreme:
-        origin = (
-            "a ridge fit" if isinstance(recipe.start, str) else "given coefficients"
-        )
-        notes.append(f"The fit started from {origin}, and not from the best subset.")
-    elif fit.tms > 0 and fit.log_lam > -math.inf:
-        notes.append(_subset_note(design, objective, record))
-    notes += _term_notes(design, objective, record)
+    notes.append(subset_note(design, objective, record, view))
+    notes += _term_notes(design, objective, record, view)
     notes += _twin_notes(design, record)
     if constant := [design.slopes[j] for j in np.flatnonzero(record.measures.sd == 0)]:
-        notes.append(f"Constant, and so left at 0: {names(constant)}.")
-    return notes + dropped_notes(design)
+        notes.append(f"Constant, and so left at 0: {view.names(constant)}.")
+    return list(filter(None, notes))
 
 
 def coding_notes(design: Design) -> list[str]:
-    """Name the class that is modelled, and the levels that others are compared with."""
+    """Name the class that is modelled."""
     notes, response = [], design.response
     if response.levels is not None:
         notes.append(
@@ -81,8 +78,6 @@ def coding_notes(design: Design) -> list[str]:
         notes.append(
             "The probability is that of a success, the response's first column."
         )
-    if levels := [f"{name} = {at}" for name, at in design.reference_levels.items()]:
-        notes.append(f"A level marked T. is compared with {names(levels)}.")
     return notes
 
 
@@ -91,6 +86,52 @@ def log_ratio_notes(objective: Objective, view: View) -> list[str]:
         return []
     advice = "For the ratios, use exponentiate=True."
     return [Advised.of(f"Slopes are log {ratio}s.", advice)]
+
+
+def reading_note(design: Design, objective: Objective, view: View, level: bool) -> str:
+    """Say what a table's numbers are. ``level`` is whether it has an intercept."""
+    scale = scale_notes(view, has_intercept=level) + log_ratio_notes(objective, view)
+    return joined([*scale, *coding_notes(design)])
+
+
+def data_facts(design: Design, objective: Objective) -> list[Fact]:
+    """Say in a few words what `data_notes` does."""
+    roles = {role: name or "as given" for role, name in design.extras.items()}
+    for role, factors in design.specials.items():
+        roles[role] = ", ".join(factor.name for factor in factors)
+    if design.weighting is not None and "weights" in roles:
+        roles["weights"] += f" ({design.weighting.weight_type})"
+    facts = [
+        (_ROLES.get(role, role.capitalize()), name) for role, name in roles.items()
+    ]
+    if len(objective.kept):
+        facts.append(("Kept", names(kept_names(design, objective), most=3)))
+    return facts
+
+
+def kept_names(design: Design, objective: Objective) -> list[str]:
+    """Name the kept columns, or their term if all of its columns are kept."""
+    terms = objective.grouping or formula_terms(design)
+    own = terms.term_of[objective.kept]
+    whole = np.bincount(own, minlength=len(terms.names)) == terms.widths
+    pairs = zip(objective.kept, own, strict=True)
+    return list(
+        dict.fromkeys(
+            terms.names[t] if whole[t] else design.slopes[j] for j, t in pairs
+        )
+    )
+
+
+def subjects_advice(design: Design, objective: Objective) -> str:
+    """Ask for the groups, where a survival model's rows may be parts of a follow-up."""
+    in_parts = objective.family.survival and design.response.width == 3
+    if not in_parts or "groups" in design.extras:
+        return ""
+    return Advised.of(
+        "",
+        "If a subject has several rows, name its identifier in groups, so that folds "
+        "and resamples keep them together.",
+    )
 
 
 def data_notes(design: Design) -> list[str]:
@@ -120,11 +161,7 @@ def family_notes(
         notes.append(f"Tied events have {ties}'s correction.")
         if design.event_code == 2:
             notes[-1] += " An event is coded 2, and censoring 1, as R reads them."
-        if design.response.width == 3 and "groups" not in design.extras:
-            notes.append(
-                "If a subject has several rows, name its identifier in groups, so that "
-                "folds and resamples keep them together."
-            )
+        notes.append(subjects_advice(design, objective))
     if family.pooled and measures.family_options.get("alpha") == 0:
         notes.append("The counts are not overdispersed, so this is the Poisson fit.")
     cv = record.estimate.cv
@@ -134,17 +171,19 @@ def family_notes(
             "saturated Poisson model. It cannot be compared with the fit's deviance."
         )
     if measures.dispersion is not None and measures.dispersion.excessive:
-        advice = family.overdispersion_advice
         notes.append(
-            Caution(
+            Caution.of(
                 f"The response varies {measures.dispersion.value:.3g} times as much "
-                f"about this fit as the family allows. {advice}".strip()
+                "about this fit as the family allows.",
+                family.overdispersion_advice,
             )
         )
     return notes
 
 
-def _model_notes(design: Design, objective: Objective, knot: float | None) -> list[str]:
+def _model_notes(
+    design: Design, objective: Objective, knot: float | None, view: View
+) -> list[str]:
     notes = data_notes(design)
     if (gamma := getattr(objective.penalty, "gamma", None)) is not None:
         note = f"The penalty's gamma is {gamma:g}"
@@ -154,7 +193,7 @@ def _model_notes(design: Design, objective: Objective, knot: float | None) -> li
     if (l1_ratio := getattr(objective.penalty, "l1_ratio", None)) is not None:
         notes.append(f"The penalty's l1_ratio is {l1_ratio:g}.")
     if len(objective.kept):
-        kept = names(unit_names(design, objective, objective.kept))
+        kept = view.names(kept_names(design, objective))
         notes.append(f"Kept unpenalised, outside the TMS: {kept}.")
     factors = () if objective.factors is None else enumerate(objective.factors)
     scaled = [
@@ -163,7 +202,7 @@ def _model_notes(design: Design, objective: Objective, knot: float | None) -> li
         if v not in (0, 1)
     ]
     if scaled:
-        notes.append(f"Penalty factors: {names(list(dict.fromkeys(scaled)))}.")
+        notes.append(f"Penalty factors: {view.names(list(dict.fromkeys(scaled)))}.")
     if not objective.standardize:
         notes.append("The penalty is on the coefficients in the data's own units.")
     return notes
@@ -176,25 +215,34 @@ def unit_names(design: Design, objective: Objective, columns: Any) -> list[str]:
     return objective.grouping.names_of(columns)
 
 
-def _term_notes(design: Design, objective: Objective, record: FitRecord) -> list[str]:
-    slopes = record.estimate.params[1:]
+def _term_notes(
+    design: Design, objective: Objective, record: FitRecord, view: View
+) -> list[str]:
     if objective.grouping is not None:
         note = "Each term is in or out as a whole, and counts once towards the TMS."
         if objective.grouping.has_margins.any():
             note += " An interaction brings its margins with it."
         return [note]
-    grouping = formula_terms(design)
+    return [parted_note(design, objective, record, view)]
+
+
+def parted_note(
+    design: Design, objective: Objective, record: FitRecord, view: View
+) -> str:
+    """Name the terms of which a fit by columns has selected only a part."""
+    slopes, grouping = record.estimate.params[1:], formula_terms(design)
     free = np.zeros(len(slopes), bool)
     free[objective.kept] = True
     taken = grouping.term_of[(slopes != 0) & ~free]
     left = grouping.term_of[(slopes == 0) & (record.measures.sd > 0) & ~free]
     parted = [grouping.names[t] for t in np.intersect1d(taken, left)]
-    if not parted or record.estimate.log_lam == -math.inf:
-        return []
-    return [
-        f"The fit has only some columns of {names(parted)}, and another coding would "
-        "give another fit. terms=True selects whole terms."
-    ]
+    if objective.grouping or not parted or record.estimate.log_lam == -math.inf:
+        return ""
+    return Advised.of(
+        f"The fit has only some columns of {view.names(parted)}, and another "
+        "coding would give another fit.",
+        "terms=True selects whole terms.",
+    )
 
 
 def _twin_notes(design: Design, record: FitRecord) -> list[str]:
@@ -213,27 +261,29 @@ def _twin_notes(design: Design, record: FitRecord) -> list[str]:
     ]
 
 
-def dropped_notes(design: Design) -> list[str]:
+def dropped_notes(design: Design, view: View) -> list[str]:
     notes = []
     if design.n_dropped:
         notes.append(f"Dropped for missing values: {counted(design.n_dropped, 'row')}.")
     if design.empty:
-        notes.append(f"Wholly empty, and so left out: {names(list(design.empty))}.")
+        notes.append(f"Wholly empty, and so left out: {view.names(design.empty)}.")
     return notes
 
 
-def _separation(culprits: list[str], more: str = "") -> Caution:
+def _separation(culprits: list[str], more: str, advice: str) -> Caution:
     return Caution.naming(
         "Separation: some or all outcomes are predicted perfectly by ",
         culprits or ["some columns"],
-        f", so the likelihood has no maximum. {more}".rstrip(),
+        f", so the likelihood has no maximum. {more}",
+        advice,
     )
 
 
-def _stopped(objective: Objective, tms: int) -> str:
-    return (
-        "The coefficients are where the search stopped, and their sizes mean nothing. "
-        + separation_advice(objective, tms)
+def _stopped(culprits: list[str], objective: Objective, tms: int) -> Caution:
+    return _separation(
+        culprits,
+        "The coefficients are where the search stopped, and their sizes mean nothing.",
+        separation_advice(objective, tms),
     )
 
 
@@ -242,27 +292,28 @@ def trouble(design: Design, objective: Objective, record: FitRecord) -> Trouble 
     fit, cv = record.estimate, record.estimate.cv
     culprits = [design.slopes[j] for j in record.separating]
     if fit.separated or (record.separating and not fit.converged):
-        return _separation(culprits, _stopped(objective, fit.tms)), SeparationWarning
+        return _stopped(culprits, objective, fit.tms), SeparationWarning
     if not fit.converged:
         remedy = "" if record.recipe.is_extreme else "a larger lambda or "
-        return (
-            "The chosen fit did not converge, so its coefficients are unreliable. Try "
-            f"{remedy}a smaller TMS, and an intercept if there is none."
+        return Caution.of(
+            "The chosen fit did not converge, so its coefficients are unreliable.",
+            f"Try {remedy}a smaller TMS, and an intercept if there is none.",
         ), ConvergenceWarning
     if record.separating:
         advice = separation_advice(objective, tms=0)
         return _separation(
             culprits,
-            "The size of such a coefficient means nothing. Check that the column is "
-            f"not derived from the response. {advice}",
+            "The size of such a coefficient means nothing.",
+            f"Check that the column is not derived from the response. {advice}",
         ), SeparationWarning
     effect = (
         "which may have moved the choice of lambda. The chosen fit itself converged."
     )
     if cv is not None and (parted := int(cv.n_separated[record.cv_place])):
-        return (
+        return Caution.of(
             f"Separation occurred in {parted} of the {cv.n_folds * cv.repeats} folds, "
-            f"{effect} A smaller TMS may avoid it."
+            f"{effect}",
+            "A smaller TMS may avoid it.",
         ), SeparationWarning
     plan = record.recipe.log_lam
     automatic = isinstance(plan, LamPlan) and plan.log_lams is None
@@ -273,20 +324,22 @@ def trouble(design: Design, objective: Objective, record: FitRecord) -> Trouble 
         else "The cross-validation error"
     )
     if cv is not None and by_criterion and stops_at_limit(cv):
-        return (
+        return Caution.of(
             f"{what} is least at the limit on a fit's size, which is a quarter of the "
             "rows. With this many columns it keeps falling as noise is fitted, so the "
-            'fit is likely too large. Use rule="min", which cross-validates.'
+            "fit is likely too large.",
+            'Use rule="min", which cross-validates.',
         ), ConvergenceWarning
     if cv is not None and automatic and cv.still_falling:
-        return (
+        return Caution.of(
             f"{what} is still falling at the smallest lambda, where "
-            "the grid cannot go on. Give smaller values in lam, or a larger TMS."
+            "the grid cannot go on.",
+            "Give smaller values in lam, or a larger TMS.",
         ), ConvergenceWarning
     if cv is not None and cv.n_unconverged:
         fits = counted(cv.n_unconverged, "fit")
         return (
-            f"{fits} made in choosing lambda did not converge, {effect}",
+            Caution(f"{fits} made in choosing lambda did not converge, {effect}"),
             ConvergenceWarning,
         )
     return None
@@ -300,9 +353,9 @@ def path_trouble(objective: Objective, path: PathEstimate) -> Trouble | None:
         "not converge. Its `converged` says which."
     )
     if path.separated:
-        stopped = _stopped(objective, path.tms)
-        return f"{message} {_separation([])} {stopped}", SeparationWarning
-    return message, ConvergenceWarning
+        stopped = _stopped([], objective, path.tms)
+        return Caution(f"{message} {stopped}"), SeparationWarning
+    return Caution(message), ConvergenceWarning
 
 
 def failure_note(draws: Draws) -> Trouble:
@@ -311,31 +364,30 @@ def failure_note(draws: Draws) -> Trouble:
     causes = [f"{parted:,} met perfect separation"] if parted else []
     if failed > parted:
         causes.append(f"{failed - parted:,} did not converge or had too few rows")
-    return (
+    return Caution(
         f"{failed:,} of {draws.reps:,} bootstrap replicates are left out: "
         f"{', and '.join(causes)}. The others may understate the variation."
     ), SeparationWarning if parted else ConvergenceWarning
 
 
-DOUBTFUL_WEIGHTS = Caution(
+DOUBTFUL_WEIGHTS = Caution.of(
     "The weights are whole numbers, and are taken as precisions: one of 1,000 counts "
-    "as 1,000 observations. If they are a survey's, the errors are far too small. Say "
-    'which with weight_type="sampling", "frequency" or "precision".'
+    "as 1,000 observations. If they are a survey's, the errors are far too small.",
+    'Say which with weight_type="sampling", "frequency" or "precision".',
 )
 
 
-def separated_places(design: Design, places: Ints) -> str:
+def separated_places(design: Design, places: Ints) -> Caution:
     """Explain the parameters that run off, given their places in a fit's params."""
-    note = "Such an effect has no finite interval, and no valid p-value."
+    note, advice = "Such an effect has no finite interval, and no valid p-value.", ""
     if (places == 0).any():
-        note += (
-            " Nor has the intercept. If a factor's columns are all named, look at its "
-            "reference level."
-        )
-    return _separation(design.labels(places[places > 0]), note)
+        note += " Nor has the intercept."
+        advice = "If a factor's columns are all named, look at its reference level."
+    return _separation(design.labels(places[places > 0]), note, advice)
 
 
-def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
+def replicate_steps(draws: Draws) -> str:
+    """Say what each replicate did again, and what it took from the fit."""
     recipe = draws.recipe
     given = isinstance(recipe.tms, int)
     again = ["found the subset"] if given else ["chose the TMS", "found the subset"]
@@ -346,25 +398,32 @@ def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
         again.append("tuned lambda")
     elif not recipe.is_extreme:
         fixed = ", with the TMS and lambda fixed"
-    steps = " and ".join(filter(None, [", ".join(again[:-1]), again[-1]]))
+    return f"{in_words(again)} again{fixed}"
+
+
+def spread_note(interval: str) -> str:
+    return Advised.of(
+        f"The {interval} intervals show how the estimator varies, and often miss true "
+        "effects.",
+        "For tests and intervals of those, use debias().",
+    )
+
+
+def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
     units = " of whole groups" if grouped else ""
     notes = [
         f"{draws.method.capitalize()} bootstrap{units} (seed {draws.seed}). Each "
-        f"replicate {steps} again{fixed}. 'selected' is the share of replicates with a "
-        "non-zero coefficient.",
-        Advised.of(
-            f"The {interval} intervals show how the estimator varies, and often miss "
-            "true effects.",
-            "For tests and intervals of those, use debias().",
-        ),
+        f"replicate {replicate_steps(draws)}. 'selected' is the share of replicates "
+        "with a non-zero coefficient.",
+        spread_note(interval),
     ]
-    if draws.method == "pairs" and isinstance(recipe.log_lam, LamPlan):
+    if draws.method == "pairs" and isinstance(draws.recipe.log_lam, LamPlan):
         notes[0] += (
             " A resample has fewer distinct rows than the data, so its tuned fit tends "
             "to select fewer columns than new data would."
         )
     if len(draws.numbers) < draws.reps:
-        notes.append(Caution(failure_note(draws)[0]))
+        notes.append(failure_note(draws)[0])
     return notes
 
 
@@ -397,24 +456,41 @@ def selective_refusal(
     return f"selective_inference() {cause}. debias() gives tests for this fit."
 
 
-def _subset_note(design: Design, objective: Objective, record: FitRecord) -> str:
-    fit, grouping = record.estimate, objective.grouping
+def origin(record: FitRecord) -> str:
+    """Name the start of a fit that did not start from the best subset."""
+    return (
+        "a ridge fit" if isinstance(record.recipe.start, str) else "given coefficients"
+    )
+
+
+def subset_note(
+    design: Design, objective: Objective, record: FitRecord, view: View
+) -> str:
+    """Say what the fit shrinks towards, if that is not the empty model."""
+    listed = view.names
+    fit, grouping, advice = record.estimate, objective.grouping, ""
+    if not record.recipe.from_extreme:
+        return f"The fit started from {origin(record)}, and not from the best subset."
+    if not fit.tms or fit.log_lam == -math.inf:
+        return ""
     by = "" if grouping is None or grouping.is_plain else " by AIC"
     if fit.certified:
         status = f"proved the best of size {fit.tms}{by}"
     else:
         status = f"the best found of size {fit.tms}{by}, but not proved best"
         if record.recipe.search != "exact" and not fit.separated:
-            status += f'; fit_extreme({fit.tms}, search="exact") tries for a proof'
+            advice = f'fit_extreme({fit.tms}, search="exact") tries for a proof.'
     if record.recipe.is_extreme:
-        return f"The selected subset is {status}."
+        return Advised.of(f"The selected subset is {status}.", advice)
     target = unit_names(design, objective, fit.target)
     in_use = set(unit_names(design, objective, np.flatnonzero(fit.params[1:])))
     if left := [name for name in target if name not in in_use]:
-        return (
-            f"At a larger lambda the fit would tend to {names(target)}. That subset is "
-            f"{status}. At this one, other columns have taken the place of "
-            f"{names(left)}."
+        return Advised.of(
+            f"At a larger lambda the fit would tend to {listed(target)}. That subset "
+            f"is {status}. At this one, other columns have taken the place of "
+            f"{listed(left)}.",
+            advice,
         )
-    columns = names(target) or "no column"
-    return f"The fit shrinks towards {columns}. That subset is {status}."
+    columns = listed(target) or "no column"
+    note = f"The fit shrinks towards {columns}. That subset is {status}."
+    return Advised.of(note, advice)

@@ -1,46 +1,77 @@
 """What a summary is made of, before it is laid out in any format."""
 
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 Fact = tuple[str, str]
 Row = tuple[str, Sequence[str]]
 
+_Note = TypeVar("_Note", bound="Advised")
+
 _MOST_NAMED = 8
+_DECIMALS = re.compile(r"[(\[]?-?\d+((?:\.\d+)?(?:e[-+]\d+)?)[)\]]?")
 
 
 class Advised(str):
-    """A note that ends by naming a call, which a paper's reader has no use for."""
+    """A note that ends in advice to the analyst, which a paper leaves out."""
 
-    fact: str
+    advice = ""
 
     @classmethod
-    def of(cls, fact: str, advice: str) -> "Advised":
+    def of(cls: type[_Note], fact: str, advice: str = "") -> _Note:
         note = cls(f"{fact} {advice}".strip())
-        note.fact = fact
+        note.advice = advice or getattr(fact, "advice", "")
         return note
 
 
-class Caution(str):
-    """A note that can change a conclusion. ``whole`` has any list of names uncut."""
+class Caution(Advised):
+    """A note that can change a conclusion."""
 
-    whole = ""
-
-    @classmethod
-    def of(cls, note: str) -> "Caution":
-        return note if isinstance(note, cls) else cls(note)
+    _whole = ""
 
     @classmethod
-    def naming(cls, before: str, labels: Sequence[str], after: str) -> "Caution":
-        note = cls(f"{before}{names(labels)}{after}")
-        note.whole = f"{before}{', '.join(labels)}{after}"
+    def naming(
+        cls, before: str, labels: Sequence[str], after: str, advice: str = ""
+    ) -> "Caution":
+        note = cls.of(f"{before}{names(labels)}{after}", advice)
+        note._whole = f"{before}{', '.join(labels)}{after} {advice}".strip()
+        return note
+
+    @property
+    def whole(self) -> "Caution":
+        """The same, with every name in its list."""
+        note = Caution(self._whole or self)
+        note.advice = self.advice
+        return note
+
+    def about(self, subject: str) -> "Caution":
+        note = Caution(f"{subject}: {self}")
+        note.advice, note._whole = self.advice, f"{subject}: {self.whole}"
         return note
 
 
-def names(labels: Sequence[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+def without_advice(note: str) -> str:
+    advice = getattr(note, "advice", "")
+    return note.removesuffix(advice).rstrip() if advice else note
+
+
+def joined(notes: Sequence[str]) -> Advised:
+    """Make one note of several, with all their advice at its end."""
+    facts = filter(None, map(without_advice, notes))
+    advice = filter(None, (getattr(note, "advice", "") for note in notes))
+    return Advised.of(" ".join(facts), " ".join(advice))
+
+
+def names(labels: Sequence[str], most: int = _MOST_NAMED) -> str:
+    more = len(labels) - most
+    return ", ".join(labels[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def in_words(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 @dataclass(frozen=True)
@@ -57,6 +88,8 @@ class Body:
     footer: str = ""
     totals: Sequence[Row] = ()  # Rows about whole columns, below a rule.
     side_by_side: bool = False  # Whether the columns are fits, named by the user.
+    # Headings above the headings, each with the number of columns that it spans.
+    spans: Sequence[tuple[str, int]] = ()
 
     @property
     def n_numbers(self) -> int:
@@ -67,10 +100,25 @@ class Body:
         """If so, an estimate goes on a wrapped name's last line, next to its own."""
         return any(not label for label, _ in self.rows)
 
+    def paddings(self, measure: Callable[[str], float]) -> list[list[float]]:
+        """Return the space to leave after each cell, so that decimal points line up."""
+        found = [[_DECIMALS.fullmatch(c) for c in cells] for _, cells in self.rows]
+        tails = [
+            {k: measure(m[1]) for k, m in enumerate(row[: self.n_numbers]) if m}
+            for row in found
+        ]
+        columns = range(len(self.headings))
+        most = [max((own.get(k, 0) for own in tails), default=0) for k in columns]
+        pads = [[most[k] - own.get(k, most[k]) for k in columns] for own in tails]
+        return pads + [[0 for _ in columns] for _ in self.totals]
+
 
 @dataclass(frozen=True)
-class Report:
+class Sheet:
+    """All that a summary shows."""
+
     title: str
+    cautions: Sequence[Caution]
     facts: tuple[Sequence[Fact], Sequence[Fact]]
     body: Body
     notes: Sequence[str]

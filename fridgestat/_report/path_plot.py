@@ -28,9 +28,13 @@ def path_plot(
     units: Grouping,
     standardized: bool,
     ax: Any,
+    controls: Bools,
     fit: Estimate | None = None,
 ) -> Any:
-    """Draw the slopes that are ever non-zero, and mark ``fit`` if there is one."""
+    """Draw the slopes that are ever non-zero, and mark ``fit`` if there is one.
+
+    ``controls`` marks the columns of kept factors that would crowd out the rest.
+    """
     ax = axes.axes(ax)
     from matplotlib.collections import LineCollection
 
@@ -39,6 +43,8 @@ def path_plot(
         log_lams = np.append(fit.log_lam, log_lams)
         params = np.vstack([fit.params, params])
     scaled = params[:, 1:] * (path.sd if standardized else 1.0)
+    if hidden := controls.any() and not controls.all():
+        scaled[:, controls] = 0.0
     sizes = np.abs(scaled).max(axis=0) if fit is None else np.abs(scaled[0])
     log_lams, order = np.unique(log_lams, return_index=True)
     first = 0 if fit is None else _first_shown(scaled[order], log_lams < fit.log_lam)
@@ -70,7 +76,7 @@ def path_plot(
     names = [units.names[term] for term in units.term_of[named]]
     axis.draw(ax, _name_lines(ax, x[0], slopes[0], named, names, colours))
     axes.caption(ax, "", "Standardised coefficient" if standardized else "Coefficient")
-    _explain(ax, len(named), len(ranked), fit is not None, cut=first > 0)
+    _explain(ax, len(named), len(ranked), fit is not None, first > 0, bool(hidden))
     return ax
 
 
@@ -104,11 +110,15 @@ def _draw_apart(
         )
 
 
-def _explain(ax: Any, n_named: int, n_wanted: int, marked: bool, cut: bool) -> None:
+def _explain(
+    ax: Any, n_named: int, n_wanted: int, marked: bool, cut: bool, hidden: bool
+) -> None:
     """Say below the axis what is marked, where it hides no line, name or title."""
     remarks = ["vertical line: the fit"] if marked else []
     if cut:
         remarks.append("the path goes on")
+    if hidden:
+        remarks.append("kept factors not drawn")
     if n_named < n_wanted:
         remarks.append(f"named: the largest {n_named} of {n_wanted:,}")
     if remarks:

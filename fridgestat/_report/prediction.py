@@ -8,10 +8,11 @@ from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._inference.conformal import Conformal
 from fridgestat._report import notes
+from fridgestat._report.estimates import View
 from fridgestat._report.formats import column_format
-from fridgestat._report.parts import Caution
-from fridgestat._report.summary import Body, Summary
-from fridgestat._report.tables import MOST_LISTED
+from fridgestat._report.listing import MOST_LISTED
+from fridgestat._report.parts import Advised, Caution, joined
+from fridgestat._report.summary import Body, Summary, summarise
 
 
 def prediction_summary(
@@ -20,9 +21,10 @@ def prediction_summary(
     conformal: Conformal | None,
     frame: pd.DataFrame,
     alpha: float,
+    view: View,
 ) -> Summary:
     listed = frame.head(MOST_LISTED)
-    number = column_format(listed, listed["mean"].abs().max() / 100)
+    number = column_format(listed, view.digits)
     rows = [
         (str(label), list(map(number, cells)))
         for label, cells in zip(listed.index, listed.to_numpy(), strict=True)
@@ -37,8 +39,10 @@ def prediction_summary(
     lines = ["Intervals for a new response are given only for the Gaussian family."]
     if objective.family.survival:
         lines = [
-            "'mean' is the hazard ratio to a subject at the training means. "
-            "predict_survival() gives the chance of no event by a given time."
+            Advised.of(
+                "'mean' is the hazard ratio to a subject at the training means.",
+                "predict_survival() gives the chance of no event by a given time.",
+            )
         ]
     if conformal is not None:
         lines = [
@@ -53,5 +57,8 @@ def prediction_summary(
             Caution("The training rows are too few for finite limits at this level.")
         )
     body = Body("", list(frame.columns), rows, footer=footer)
+    brief = lines[0], joined(notes.coding_notes(design))
     lines += notes.data_notes(design)
-    return Summary("Fridge Predictions", (left, right), body, lines, frame)
+    return summarise(
+        view, "Fridge Predictions", (left, right), body, frame, brief, lines
+    )

@@ -4,20 +4,32 @@ import math
 
 import pandas as pd
 
+from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.selective import Selective
 from fridgestat._report import notes
-from fridgestat._report.estimates import View, scale_notes, written
+from fridgestat._report.estimates import View, scale_notes
 from fridgestat._report.formats import digits
-from fridgestat._report.parts import Caution
-from fridgestat._report.summary import Body, Summary
+from fridgestat._report.listing import listed_body
+from fridgestat._report.parts import Advised, Caution, joined
+from fridgestat._report.summary import Summary, summarise
 from fridgestat._tuning.record import FitRecord
 
 _FEW_DF = 30
+_TARGET = Advised.of(
+    "Coefficients are those of least squares on the selected columns, and take in part "
+    "of the effect of any other.",
+    "debias() holds all the columns fixed.",
+)
+_GIVEN = (
+    "P-values and intervals hold given that this subset won the search, for normal "
+    "errors of one variance."
+)
 
 
 def selective_summary(
     design: Design,
+    objective: Objective,
     record: FitRecord,
     selective: Selective,
     frame: pd.DataFrame,
@@ -32,23 +44,29 @@ def selective_summary(
     right = [
         ("No. Observations", f"{design.n_counted:,}"),
         ("Selected", f"{sum(selective.places > 0):,} of {len(design.slopes):,}"),
-        ("Error SD", digits(math.sqrt(selective.scale))),
+        (
+            "Error SD" if selective.seed is None else "Held-out error SD",
+            digits(math.sqrt(selective.scale)),
+        ),
     ]
     lines = [
-        "Coefficients are those of least squares on the selected columns, and take in "
-        "part of the effect of any column that was left out. For effects with all the "
-        "columns held fixed, use debias().",
-        "P-values and intervals hold given that this subset won the search, for normal "
-        "errors of one variance. They do not follow from the standard errors: a column "
-        "that only just won its place has a long interval.",
+        _TARGET,
+        f"{_GIVEN} They do not follow from the standard errors: a column that only "
+        "just won its place has a long interval.",
         _scale_note(selective),
-        *map(Caution, _approximations(record, selective)),
+        *map(Caution.of, _approximations(record, selective)),
     ]
     lines += scale_notes(view, has_intercept=False)
-    lines += notes.data_notes(design) + notes.dropped_notes(design)
-    body = Body("", list(frame.columns), written(frame, view))
+    lines += notes.data_notes(design)
+    if selective.seed is not None:
+        left.append(("Noise", f"held-out rows (seed {selective.seed})"))
+    left += notes.data_facts(design, objective)
+    places = selective.places
+    places = places[places > 0] if view.standardized else places
+    body = listed_body(design, objective, frame, places, view, "")
+    brief = _TARGET, joined([_GIVEN, *scale_notes(view, has_intercept=False)])
     title = "Extreme Fridge Results, Allowing for the Search"
-    return Summary(title, (left, right), body, lines, frame)
+    return summarise(view, title, (left, right), body, frame, brief, lines)
 
 
 def _scale_note(selective: Selective) -> str:
@@ -72,11 +90,14 @@ def _scale_note(selective: Selective) -> str:
 
 
 def _approximations(record: FitRecord, selective: Selective) -> list[str]:
-    fit, lines = record.estimate, []
+    fit = record.estimate
+    lines: list[str] = []
     if not fit.certified:
         lines.append(
-            "Approximate: the subset is not proved best, but is treated as if it were. "
-            f'fit_extreme({fit.tms}, search="exact") tries for a proof.'
+            Advised.of(
+                "Approximate: the subset is not proved best, but is treated as such.",
+                f'fit_extreme({fit.tms}, search="exact") tries for a proof.',
+            )
         )
     if not selective.every_rival:
         lines.append(
@@ -90,7 +111,9 @@ def _approximations(record: FitRecord, selective: Selective) -> list[str]:
         )
     if selective.unequal_variances:
         lines.append(
-            "A test finds unequal variances, so these results may not hold. "
-            'debias(cov_type="CR2") allows for that.'
+            Advised.of(
+                "A test finds unequal variances, so these results may not hold.",
+                'debias(cov_type="CR2") allows for that.',
+            )
         )
     return lines

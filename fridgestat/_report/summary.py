@@ -5,17 +5,19 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from fridgestat._report.estimates import View
 from fridgestat._report.latex import as_latex
+from fridgestat._report.markdown import as_markdown
 from fridgestat._report.markup import as_html
-from fridgestat._report.parts import Body, Caution, Fact, Report
+from fridgestat._report.parts import Body, Caution, Fact, Sheet
 from fridgestat._report.spreadsheet import as_csv
 from fridgestat._report.text import as_text
 
-__all__ = ["Body", "Fact", "Summary"]
+__all__ = ["Body", "Fact", "Summary", "summarise"]
 
 
 class Summary:
-    """A report, which prints as it is, and shows as a table in a notebook.
+    """A table with its notes, which prints as it is, and shows in a notebook.
 
     `compare` and every ``summary()`` method return one.
     """
@@ -28,33 +30,39 @@ class Summary:
         notes: Sequence[str],
         frame: pd.DataFrame,
     ) -> None:
-        self._report = Report(title, facts, body, notes)
+        cautions = [note for note in notes if isinstance(note, Caution)]
+        others = [note for note in notes if not isinstance(note, Caution)]
+        self._sheet = Sheet(title, cautions, facts, body, others)
         self._frame = frame
 
     @property
     def cautions(self) -> list[str]:
         """The notes that can change a conclusion, each with all the names in it."""
-        notes = self._report.notes
-        return [note.whole or str(note) for note in notes if isinstance(note, Caution)]
+        return [str(note.whole) for note in self._sheet.cautions]
 
     def as_text(self) -> str:
-        """Return the report as plain text, 78 columns wide unless names need more."""
-        return as_text(self._report)
+        """Return the summary as plain text, 78 columns wide unless names need more."""
+        return as_text(self._sheet)
 
     def as_html(self) -> str:
-        """Return the report as a fragment of HTML, in ASCII, with its own styles."""
-        return as_html(self._report)
+        """Return the summary as a fragment of HTML, in ASCII, with its own styles."""
+        return as_html(self._sheet)
+
+    def as_markdown(self) -> str:
+        """Return the summary as Markdown, for Quarto, pandoc or GitHub."""
+        return as_markdown(self._sheet)
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        r"""Return the report as a captioned LaTeX table, with its notes below.
+        r"""Return the summary as a captioned LaTeX table, with its notes below.
 
-        The document needs ``\usepackage{array,booktabs,longtable}``. A report that
-        fits on a page is a ``table`` float, and a longer one a ``longtable``.
+        The document needs ``\usepackage{array,booktabs,longtable}``. A summary that
+        fits on a page is a ``table`` float, and a longer one a ``longtable``. The
+        cautions lead the notes, and advice to the analyst is left out.
 
         Parameters
         ----------
         caption : str, optional
-            Plain text, in place of the report's title.
+            Plain text, in place of the summary's title.
         label : str, optional
             The key by which ``\ref`` finds the table, such as ``"tab:odds"``.
 
@@ -69,7 +77,7 @@ class Summary:
             raise ValueError(
                 f"label may hold letters, digits and any of _:.+-, but is {label!r}."
             )
-        return as_latex(self._report, caption, label)
+        return as_latex(self._sheet, caption, label)
 
     def as_csv(self) -> str:
         """Return `as_frame` as CSV: one line of headings, then the unrounded rows.
@@ -89,3 +97,21 @@ class Summary:
         return self.as_text()
 
     __repr__ = __str__
+
+
+def summarise(
+    view: View,
+    title: str,
+    facts: tuple[Sequence[Fact], Sequence[Fact]],
+    body: Body,
+    frame: pd.DataFrame,
+    brief: tuple[str, str],
+    full: Sequence[str],
+) -> Summary:
+    """Show the cautions among the ``full`` notes, then the rest, or two ``brief``."""
+    cautions = [note for note in full if isinstance(note, Caution)]
+    others = [note for note in full if not isinstance(note, Caution)]
+    if view.details:
+        cautions = [note.whole for note in cautions]
+    shown = filter(None, others if view.details else brief) if view.notes else ()
+    return Summary(view.title or title, facts, body, [*cautions, *shown], frame)

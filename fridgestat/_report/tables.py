@@ -10,21 +10,16 @@ from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes, tuning
-from fridgestat._report.estimates import View, in_view, scale_notes, written
+from fridgestat._report.estimates import View, in_view, scale_notes
 from fridgestat._report.formats import column_format, digits, rounded
-from fridgestat._report.parts import Advised, Caution
-from fridgestat._report.summary import Body, Fact, Summary
+from fridgestat._report.listing import listed_body, terms_together, worth_listing
+from fridgestat._report.parts import Advised, Caution, joined
+from fridgestat._report.summary import Body, Fact, Summary, summarise
 from fridgestat._tuning.cv import CRITERIA
 from fridgestat._tuning.metrics import reported
 from fridgestat._tuning.record import FitRecord
 from fridgestat._tuning.tms import TMSCurve
-from fridgestat._types import Bools, Ints
-
-# With more columns than this, only the selected ones are listed.
-MOST_LISTED = 40
-_NEXT = "For tests and intervals use debias(); for stability, bootstrap()."
-# So are up to this many others, if a tenth of the replicates select them.
-_MOST_FREQUENT, _FREQUENT = 20, 0.1
+from fridgestat._types import Ints
 
 
 def fit_summary(
@@ -43,8 +38,8 @@ def fit_summary(
     """
     draws, interval = bootstrap or (None, "")
     together = terms_together(design.order, objective)
-    listed = _listed(design, objective, record, draws)[design.order[together]]
-    frame, footer = in_view(frame.iloc[together], view), ""
+    places, frame = design.order[together], in_view(frame.iloc[together], view)
+    listed, footer = worth_listing(design, objective, record, draws)[places], ""
     if hidden := int(np.count_nonzero(~listed)):
         footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0."
         if "selected" in frame and (most := frame["selected"][~listed].max()) > 0:
@@ -58,7 +53,8 @@ def fit_summary(
                 "Selected on the strength of one row, which holds nearly all the "
                 "column's variation: ",
                 design.labels(lone + 1),
-                ". Check that row, or merge a rare level with another.",
+                ".",
+                "Check that row, or merge a rare level with another.",
             )
         )
     lines += scale_notes(view, has_intercept=design.intercept is not None)
@@ -68,51 +64,47 @@ def fit_summary(
             f"'penalty share' is the part of the full penalty that a {unit} bears. It "
             "is least for the strongest effects, and is no measure of importance."
         )
-    if draws is not None:
-        lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
-    elif notes.selective_refusal(design, objective, record) is None:
-        selective = "For tests of this subset, use selective_inference()."
-        lines.append(Advised.of("", f"{_NEXT} {selective}"))
+    title, level = "Fridge Regression Results", design.intercept is not None
+    last = _next_steps(design, objective, record)
+    if draws is None:
+        lines.append(last)
     else:
-        lines.append(Advised.of("", _NEXT))
-    title = "Fridge Regression Results"
-    if draws is not None:
-        title += ", Bootstrapped"
-    return Summary(
-        f"Extreme {title}" if record.recipe.is_best_subset else title,
-        _fit_facts(design, objective, record, draws, view.details),
-        Body("", list(frame.columns), written(frame[listed], view), footer=footer),
-        lines,
-        frame,
+        lines += notes.bootstrap_notes(draws, "groups" in design.extras, interval)
+        title, last = f"{title}, Bootstrapped", notes.spread_note(interval)
+    # The first note is the one of these that a reader most needs.
+    needed = [
+        notes.reading_note(design, objective, view, level),
+        "" if draws is None else f"Each replicate {notes.replicate_steps(draws)}.",
+        notes.parted_note(design, objective, record, view),
+        notes.subset_note(design, objective, record, view),
+        tuning.tms_note(curve) if (curve := record.estimate.tms_curve) else "",
+    ]
+    if draws is None:
+        last = notes.subjects_advice(design, objective) or last
+    return summarise(
+        view,
+        title=f"Extreme {title}" if record.recipe.is_best_subset else title,
+        facts=fit_facts(design, objective, record, draws, view.details),
+        body=listed_body(
+            design, objective, frame[listed], places[listed], view, footer
+        ),
+        frame=frame,
+        brief=(next(filter(None, needed), ""), last),
+        full=lines,
     )
 
 
-def _listed(
-    design: Design, objective: Objective, record: FitRecord, draws: Draws | None
-) -> Bools:
-    """Mark the params that are printed, with the intercept first."""
-    slopes = record.estimate.params[1:]
-    listed = (slopes != 0) | (len(design.slopes) <= MOST_LISTED)
-    if draws is not None and len(draws.params):
-        shares = np.where(listed, 0.0, np.mean(draws.params[:, 1:] != 0, axis=0))
-        commonest = np.argsort(-shares, kind="stable")[:_MOST_FREQUENT]
-        listed[commonest[shares[commonest] >= _FREQUENT]] = True
-        listed |= shares >= 0.5
-    if (grouping := objective.grouping) is not None:
-        listed |= grouping.in_use(1.0 * listed, with_margins=True)[grouping.term_of]
-    return np.append(True, listed)
+def _next_steps(design: Design, objective: Objective, record: FitRecord) -> str:
+    refused = notes.selective_refusal(design, objective, record)
+    tests = "debias()" if refused else "selective_inference() or debias()"
+    return Advised.of(
+        "",
+        f"For tests and intervals use {tests}; for stability, bootstrap(); for all "
+        "that a paper needs, report().",
+    )
 
 
-def terms_together(places: Ints, objective: Objective) -> Ints:
-    """Order a table of some params, so that each term's rows follow its first."""
-    if objective.grouping is None:
-        return np.arange(len(places))
-    terms = np.append(-1, objective.grouping.term_of)[places]
-    _, first, which = np.unique(terms, return_index=True, return_inverse=True)
-    return np.argsort(first[which], kind="stable")
-
-
-def _fit_facts(
+def fit_facts(
     design: Design,
     objective: Objective,
     record: FitRecord,
@@ -128,6 +120,10 @@ def _fit_facts(
     ]
     if record.recipe.from_extreme and fit.tms and (details or record.recipe.is_extreme):
         left.append(("Best subset", "proved" if fit.certified else "not proved"))
+    if record.recipe.solver != "cd":
+        left.append(("Solver", record.recipe.solver.upper()))
+    if (power := measures.family_options.get("var_power")) is not None:
+        left.append(("Variance power", f"{power:g}"))
     if (alpha := measures.family_options.get("alpha")) is not None:
         how = "estimated" if family.pooled else "given"
         left.append(("Alpha", f"{alpha:.4g} ({how})"))
@@ -140,6 +136,7 @@ def _fit_facts(
     if draws is not None:
         left.append(("Covariance Type", f"{draws.method} bootstrap"))
         left.append(("Replicates", f"{len(draws.numbers):,}"))
+    left += notes.data_facts(design, objective)
     if details or not fit.converged:
         right.append(("Converged", "yes" if fit.converged else "NO"))
     return left, right
@@ -187,10 +184,14 @@ def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fa
 
 
 def tms_summary(
-    design: Design, objective: Objective, curve: TMSCurve, frame: pd.DataFrame
+    design: Design,
+    objective: Objective,
+    curve: TMSCurve,
+    frame: pd.DataFrame,
+    view: View,
 ) -> Summary:
     rows, error = [], tuning.error_name(objective.family, curve.metric)
-    number = column_format(frame["error"], frame["error"] / 100)
+    number = column_format(frame["error"], view.digits)
     for k, size in enumerate(curve.candidates):
         subset = ", ".join(notes.unit_names(design, objective, curve.subsets[k]))
         subset = (subset or "(none)") + ("" if curve.certified[k] else " (?)")
@@ -214,15 +215,19 @@ def tms_summary(
             "the splitting alone, not the sampling of the rows, so close sizes are "
             "ties."
         )
-    unless = "" if all(curve.certified) else " unless marked (?)"
     lines = [
         tuning.tms_note(curve),
         meaning,
-        f"Each subset is fitted to all the rows, and is proved best{unless}.",
-        *notes.dropped_notes(design),
+        "Each subset is fitted to all the rows, and is proved best unless marked.",
     ]
-    body = Body("TMS", [error, "std err", "best subset"], rows, last_is_text=True)
-    return Summary(title, (left, right), body, lines, frame)
+    left += notes.data_facts(design, objective)
+    unproved = "" if all(curve.certified) else "A subset marked (?) is not proved best."
+    footer = joined([unproved, *notes.dropped_notes(design, view)])
+    headings = [error, "std err", "best subset"]
+    body = Body("TMS", headings, rows, last_is_text=True, footer=footer)
+    return summarise(
+        view, title, (left, right), body, frame, (lines[0], meaning), lines
+    )
 
 
 def _meaning_of_tried(curve: TMSCurve, error: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from fridgestat._core import Family
 from fridgestat._design.wording import counted
 from fridgestat._report.formats import from_log
+from fridgestat._report.parts import Advised
 from fridgestat._tuning.cv import CRITERIA, CVCurve
 from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import SCORES
@@ -66,7 +67,10 @@ def tms_note(curve: TMSCurve) -> str:
         f"{counted(plan.repeats, 'random split')} of the rows (seed {curve.seed})."
     )
     if curve.tms == LARGEST_DEFAULT and plan.candidates is None:
-        note += " It is the largest size tried; give select_tms larger candidates."
+        return Advised.of(
+            f"{note} It is the largest size tried.",
+            "Give select_tms larger candidates.",
+        )
     return note
 
 

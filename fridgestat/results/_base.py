@@ -1,7 +1,8 @@
 """What all results share: their model, saving, predicting and reading λ."""
 
 import os
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,18 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.new_rows import NewRows
+from fridgestat._design.wording import described
 from fridgestat._inputs import Model
 from fridgestat._report.estimates import View
+from fridgestat._report.labels import Labels, read_labels, relabelled
+from fridgestat._report.listing import control_columns
 from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataWarning, RangeWarning, _warn
+
+_Self = TypeVar("_Self", bound="Results")
+_MOST_DIGITS = 15
 
 
 class Results:
@@ -68,7 +75,7 @@ class Results:
     ) -> tuple[Floats, pd.Index]:
         """Predict with each row of ``params``: the result has a column for each."""
         check.choice("which", which, ("mean", "linear"))
-        check.choice("unseen", unseen, ("raise", "nan"))
+        check.choice("unseen", unseen, ("raise", "nan", "average"))
         inputs = self._inputs
         if data is not None:
             new = NewRows(inputs.design, data)
@@ -84,19 +91,54 @@ class Results:
         return (family.mean(eta) if which == "mean" else eta), index
 
     def _view(
-        self, standardized: Any, exponentiate: Any = False, details: Any = False
+        self,
+        standardized: Any = False,
+        exponentiate: Any = False,
+        details: Any = False,
+        title: Any = None,
+        digits: Any = None,
+        notes: Any = True,
     ) -> View:
+        if not isinstance(title, str | None):
+            raise TypeError(f"title must be text, but is {described(title)}.")
+        if digits is not None:
+            digits = check.whole("digits", digits, 1, _MOST_DIGITS)
         return View(
             standardized=check.flag("standardized", standardized),
             ratio=check.ratio(exponentiate, self._inputs.objective.family),
             details=check.flag("details", details),
+            title=title,
+            digits=digits,
+            notes=check.flag("notes", notes),
         )
+
+    def _shown_with(self: _Self, labels: Labels | None) -> _Self:
+        """Return these results under a user's labels, for a table or a plot."""
+        inputs = self._inputs
+        return self._relabelled(
+            read_labels(labels, [(inputs.design, inputs.objective)])
+        )
+
+    def _relabelled(self: _Self, labels: Labels) -> _Self:
+        if not labels:
+            return self
+        inputs = self._inputs
+        design, objective = relabelled(inputs.design, inputs.objective, labels)
+        model = self.model._of(replace(inputs, design=design, objective=objective))
+        return type(self)(model, *self._values)
 
     def _plot_view(self, standardized: Any, exponentiate: Any) -> View:
         """Plot a ratio as it is quoted: per unit, or for a level."""
         if standardized is None:
             standardized = not exponentiate
         return self._view(standardized, exponentiate)
+
+    def _without_controls(self, values: pd.Series) -> pd.Series:
+        """Leave a kept factor of many levels out of a plot, unless that is all."""
+        design = self._inputs.design
+        controls = np.flatnonzero(control_columns(design, self._inputs.objective))
+        others = values.drop(design.labels(controls + 1), errors="ignore")
+        return others if len(others) else values
 
     def _new(self, kind: str, *values: Any) -> Any:
         return self._CLASSES[kind](self._model, *values)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -88,6 +88,7 @@ class Coefficients(Results, ABC):
         standardized: bool | None = None,
         exponentiate: bool = False,
         alpha: float = 0.05,
+        labels: Mapping[str, str] | None = None,
     ) -> Any:
         """Draw the intervals as a forest plot.
 
@@ -105,6 +106,8 @@ class Coefficients(Results, ABC):
             Whether to draw odds, rate or hazard ratios, on a log axis.
         alpha : float, default 0.05
             As for `conf_int`.
+        labels : mapping, optional
+            As for `FridgeResults.summary`.
 
         Returns
         -------
@@ -113,7 +116,7 @@ class Coefficients(Results, ABC):
         view = self._plot_view(standardized, exponentiate)
         frame, title = self._estimates(view.standardized, alpha), ""
         if columns is None:
-            strength = -self.pvalues[self._places > 0]
+            strength = self._without_controls(-self.pvalues[self._places > 0])
             names, title = most_notable(strength, "with the smallest p-values")
         else:
             names = [self._names[k] for k in self._find(columns, "columns")]
@@ -121,7 +124,8 @@ class Coefficients(Results, ABC):
             raise ValueError(
                 "To plot the intercept, name it in columns, with standardized=False."
             )
-        shown = frame.loc[names]
+        texts = dict(zip(self._names, self._shown_with(labels)._names, strict=True))
+        shown = frame.loc[names].rename(texts)
         label = view.axis_label(self._NOUN)
         label += f", {100 * (1 - alpha):g}% interval"
         return plots.intervals(

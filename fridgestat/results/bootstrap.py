@@ -1,7 +1,7 @@
 """A fit together with its bootstrap replicates."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -136,7 +136,7 @@ class BootstrapResults(FridgeResults):
         method: Interval = "percentile",
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.DataFrame:
         """Return predicted means with their intervals.
 
@@ -182,7 +182,7 @@ class BootstrapResults(FridgeResults):
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         strata: ArrayLike | None = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.Series:
         """Score each replicate's fit on test data, by mean squared error or deviance.
 
@@ -253,6 +253,10 @@ class BootstrapResults(FridgeResults):
         details: bool = False,
         alpha: float = 0.05,
         method: Interval = "percentile",
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
     ) -> Summary:
         """Report the coefficients with their standard errors and intervals.
 
@@ -262,8 +266,8 @@ class BootstrapResults(FridgeResults):
             Whether to report everything on the scale of `params_standardized`.
         exponentiate : bool, default False
             Whether to report odds, rate or hazard ratios in place of coefficients.
-        details : bool, default False
-            Whether to say how the algorithm ran too.
+        details, title, labels, digits, notes
+            As for `FridgeResults.summary`.
         alpha, method
             As for `conf_int`.
 
@@ -271,10 +275,11 @@ class BootstrapResults(FridgeResults):
         -------
         Summary
         """
-        view = self._view(standardized, exponentiate, details)
-        frame = self._table(standardized, alpha, method)
-        frame["selected"] = self.selection_frequency
-        return self._summary(frame, view, (self._draws, method))
+        view = self._view(standardized, exponentiate, details, title, digits, notes)
+        shown = self._shown_with(labels)
+        frame = shown._table(standardized, alpha, method)
+        frame["selected"] = shown.selection_frequency
+        return shown._summary(frame, view, (self._draws, method))
 
     def plot(
         self,
@@ -283,6 +288,7 @@ class BootstrapResults(FridgeResults):
         columns: str | Sequence[str] | None = None,
         standardized: bool | None = None,
         exponentiate: bool = False,
+        labels: Mapping[str, str] | None = None,
     ) -> Any:
         """Draw a box plot of each coefficient's draws.
 
@@ -298,6 +304,8 @@ class BootstrapResults(FridgeResults):
             By default it does, unless ``exponentiate``.
         exponentiate : bool, default False
             Whether to draw odds, rate or hazard ratios, on a log axis.
+        labels : mapping, optional
+            As for `FridgeResults.summary`.
 
         Returns
         -------
@@ -310,11 +318,11 @@ class BootstrapResults(FridgeResults):
         lookup = Lookup(design)
         if columns is None:
             columns, title = most_notable(
-                self.selection_frequency, "selected most often"
+                self._without_controls(self.selection_frequency), "selected most often"
             )
         places = lookup.params(columns, "columns")
         params, draws = self._scaled(view.standardized)
-        names = design.labels(places)
+        names = self._shown_with(labels)._inputs.design.labels(places)
         shown = pd.DataFrame(draws[:, places], columns=names)
         estimates, label = (
             pd.Series(params[places], names),

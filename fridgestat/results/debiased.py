@@ -1,7 +1,7 @@
 """Debiased coefficients, with tests and intervals."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,6 +17,7 @@ from fridgestat._inference.wald import Hypothesis, Wald
 from fridgestat._inference.wild import Pivots, wild_bootstrap
 from fridgestat._limits import require_memory
 from fridgestat._parallel import SERIAL, single_threaded_blas
+from fridgestat._report.estimates import View
 from fridgestat._report.inference import debiased_summary
 from fridgestat._report.summary import Summary
 from fridgestat._types import Bools, Seed
@@ -330,6 +331,10 @@ class DebiasedResults(Coefficients):
         exponentiate: bool = False,
         details: bool = False,
         alpha: float = 0.05,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
     ) -> Summary:
         """Report the coefficients with their tests and intervals.
 
@@ -339,8 +344,8 @@ class DebiasedResults(Coefficients):
             Whether to report `params_standardized` in place of `params`.
         exponentiate : bool, default False
             Whether to report odds, rate or hazard ratios in place of coefficients.
-        details : bool, default False
-            Whether to say how the algorithm ran too.
+        details, title, labels, digits, notes
+            As for `FridgeResults.summary`.
         alpha : float, default 0.05
             As for `conf_int`.
 
@@ -348,8 +353,14 @@ class DebiasedResults(Coefficients):
         -------
         Summary
         """
-        view = self._view(standardized, exponentiate, details)
-        frame, letter = self._table(standardized, alpha), "t" if self.use_t else "z"
+        view = self._view(standardized, exponentiate, details, title, digits, notes)
+        return self._shown_with(labels)._summary(view, alpha)
+
+    def _summary(self, view: View, alpha: float) -> Summary:
+        frame, letter = (
+            self._table(view.standardized, alpha),
+            "t" if self.use_t else "z",
+        )
         frame.insert(2, letter, self.tvalues)
         frame.insert(3, f"P>|{letter}|", self.pvalues)
         if self._pivots is None:

@@ -1,6 +1,6 @@
 """One fit, at one target model size and one λ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from fridgestat._inference.validation import score_rows
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, plots
 from fridgestat._report.estimates import View
+from fridgestat._report.listing import control_columns
 from fridgestat._report.path_plot import path_plot
 from fridgestat._report.summary import Summary
 from fridgestat._report.tables import fit_summary
@@ -233,7 +234,7 @@ class FridgeResults(Results):
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
         exposure: Any = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.Series:
         """Predict the response.
 
@@ -241,15 +242,18 @@ class FridgeResults(Results):
         ----------
         data : DataFrame, dict or array_like, optional
             New rows, which need only the columns behind `selected`. A missing value
-            there gives NaN for its row. By default, the training rows.
+            there gives NaN for its row, unless the model has ``missing="fill"``. By
+            default, the training rows.
         which : {"mean", "linear"}
             The response's mean, or the linear predictor with its offset. For a Cox
             fit, the hazard ratio to a subject at the training means, or its log.
         offset, exposure : array_like, optional
             Those of the new rows. By default, the columns that the model named. An
             offset alone stands for both.
-        unseen : {"raise", "nan"}
+        unseen : {"raise", "nan", "average"}
             What to do with a factor level that the model was not fitted with.
+            ``"average"`` gives it the effect of the level that ``min_frequency`` made,
+            or else the training rows' mean effect of that factor.
 
         Returns
         -------
@@ -271,7 +275,7 @@ class FridgeResults(Results):
         *,
         offset: Any = None,
         strata: ArrayLike | None = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.DataFrame:
         """Predict the chance of having had no event by some times, from a Cox fit.
 
@@ -304,7 +308,7 @@ class FridgeResults(Results):
         *,
         weights: Any = None,
         offset: Any = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
         seed: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -347,7 +351,7 @@ class FridgeResults(Results):
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         strata: ArrayLike | None = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.Series:
         """Measure how well the fit predicts.
 
@@ -535,6 +539,10 @@ class FridgeResults(Results):
         standardized: bool = False,
         exponentiate: bool = False,
         details: bool = False,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
     ) -> Summary:
         """Report the coefficients, and how the TMS and λ were chosen.
 
@@ -545,21 +553,37 @@ class FridgeResults(Results):
         exponentiate : bool, default False
             Whether to report odds, rate or hazard ratios in place of coefficients.
         details : bool, default False
-            Whether to say how the algorithm ran too: its grid, its convergence, and
-            the `penalty_weights`.
+            Whether to show every note in place of two, every name in a caution, every
+            level of a large factor, and the `penalty_weights`.
+        title : str, optional
+            Plain text, which is also the caption in LaTeX and Markdown.
+        labels : mapping, optional
+            The text to show for a variable, a term or a column. The response and the
+            intercept can be labelled too.
+        digits : int, optional
+            The significant digits of each estimate. By default, at least three.
+        notes : bool, default True
+            Whether to show the notes. The cautions are always shown.
 
         Returns
         -------
         Summary
         """
-        view = self._view(standardized, exponentiate, details)
-        params = self.params_standardized if view.standardized else self.params
+        view = self._view(standardized, exponentiate, details, title, digits, notes)
+        shown = self._shown_with(labels)
+        params = shown.params_standardized if view.standardized else shown.params
         frame = params.to_frame("coef")
         if view.details and self.tms and self.log_lam < np.inf:
-            frame["penalty share"] = self.penalty_weights
-        return self._summary(frame, view)
+            frame["penalty share"] = shown.penalty_weights
+        return shown._summary(frame, view)
 
-    def plot_path(self, ax: Any = None, *, standardized: bool = True) -> Any:
+    def plot_path(
+        self,
+        ax: Any = None,
+        *,
+        standardized: bool = True,
+        labels: Mapping[str, str] | None = None,
+    ) -> Any:
         """Draw the path that this fit lies on, with its λ and its selected columns.
 
         The path is fitted again, so this needs the training rows.
@@ -570,6 +594,8 @@ class FridgeResults(Results):
             Where to draw. By default, in a new figure.
         standardized : bool, default True
             Whether to draw each slope times its column's SD, so that sizes compare.
+        labels : mapping, optional
+            As for `FridgeResults.summary`.
 
         Returns
         -------
@@ -577,11 +603,12 @@ class FridgeResults(Results):
         """
         standardized = check.flag("standardized", standardized)
         axes.require(ax)
+        shown = self._shown_with(labels)._inputs
         with single_threaded_blas():
             path = own_path(self._inputs.problem, self._record)
-        return path_plot(
-            path, self._inputs.units, standardized, ax, self._record.estimate
-        )
+        controls = control_columns(shown.design, shown.objective)
+        fit = self._record.estimate
+        return path_plot(path, shown.units, standardized, ax, controls, fit)
 
     def plot_cv(self, ax: Any = None) -> Any:
         """Draw the cross-validation error with its standard error, and the chosen λ.

@@ -1,11 +1,13 @@
 """The fits at many values of λ."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
+from fridgestat._report.listing import control_columns
 from fridgestat._report.path_plot import path_plot
 from fridgestat._tuning.recipe import PathEstimate
 from fridgestat._types import Bools, Floats
@@ -55,7 +57,7 @@ class FridgePath(Results):
         *,
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
-        unseen: Literal["raise", "nan"] = "raise",
+        unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.DataFrame:
         """Predict the response at every λ.
 
@@ -73,7 +75,13 @@ class FridgePath(Results):
             *self._predict(self._path.params, data, which, offset, unseen)
         )
 
-    def plot(self, ax: Any = None, *, standardized: bool = True) -> Any:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        standardized: bool = True,
+        labels: Mapping[str, str] | None = None,
+    ) -> Any:
         """Draw each slope against log λ, and name the largest that there is room for.
 
         With ``terms``, a term's slopes share a colour and a name.
@@ -84,13 +92,17 @@ class FridgePath(Results):
             Where to draw. By default, in a new figure.
         standardized : bool, default True
             Whether to draw each slope times its column's SD, so that sizes compare.
+        labels : mapping, optional
+            As for `FridgeResults.summary`.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
         standardized = check.flag("standardized", standardized)
-        return path_plot(self._path, self._inputs.units, standardized, ax)
+        shown = self._shown_with(labels)._inputs
+        controls = control_columns(shown.design, shown.objective)
+        return path_plot(self._path, shown.units, standardized, ax, controls)
 
     @property
     def _path(self) -> PathEstimate:

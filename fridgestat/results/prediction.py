@@ -1,5 +1,7 @@
 """Predictions for new rows, with intervals for their responses."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from fridgestat import _options as check
@@ -41,21 +43,33 @@ class PredictionResults(Results):
             frame["obs_ci_lower"], frame["obs_ci_upper"] = self._conformal.limits(alpha)
         return frame
 
-    def summary(self, *, alpha: float = 0.05) -> Summary:
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        details: bool = False,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
+    ) -> Summary:
         """Report `summary_frame`, and what its intervals promise.
 
         Parameters
         ----------
         alpha : float, default 0.05
             As for `summary_frame`.
+        details, title, labels, digits, notes
+            As for `FridgeResults.summary`.
 
         Returns
         -------
         Summary
         """
-        frame, inputs = self.summary_frame(alpha), self._inputs
+        view = self._view(False, False, details, title, digits, notes)
+        frame, inputs = self.summary_frame(alpha), self._shown_with(labels)._inputs
         return prediction_summary(
-            inputs.design, inputs.objective, self._conformal, frame, alpha
+            inputs.design, inputs.objective, self._conformal, frame, alpha, view
         )
 
     @property

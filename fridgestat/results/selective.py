@@ -1,5 +1,7 @@
 """The OLS refit of an extreme fit, with tests that allow for the search."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -55,7 +57,17 @@ class SelectiveResults(Coefficients):
         limits = [truncated.interval(z, pieces, alpha) for z, pieces in self._z_scale()]
         return pd.DataFrame(limits, self._names).mul(self._selective.bse, axis=0)
 
-    def summary(self, *, standardized: bool = False, alpha: float = 0.05) -> Summary:
+    def summary(
+        self,
+        *,
+        standardized: bool = False,
+        details: bool = False,
+        alpha: float = 0.05,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
+    ) -> Summary:
         """Report the coefficients with their tests and intervals.
 
         Parameters
@@ -64,16 +76,20 @@ class SelectiveResults(Coefficients):
             Whether to report `params_standardized` in place of `params`.
         alpha : float, default 0.05
             As for `conf_int`.
+        details, title, labels, digits, notes
+            As for `FridgeResults.summary`.
 
         Returns
         -------
         Summary
         """
-        frame = self._table(standardized, alpha)
-        frame.insert(2, "P-value", self.pvalues[frame.index])
-        design = self._inputs.design
+        view = self._view(standardized, False, details, title, digits, notes)
+        shown = self._shown_with(labels)
+        frame = shown._table(standardized, alpha)
+        frame.insert(2, "P-value", shown.pvalues[frame.index])
+        design, objective = shown._inputs.design, shown._inputs.objective
         return selective_summary(
-            design, self._record, self._selective, frame, self._view(standardized)
+            design, objective, self._record, self._selective, frame, view
         )
 
     @property

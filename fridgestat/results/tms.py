@@ -1,5 +1,6 @@
 """The comparison of target model sizes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -42,16 +43,30 @@ class TMSSelection(Results):
             pd.Index(curve.candidates, name="tms"),
         )
 
-    def summary(self) -> Summary:
+    def summary(
+        self,
+        *,
+        details: bool = False,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        notes: bool = True,
+    ) -> Summary:
         """Report the error curve, and the size that the rule chose.
+
+        Parameters
+        ----------
+        details, title, labels, digits, notes
+            As for `FridgeResults.summary`.
 
         Returns
         -------
         Summary
         """
-        return tms_summary(
-            self._inputs.design, self._inputs.objective, self._curve, self.table
-        )
+        view = self._view(False, False, details, title, digits, notes)
+        shown = self._shown_with(labels)
+        design, objective = shown._inputs.design, shown._inputs.objective
+        return tms_summary(design, objective, self._curve, shown.table, view)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each size's held-out error with its standard error, and the choice.

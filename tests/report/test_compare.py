@@ -88,7 +88,7 @@ def test_every_error_is_on_the_same_rows(frame):
     assert len(caught) == 1
     errors = [(fit.resid[4:] ** 2).mean() for fit in fits]
     assert coef(summary).loc["Test MSE"].tolist() == pytest.approx(errors)
-    assert "the same 56 rows" in flat(summary)
+    assert "Test rows: 56" in flat(summary)
     with pytest.raises(DataError, match="no complete row"):
         compare(fits, gaps[:4])
 
@@ -202,7 +202,7 @@ def test_a_debiased_coefficient_that_is_not_identified(frame):
     model = Fridge(frame.y, pd.DataFrame({"a": frame.a, "b": frame.b, "flat": 2.0}))
     text = flat(compare([model.fit(1, 0.1).debias()]))
     assert "flat n/a" in text
-    assert "not identified" in text
+    assert "n/a marks a coefficient that is not identified" in text
 
 
 def test_a_wide_debiased_fit_lists_what_its_fit_selects():

@@ -84,7 +84,7 @@ def test_a_bootstrap_lists_the_often_selected_zeros():
 
 @pytest.mark.parametrize("name", ["PutOuts", "C(education)[T.some college]"])
 @pytest.mark.parametrize("unit", [1, 1e3, 1e9])
-def test_names_stay_on_their_rows_and_a_column_has_one_format(name, unit):
+def test_names_stay_on_their_rows_and_decimal_points_line_up(name, unit):
     y, x = designs.correlated(80, 3)
     exog = pd.DataFrame(x * [unit, 1, 0.01], columns=[name, "b", "c"])
     lines = str(Fridge(y + 100, exog).fit(1).debias().summary()).splitlines()
@@ -95,7 +95,15 @@ def test_names_stay_on_their_rows_and_a_column_has_one_format(name, unit):
     ]
     assert [line[:2].strip() for line in rows[-4:]] == ["In", name[:2], "b", "c"]
     cells = [re.findall(r"\d\.\d+(?:e[-+]\d+)?", line)[0] for line in rows[-4:]]
-    assert len({len(cell) for cell in cells}) == 1
+    assert (
+        len(
+            {
+                row.index(cell) + cell.index(".")
+                for row, cell in zip(rows[-4:], cells, strict=True)
+            }
+        )
+        == 1
+    )
 
 
 def test_each_line_is_true_of_the_fit(prostate):

@@ -11,7 +11,7 @@ from tests import designs
 
 
 def flat(results, **options):
-    return " ".join(str(results.summary(**options)).split())
+    return " ".join(str(results.summary(**{"details": True} | options)).split())
 
 
 def test_says_how_the_tms_and_lam_were_chosen(prostate):
@@ -98,7 +98,9 @@ def test_names_the_reference_levels(frame):
     fit = Fridge.from_formula(formula, frame).fit(1, 0.1)
     for results in (fit, fit.debias()):
         assert "with C(g, Treatment('mid')) = mid, h = u." in flat(results)
-    assert "marked T." not in flat(Fridge.from_formula("y ~ C(g, Sum)", frame).fit(1))
+    assert "compared with" not in flat(
+        Fridge.from_formula("y ~ C(g, Sum)", frame).fit(1)
+    )
 
 
 def test_a_comparison_names_the_success_and_the_dropped_rows(frame):
