@@ -48,7 +48,7 @@ class Inputs:
 
     def exog(self) -> Numbers:
         self.training_rows("exog")
-        design, sample = self.design, self.sample
+        design, sample = self.design, self.sample.uncentred
         numbers = sample.table
         if sample.sparse and design.named:
             numbers = sample.block(np.arange(design.nobs))
@@ -64,9 +64,19 @@ class Inputs:
     def sample(self) -> Sample:
         (rows, numbers), design = self._stored(), self.design
         intercept = design.intercept is not None or self.objective.family.survival
-        return weighted_sample(
-            numbers, intercept, self.objective, rows, design.weighting
+        sample = weighted_sample(
+            numbers,
+            intercept or bool(design.strata),
+            self.objective,
+            rows,
+            design.weighting,
         )
+        return sample if rows.strata is None else sample.in_strata(rows.strata)
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether each stratum has an intercept of its own."""
+        return bool(self.design.strata) and not self.objective.family.survival
 
     @cached_property
     def problem(self) -> Problem:

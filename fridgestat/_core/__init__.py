@@ -31,6 +31,7 @@ from fridgestat._core.separation import (
     separation_advice,
 )
 from fridgestat._core.status import CONVERGED, SEPARATED, STALLED
+from fridgestat._core.strata import Absorbed, linked, numbered, stratum_sums
 from fridgestat._core.subset.extreme import (
     Extreme,
     ExtremeFits,
@@ -50,6 +51,7 @@ __all__ = [
     "SCAD",
     "SEPARATED",
     "STALLED",
+    "Absorbed",
     "Adaptive",
     "Cox",
     "Custom",
@@ -85,9 +87,11 @@ __all__ = [
     "has_dispersion",
     "intercept_runs_off",
     "is_sparse",
+    "linked",
     "log_likelihood",
     "make_walk",
     "measure",
+    "numbered",
     "pearson_dispersion",
     "recursions",
     "response_of",
@@ -95,6 +99,7 @@ __all__ = [
     "separating_alone",
     "separating_together",
     "separation_advice",
+    "stratum_sums",
     "tabulate",
     "unpenalised_fit",
 ]

@@ -34,6 +34,7 @@ class Measures:
     family_options: dict[str, Any] = field(default_factory=dict)  # With estimates.
     survival: Survival | None = None
     twins: tuple[tuple[int, int], ...] = ()  # A column left out, and a selected one.
+    intercepts: Floats | None = None  # As a sample with absorbed strata gives them.
 
     @property
     def rsquared(self) -> float:
@@ -51,7 +52,8 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
     )
     eta = problem.linear(coef)
     family = sample.family.settled(outcomes, eta)
-    n_params = sample.intercept + int(np.count_nonzero(problem.to_params(coef)[1:]))
+    params = problem.to_params(coef)
+    n_params = sample.intercept + int(np.count_nonzero(params[1:]))
     deviance = max(family.total_deviance(outcomes, eta), 0.0)
     loss = deviance / 2 + family.total_least_loss(outcomes)
     sizes = problem.terms.norms(coef)
@@ -78,6 +80,7 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
         family_options=family.options,
         survival=Survival.of(family, outcomes, eta) if family.survival else None,
         twins=find_twins(problem, coef),
+        intercepts=sample.intercepts(params[None])[:, 0] if sample.absorbed else None,
     )
 
 
@@ -101,7 +104,7 @@ def log_likelihood(problem: Problem, family: Family, deviance: float) -> float:
 
 def _null_deviance(problem: Problem, family: Family) -> float:
     """Deviances compare only at one value of any estimated parameter."""
-    if family is problem.sample.family:
+    if family is problem.sample.family and problem.sample.absorbed is None:
         return problem.null_deviance
-    settled = problem.sample.on_columns(np.arange(1), family)
+    settled = problem.sample.uncentred.on_columns(np.arange(1), family)
     return Problem(settled, problem.counts).null_deviance

@@ -36,9 +36,10 @@ class Problem(Standardised):
             f"Fitting {n:,} rows by {p:,} columns",
             "Use fewer rows or columns.",
         )
-        super().__init__(sample)
+        own = sample if counts is None else sample.centred_for(counts)
+        super().__init__(own)
         if counts is not None:
-            self._standardise(counts, whole)
+            self._standardise(counts, whole if own is sample else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.sample, self.counts)
@@ -55,6 +56,12 @@ class Problem(Standardised):
         left = self.counts.copy()
         left[rows] = 0.0 if counts is None else left[rows] - counts
         return Problem(self.sample, left, whole=self)
+
+    def centred_for(self, counts: Floats) -> "Problem":
+        """Return the same rows, with any strata centred as a fit to these counts is."""
+        own = Problem(self.sample.centred_for(counts))
+        own._standardise(self.counts, None)
+        return own
 
     @property
     def terms(self) -> Terms:
@@ -104,11 +111,10 @@ class Problem(Standardised):
     def noise_level(self, least_error: float) -> float:
         """Return n times what fitting a column of noise adds to a mean deviance.
 
-        That is about the deviance itself, unless it holds some large constant.
+        That is about the deviance itself, unless it holds some large constant. For a
+        survival time, both n and the mean are of the events.
         """
-        if not self.sample.family.pooled:
-            return least_error
-        return self.n_trials / self.n_obs
+        return 1.0 if self.sample.family.pooled else least_error
 
     def squared_scores(self, coef: Floats) -> Floats:
         """Return each row's (y - μ)², or the mean of that over its trials.

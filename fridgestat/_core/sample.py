@@ -4,6 +4,7 @@ A fold, a split and a resample are all counts of the rows of one `Sample`.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -22,6 +23,14 @@ from fridgestat._core.matrix.table import (
 from fridgestat._core.penalty.choices import Lasso, Penalty
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.penalty.terms import Terms
+from fridgestat._core.strata import (
+    Absorbed,
+    centred,
+    in_small_strata,
+    in_whole_strata,
+    shares_of,
+    with_small_strata,
+)
 from fridgestat._core.table import (
     Numbers,
     dense_part,
@@ -89,7 +98,8 @@ class Sample:
 
     Frequency weights are not ``weights``, but the number of individuals in each row.
     A survival model has ``intercept`` too: its columns are centred, so that its linear
-    predictor is 0 at their means.
+    predictor is 0 at their means. With ``absorbed`` strata, the columns are centred
+    within each, and the offset holds the response's means.
     """
 
     table: Numbers
@@ -104,6 +114,13 @@ class Sample:
     # Whether the rows only stand in for the moments of buckets, which are the groups,
     in_buckets: bool = False
     log_weight_gap: float = 0.0  # and what they lack of the true sum of log weights.
+    joined: Ints | None = None  # The `units`, if they are larger than the groups.
+    absorbed: Absorbed | None = None
+
+    @property
+    def units(self) -> Ints | None:
+        """Labels of the rows that stay together in folds and resamples."""
+        return self.groups if self.joined is None else self.joined
 
     @cached_property
     def counts(self) -> Floats:
@@ -224,7 +241,7 @@ class Sample:
         return block
 
     def with_response(self, y: Floats) -> "Sample":
-        return replace(self, table=with_response(self.table, y))
+        return self.changed(lambda own: replace(own, table=with_response(own.table, y)))
 
     def take(self, rows: Ints) -> "Sample":
         """Copy some rows, as one individual each."""
@@ -232,12 +249,15 @@ class Sample:
         def taken(values: Any) -> Any:
             return None if values is None else values[rows]
 
+        if (absorbed := self.absorbed) is not None:
+            return self.uncentred.take(rows).absorbing(absorbed.strata[rows])
         return replace(
             self,
             table=self.table[rows],
             weights=taken(self.weights),
             offset=taken(self.offset),
             groups=taken(self.groups),
+            joined=taken(self.joined),
             frequencies=None,
             follow_up=self.follow_up and self.follow_up.take(rows),
         )
@@ -246,14 +266,90 @@ class Sample:
         """Copy some columns densely, with none kept and none joined into a term."""
         family = family or self.family
         objective = Objective(family.name, family_options=family.options)
-        table = self.columns(
+        table = self.uncentred.columns(
             np.arange(self.n_rows), np.append(columns, self.n_columns).astype(np.int64)
         )
-        return replace(self, table=table, objective=objective)
+        return self.changed(lambda own: replace(own, table=table, objective=objective))
+
+    def in_strata(self, strata: Ints) -> "Sample":
+        """Keep small strata whole, and give each its baseline hazard or intercept."""
+        own, survival = self, self.family.survival
+        small = in_small_strata(strata, self.counts, self.y if survival else None)
+        # A row with a frequency is many individuals, and so no unit.
+        if small.all() or (small.any() and self.frequencies is None):
+            own = replace(self, joined=with_small_strata(self.units, strata, small))
+        if not survival:
+            return own.absorbing(strata)
+        if own.units is None or own.follow_up is None:
+            return own
+        whole = in_whole_strata(own.units, strata, self.counts)
+        most = np.where(whole, self.counts, np.inf)
+        return replace(own, follow_up=replace(own.follow_up, most_tied=most))
+
+    def absorbing(self, strata: Ints, shares: Floats | None = None) -> "Sample":
+        """Centre the columns within some strata, in place of a dummy for each."""
+        table, offset = self.table, self.offset
+        if self.sparse:
+            table = self.columns(np.arange(self.n_rows), np.arange(table.shape[1]))
+        if shares is None:
+            shares = shares_of(strata, self._weighted(self.counts), otherwise=0.0)
+        within, means = centred(table, offset, strata, shares)
+        within[:, -1] = self.y
+        return replace(
+            self,
+            table=within,
+            offset=means[strata, -1] + (0.0 if offset is None else offset),
+            absorbed=Absorbed(strata, table, offset, shares, means),
+        )
+
+    @cached_property
+    def uncentred(self) -> "Sample":
+        """The sample without its absorbed strata."""
+        if (absorbed := self.absorbed) is None:
+            return self
+        return replace(
+            self, table=absorbed.table, offset=absorbed.offset, absorbed=None
+        )
+
+    def changed(self, change: Callable[["Sample"], "Sample"]) -> "Sample":
+        """Change the values as the user gave them, and absorb any strata again."""
+        own, absorbed = change(self.uncentred), self.absorbed
+        return own.absorbing(absorbed.strata, absorbed.shares) if absorbed else own
+
+    def centred_for(self, counts: Floats) -> "Sample":
+        """Absorb the means of these counts. A stratum with none keeps its own."""
+        if (absorbed := self.absorbed) is None or counts is self.counts:
+            return self
+        shares = shares_of(absorbed.strata, self._weighted(counts), absorbed.shares)
+        if absorbed.fits(shares):
+            return self
+        return self.uncentred.absorbing(absorbed.strata, shares)
+
+    def intercepts(self, params: Floats) -> Floats:
+        """Return a row for each absorbed stratum, and then one for their average.
+
+        There is a column for each row of ``params``.
+        """
+        absorbed = cast(Absorbed, self.absorbed)
+        own = absorbed.means[:, -1:] - absorbed.means[:, :-1] @ params[:, 1:].T
+        weights = np.bincount(absorbed.strata, self._weighted(self.counts))
+        own = np.vstack([own, weights @ own / weights.sum()])
+        own[:-1][~absorbed.in_use] = np.nan
+        return own
+
+    @property
+    def intercept_variances(self) -> Floats:
+        """The variance of each absorbed stratum's mean, over that of an error."""
+        absorbed = cast(Absorbed, self.absorbed)
+        precision = self.counts if self.sampling else self._weighted(self.counts)
+        parts = absorbed.shares**2 / np.where(precision > 0, precision, 1.0)
+        return np.bincount(absorbed.strata, parts)
+
+    def _weighted(self, counts: Floats) -> Floats:
+        return counts if self.weights is None else counts * self.weights
 
     def outcomes(self, counts: Floats) -> Outcomes:
-        weights = counts if self.weights is None else counts * self.weights
-        return Outcomes.of(self.y, weights, counts, self.follow_up)
+        return Outcomes.of(self.y, self._weighted(counts), counts, self.follow_up)
 
     def largest_tms(self, n_rows: int) -> int:
         """Return the largest size that leaves a residual degree of freedom."""

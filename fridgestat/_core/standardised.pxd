@@ -17,6 +17,9 @@ cdef class Standardised(Workspace):
     cdef const double* offset
     cdef const double* trials
     cdef const double* events
+    cdef const intp* stratum  # Of each row, if the strata's intercepts are absorbed.
+    cdef intp* stratum_used
+    cdef intp n_strata
     cdef const intp* kept
     cdef intp n_kept
     cdef bint has_terms
@@ -29,7 +32,8 @@ cdef class Standardised(Workspace):
     cdef double* share
     cdef double* row_count
     cdef readonly double total_weight
-    cdef readonly intp n_obs  # The distinct individuals,
+    cdef readonly intp n_absorbed  # The intercepts beyond one.
+    cdef readonly intp n_obs  # The distinct individuals, less any intercepts beyond one,
     cdef readonly intp n_trials  # and their binomial trials or their events.
 
     cdef Matrix matrix
@@ -53,6 +57,7 @@ cdef class Standardised(Workspace):
     cdef double* _hold(self, name, values) except? NULL
     cdef int standardise(self, Standardised whole) except -1 nogil
     cdef int find_rows(self) except -1 nogil
+    cdef intp count_strata(self) noexcept nogil
     cdef int fill_gram(self, Standardised whole) except -1 nogil
     cdef void fill_transform(self) noexcept nogil
     cdef int make_orthonormal(self) except -1 with gil

@@ -16,6 +16,7 @@ class Standardised:
     loss_unit: float
     unit: float
     n_obs: int
+    n_absorbed: int
     n_trials: int
     n_projected: int
     fits_level: bool

@@ -33,6 +33,10 @@ cdef class Standardised(Workspace):
         self.offset = self._hold("offset", sample.offset)
         self.trials = self._hold("trials", sample.trials)
         self.events = self._hold("events", sample.y if family.survival else None)
+        if sample.absorbed is not None:
+            self.stratum = ints_of(sample.absorbed.strata)
+            self.n_strata = len(sample.absorbed.means)
+            self.ints(&self.stratum_used, self.n_strata)
         self.count = self._hold("counts", np.empty(n))
         self.weight = self._hold("weights", np.empty(n))
         cdef double* columns = self._hold("columns", np.empty((8, width)))
@@ -87,7 +91,7 @@ cdef class Standardised(Workspace):
         if self.has_terms:
             self.make_orthonormal()
 
-        cdef intp rank = self.n - self.scaled.intercept
+        cdef intp rank = self.n - self.scaled.intercept - self.n_absorbed
         if squares:
             self.project_kept_out()
             (<LeastSquares>self.loss).refresh()
@@ -115,19 +119,29 @@ cdef class Standardised(Workspace):
             self.row[n], self.row_count[n], n = i, self.count[i], n + 1
             total += self.weight[i]
             if self.trials != NULL:
-                n_trials += self.trials[i]
+                n_trials += individuals * self.trials[i]
             elif self.events != NULL:
                 n_trials += individuals * self.events[i]
         if n == 0:
             refuse_empty()
         for i in range(n):
             self.share[i] = self.weight[self.row[i]] / total
-        self.n, self.total_weight, self.n_obs = n, total, <intp>n_obs
-        if self.events != NULL:
-            self.n_trials = max(<intp>n_trials, 1)
-        else:
-            self.n_trials = max(<intp>rint(n_trials), self.n_obs)
+        self.n, self.total_weight = n, total
+        self.n_absorbed = self.count_strata() - 1
+        self.n_obs = max(<intp>rint(n_obs) - self.n_absorbed, 1)
+        self.n_trials = max(<intp>rint(n_trials), 1 if self.events != NULL else self.n_obs)
         return 0
+
+    cdef intp count_strata(self) noexcept nogil:
+        cdef intp i, count = 0
+        if self.stratum == NULL:
+            return 1
+        for i in range(self.n_strata):
+            self.stratum_used[i] = False
+        for i in range(self.n):
+            count += not self.stratum_used[self.stratum[self.row[i]]]
+            self.stratum_used[self.stratum[self.row[i]]] = True
+        return count
 
     cdef int fill_gram(self, Standardised whole) except -1 nogil:
         """A fold's X'X is the whole one less that of its own rows, if that is safe."""

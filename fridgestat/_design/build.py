@@ -78,7 +78,12 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
     bulk = (table.numeric if source.formula else table.numeric | table.sparse) - crossed
     names = [v for v in variables if isinstance(v, str) and v in bulk]
     others = [v for v in variables if v not in bulk]
-    others += [v for own in terms.specials.values() for v in own if v not in others]
+    others += [
+        v
+        for role, own in terms.specials.items()
+        for v in own
+        if v not in others and not _is_labels(role, v)
+    ]
     response, readings, complete = _read_all(source, names, others, family, missing)
     used = np.flatnonzero(complete)
     if len(used) < 2:
@@ -90,14 +95,18 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         learnt = _learn(source, variable, reading, used, source.formula is not None)
         factors[variable], values[variable] = learnt
     contrasts = {v: r.coded.contrast for v, r in readings.items() if r.coded}
-    # A baseline hazard stands in for the intercept, so factors are coded as beside one.
+    # Strata or a baseline hazard stand in for the intercept, so factors are coded as
+    # beside one.
+    absorbs = "strata" in {*source.given, *terms.specials} and not family.survival
     predictors = {v: f for v, f in factors.items() if v in variables and v not in bulk}
-    level = terms.intercept or family.survival
+    level = terms.intercept or family.survival or absorbs
     blocks = make_blocks(terms.terms, level, predictors, contrasts)
     rows = used if len(used) < len(table) else slice(None)
     intercept, place = None, 0
     if not family.survival:
         blocks, intercept, place = _find_intercept(source, blocks, rows)
+    if absorbs:
+        intercept = None
     stays_sparse = not table.sparse.isdisjoint(variables)
     if not stays_sparse:
         _require_room(len(used), sum(block.width for block in blocks))
@@ -117,11 +126,21 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
     _check_sizes(numbers, [*slopes, outcome.name], index)
     extras = {role: [column.iloc[used]] for role, column in source.extras.items()}
     for role, own in terms.specials.items():
-        columns = [as_column(role, factors[v], values[v]) for v in own]
+        columns = [
+            table.labels(str(v)).iloc[used]
+            if _is_labels(role, v)
+            else as_column(role, factors[v], values[v])
+            for v in own
+        ]
         extras[role] = extras.get(role, []) + columns
     strata, stratum_labels = (
         find_strata(extras["strata"]) if "strata" in extras else (None, ())
     )
+    if absorbs and len(stratum_labels) == len(used):
+        raise DataError(
+            f"Each of the {len(used):,} rows is a stratum of its own, so the strata's "
+            "intercepts fit the response exactly. Use labels that rows share."
+        )
     if not stays_sparse:
         numbers.flags.writeable = False
     design = Design(
@@ -138,7 +157,8 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         n_dropped=len(table) - len(used),
         extras=dict.fromkeys(source.given) | named_columns(source.given),
         specials={
-            role: tuple(factors[v] for v in own) for role, own in terms.specials.items()
+            role: tuple(factors.get(v, Factor(v)) for v in own)
+            for role, own in terms.specials.items()
         },
         strata=stratum_labels,
         event_code=observed.event_code,
@@ -157,6 +177,11 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         strata=strata,
     )
     return design, in_use, numbers
+
+
+def _is_labels(role: str, variable: Variable) -> bool:
+    """Say whether it is a column of strata, whose many levels need no coding."""
+    return role == "strata" and isinstance(variable, str)
 
 
 def _weights_and_offset(
@@ -198,7 +223,8 @@ def _read_all(
     gaps = {
         names[j]: gap for j, gap in sparse.gaps_by_column(table.numbers(names)).items()
     }
-    for variable in [outcome] * (source.endog is None) + others:
+    strata = source.terms.specials.get("strata", ())
+    for variable in [outcome] * (source.endog is None) + [*others, *strata]:
         gaps |= input_gaps(variable, table)
     gaps |= {str(c.name): c.isna().to_numpy() for c in source.extras.values()}
     usable = np.ones(len(table), bool)
@@ -216,7 +242,6 @@ def _read_all(
         v: read(v, table, source.context, usable, source.states.get(v, ()))
         for v in others
     }
-    strata = source.terms.specials.get("strata", ())
     unfit = (_unfit(source, v, own) for v, own in readings.items() if v not in strata)
     kinds.refuse_unfit([one for one in unfit if one is not None])
     if source.formula:

@@ -30,10 +30,11 @@ def named_columns(given: Mapping[str, Any]) -> dict[str, str]:
 
 
 def check_roles(roles: Sequence[str], family: Family) -> None:
-    if "strata" in roles and not family.survival:
+    if "strata" in roles and not (family.survival or family.least_squares):
         raise ValueError(
-            "strata give each stratum its own baseline hazard, so they need "
-            'family="cox". For an intercept in each, name the factor in keep.'
+            "strata absorb an intercept for each level, which only least squares and "
+            f"the Cox model can do, and not the {family.name} family. Name the factor "
+            'in keep, or for matched sets use family="cox" with equal times.'
         )
     if "exposure" in roles and family.link != "log":
         raise ValueError(
@@ -91,11 +92,35 @@ def group_codes(column: pd.Series) -> Ints:
 
 def find_strata(columns: Sequence[pd.Series]) -> tuple[Ints, tuple[Stratum, ...]]:
     """Give each combination of some labels a number, and a row with a gap -1."""
-    spelt = np.frompyfunc(kinds.composed, 1, 1)
-    frame = pd.DataFrame(dict(enumerate(spelt(c.to_numpy(object)) for c in columns)))
-    complete = frame.notna().all(axis=1).to_numpy()
-    codes = np.full(len(frame), -1)
-    if not complete.any():
+    complete = np.flatnonzero(~np.any([column.isna() for column in columns], axis=0))
+    codes = np.full(len(columns[0]), -1)
+    if not len(complete):
         return codes, ()
-    codes[complete], found = pd.MultiIndex.from_frame(frame[complete]).factorize()
-    return codes, tuple(tuple(map(kinds.as_level, labels)) for labels in found)
+    combined = group_codes(columns[0].iloc[complete])
+    for column in columns[1:]:
+        own = group_codes(column.iloc[complete])
+        combined = pd.factorize(combined * (own.max() + 1) + own)[0]
+    codes[complete] = combined
+    first = np.empty(combined.max() + 1, np.int64)
+    first[combined[::-1]] = complete[::-1]
+    labels = (
+        [kinds.as_level(kinds.composed(label)) for label in column.iloc[first].tolist()]
+        for column in columns
+    )
+    return codes, tuple(zip(*labels, strict=True))
+
+
+def strata_names(
+    given: Mapping[str, Any], table: Table
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Take ``strata`` out of the given roles, if it is a list of columns' names."""
+    value = given.get("strata")
+    texts = isinstance(value, list | tuple) and all(isinstance(v, str) for v in value)
+    names = tuple(dict.fromkeys(value or ())) if texts else ()
+    if not names or (len(value or ()) == len(table) and len(names) < len(table)):
+        return dict(given), ()
+    if unknown := [name for name in names if name not in table]:
+        if len(unknown) == len(names) and len(value or ()) >= len(table.names):
+            return dict(given), ()
+        refuse_name(unknown[0], table, ", which is among the strata")
+    return {role: own for role, own in given.items() if role != "strata"}, names

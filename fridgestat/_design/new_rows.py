@@ -96,7 +96,8 @@ class NewRows:
     def strata(self, given: Any, unseen: str = "new") -> Ints:
         """Return the model's number for each row's stratum, or -1 for a gap.
 
-        One that the model has not seen is refused, gets -1 or gets a ``"new"`` number.
+        One that the model has not seen is refused, gets -1, gets a ``"new"`` number,
+        or for the ``"average"`` gets the number after the model's last.
         """
         known = self._design.strata
         if not known:
@@ -115,7 +116,13 @@ class NewRows:
                 for own in (others, known)
             ]
             kinds.refuse_unseen("strata", *shown)  # type: ignore[arg-type]
-        return np.array([*(places.get(one, -1) for one in found), -1])[codes]
+        other = len(known) if unseen == "average" else -1
+        return np.array([*(places.get(one, other) for one in found), -1])[codes]
+
+    def in_strata(self, values: Floats, given: Any, unseen: str) -> Floats:
+        """Look up each row's stratum in a table that ends with a row for the average."""
+        codes = self.strata(given, unseen)
+        return np.where((codes < 0)[:, None], np.nan, values[codes])
 
     def _columns(self, role: str, given: Any) -> list[pd.Series]:
         """Read a role as it is given, or else by the model's own names."""

@@ -15,7 +15,7 @@ from fridgestat._design.build import Source
 from fridgestat._design.composite import side_by_side, with_event
 from fridgestat._design.context import Context
 from fridgestat._design.expressions import resolve
-from fridgestat._design.extras import named_columns, read_extra
+from fridgestat._design.extras import named_columns, read_extra, strata_names
 from fridgestat._design.rows import SHIFTED, align, align_columns, as_array, subset_rows
 from fridgestat._design.sparse import NamedMatrix, column_of_ones, from_scipy, is_scipy
 from fridgestat._design.table import (
@@ -48,12 +48,14 @@ def from_formula(
     if len(chosen) == 0:
         raise DataError("subset leaves no rows.")
     whole = named_table(frame, formula, given)
+    given, strata = strata_names(given, whole)
     table = whole if subset is None else Table(frame.iloc[chosen], whole.names)
     extras = {
         role: read_extra(role, value, whole, has_index(data)).iloc[chosen]
         for role, value in given.items()
     }
     terms, context = read_formula(formula, whole, namespace, given, family)
+    terms = _with_strata(terms, strata)
     empty = _empty_columns(table, terms)
     if empty:
         terms = replace(
@@ -61,6 +63,19 @@ def from_formula(
         )
     return Source(
         table, labels, chosen, terms, context, given, extras, formula, empty=empty
+    )
+
+
+def _with_strata(terms: Terms, names: tuple[str, ...]) -> Terms:
+    """Add some columns to the strata, as if a formula had them in strata()."""
+    if not names:
+        return terms
+    dotted = set(names) - terms.named
+    every = tuple(dict.fromkeys(terms.specials.get("strata", ()) + names))
+    return replace(
+        terms,
+        terms=[term for term in terms.terms if dotted.isdisjoint(term)],
+        specials=terms.specials | {"strata": every},
     )
 
 
@@ -148,13 +163,14 @@ def from_arrays(
         raise DataError(
             f"The response's {twice[0]!r} is also a column of exog. Drop it."
         )
+    given, strata = strata_names(given, table)
     terms = Terms(
         name,
         [(column,) for column in _predictors(table, given)],
         intercept,
         frozenset(),
     )
-    chosen = np.arange(len(frame))
+    terms, chosen = _with_strata(terms, strata), np.arange(len(frame))
     labelled |= has_index(endog)
     extras = {role: read_extra(role, v, table, labelled) for role, v in given.items()}
     return Source(

@@ -37,6 +37,7 @@ class Draws:
     method: Method
     # Version 0.1 also drew rows of weight 0, so its resamples cannot be drawn again.
     drew_every_row: bool = False
+    whole_strata: bool = False  # Whether small ones were drawn whole, as since 0.3.
 
 
 def replicate_recipe(
@@ -117,4 +118,5 @@ def bootstrap(
         tms=tms[done],
         n_separated=separated,
         method=method,
+        whole_strata=True,
     )

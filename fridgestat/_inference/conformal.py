@@ -80,6 +80,11 @@ def conformal(
         counts = counts * sample.weights[folds.rows]
     elif sample.weights is not None:
         errors *= np.sqrt(sample.weights[folds.rows])
+    if (absorbed := sample.absorbed) is not None:
+        # An error is about its stratum's mean, which has taken a share of it.
+        left = 1 - absorbed.shares[folds.rows] / sample.counts[folds.rows]
+        errors /= np.sqrt(np.where(left > 1e-9, left, 1.0))
+        counts = counts * (left > 1e-9)
     spread = _spread(folds.eta, errors, counts)
     errors /= spread(folds.eta)
     order = np.lexsort((errors, folds.fold))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fridgestat._core import Sample
+from fridgestat._core import Sample, numbered
+from fridgestat._inference.cells import Cells
 from fridgestat._types import Bools, CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -35,6 +36,8 @@ class Noise:
         Whether cluster errors have statsmodels' factor for small samples.
     held_out : bool
         Whether the residuals are from fits that had not seen their rows.
+    strata : Cells or None
+        The hat matrix of any absorbed strata. ``leverage`` always includes theirs.
     """
 
     residual: Floats
@@ -45,6 +48,7 @@ class Noise:
     groups: Ints | None
     corrects_clusters: bool = True
     held_out: bool = False
+    strata: Cells | None = None
 
     @property
     def n_groups(self) -> int | None:
@@ -82,10 +86,18 @@ def clusters(sample: Sample, cov_type: CovType) -> Ints | None:
     """Return the group of each row in use, if the errors are to be clustered."""
     if sample.groups is None or cov_type not in ("cluster", "CR2"):
         return None
-    groups = np.unique(sample.groups[sample.counts > 0], return_inverse=True)[1]
+    groups = numbered(sample.groups[sample.counts > 0])
     if not groups.any():
         raise DataError("Cluster standard errors need at least two groups.")
     return groups
+
+
+def absorbed_hat(sample: Sample, rows: Ints) -> Cells | None:
+    """Return the hat matrix of any absorbed strata, on the rows in use."""
+    if (absorbed := sample.absorbed) is None:
+        return None
+    roots = np.sqrt(absorbed.shares[rows, None])
+    return Cells(numbered(absorbed.strata[rows]), roots, np.ones(1))
 
 
 def group_sums(values: Floats, groups: Ints) -> Floats:

@@ -10,25 +10,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fridgestat._inference.cells import Cells
 from fridgestat._inference.covariance import Noise, group_sums, triangular_root
+from fridgestat._inference.group_roots import SINGULAR, rational_root, whole_root
 from fridgestat._types import Floats, Ints
 
-_SINGULAR = 1e-12
 # Within a group, working variances are kept this close, so that rank can be told.
 _LEAST_RATIO = 1e-5
 # Groups this small, or with no more rows than columns, are decomposed whole.
 _SMALL_GROUP = 16
-_LOG_ACCURACY = math.log(1e11)
 # With more multiplications than this, degrees of freedom are bounded from below.
 _MOST_WORK = 2e10
 _BLOCK = 512
+_MOST_DENSE = 10**7
 
 
 class CR2:
     """The sandwich of an estimator that moves by ``influence`` · errors.
 
     Under the working model, the residuals' covariance is C = diag(ψ) - F J F', where J
-    is a diagonal of signs. If ψ is 1, F J F' is the hat matrix.
+    is a diagonal of signs. If ψ is 1, F J F' is the hat matrix. Any absorbed strata add
+    their `Cells` to it.
 
     Parameters
     ----------
@@ -56,17 +58,23 @@ class CR2:
         self._extra = extra + 0 * influence[:, :1]  # NaN where it is not identified.
         self._noise, self._psi = noise, np.ones(len(precision)) if psi is None else psi
         self._factor, self._signs = np.ascontiguousarray(basis.T), np.ones(len(basis))
+        self._cells = strata = noise.strata
         if psi is not None:
             q = self._factor
             z = psi[:, None] * q - q @ ((basis * psi) @ q) / 2
+            if strata is not None:
+                z -= strata.times(psi[:, None] * q)
+                self._cells = strata.of_projection(psi)
             self._factor = np.hstack([q + z, q - z]) / math.sqrt(2)
             self._signs = np.append(self._signs, -self._signs)
         self._hat = self._factor**2 @ self._signs / noise.counts
+        if self._cells is not None:
+            self._hat += self._cells.diagonal / noise.counts
         exact, influence = noise.fitted_exactly, np.nan_to_num(influence)
         self._pooled = influence[:, exact] * np.sqrt(self._psi[exact])
         influence[:, exact] = 0.0
         if noise.groups is None:
-            left = np.maximum(1 - self._hat / self._psi, _SINGULAR)
+            left = np.maximum(1 - self._hat / self._psi, SINGULAR)
             self.adjusted = influence / np.sqrt(left)
         else:
             self.adjusted = self._by_groups(influence, noise.groups, precision)
@@ -113,7 +121,7 @@ class CR2:
         else:
             mean = self._group_moments(adjusted, groups, with_variance=False)[0]
         values, vectors = np.linalg.eigh(mean + pooled @ pooled.T)
-        if values[0] <= _SINGULAR * values[-1]:
+        if values[0] <= SINGULAR * values[-1]:
             return math.nan
         whiten = (vectors / np.sqrt(values)).T
         adjusted, mean = whiten @ adjusted, whiten @ mean @ whiten.T
@@ -138,10 +146,18 @@ class CR2:
             s = np.maximum(s / s.max(axis=1, keepdims=True), _LEAST_RATIO)
             s /= np.max(s * root[rows], axis=1, keepdims=True)
             small = rows.shape[1] <= max(_SMALL_GROUP, len(self._signs))
-            adjusted[rows] = s[..., None] * (_whole_root if small else _rational_root)(
+            cells = None
+            if self._cells is not None:
+                codes, factor, signs = self._cells.take(rows.ravel())
+                codes = np.unique(
+                    codes * len(groups) + groups[rows.ravel()], return_inverse=True
+                )[1]
+                cells = Cells(codes, s.reshape(-1, 1) * factor, signs)
+            adjusted[rows] = s[..., None] * (whole_root if small else rational_root)(
                 (s * root[rows]) ** 2,
                 s[..., None] * self._factor[rows],
                 self._signs,
+                cells,
                 values[rows],
             )
         return adjusted.T
@@ -165,6 +181,13 @@ class CR2:
                 rows = slice(start, start + _BLOCK)
                 hat = (factor[rows] * signs) @ factor.T
                 linked += np.sum(weights[:, rows] * (weights @ (hat**2).T), axis=1)
+        if (cells := self._cells) is not None:
+            for k, u in enumerate(weights[:, :, None]):
+                across, own = cells.sums(u * factor), cells.sums(u * cells.factor)
+                linked[k] += cells.signs @ (
+                    2 * np.sum(across**2, axis=0) @ signs
+                    + np.sum(own**2, axis=0) @ cells.signs
+                )
         between = np.maximum(linked - weights**2 @ (counts * self._hat**2), 0.0)
         return 2 * (weights**2 @ (counts * left**2) + between)
 
@@ -182,11 +205,20 @@ class CR2:
         own = np.stack([one @ (adjusted * self._psi).T for one in sums], axis=1)
         t = np.stack([one @ self._factor for one in sums], axis=1)
         fitted = (t * signs) @ t.swapaxes(1, 2)
-        left, (count, q, rank) = own - fitted, t.shape
+        left, crossing = own - fitted, None
+        if self._cells is not None:
+            absorbed, crossing = self._strata_moments(adjusted, groups, self._cells)
+            left -= absorbed
         mean = left.sum(axis=0)
         if not with_variance:
             return mean, math.nan
-        if max(q**2, rank) * count * rank * min(count, rank) > _MOST_WORK:
+        if self._cells is not None and crossing is not None:
+            t = np.concatenate([t, crossing.reshape(*t.shape[:2], -1)], axis=2)
+            signs = np.append(signs, np.tile(self._cells.signs, crossing.shape[2]))
+            fitted = (t * signs) @ t.swapaxes(1, 2)
+        count, q, rank = t.shape
+        work = count * rank * (q**2 * count if count < rank else max(q**2, rank) * rank)
+        if work > _MOST_WORK or (self._cells is not None and crossing is None):
             return mean, _traces(left, own)
         t, linked = np.ascontiguousarray(t.swapaxes(0, 1)), 0.0
         if count < rank:
@@ -200,6 +232,27 @@ class CR2:
                 both = products * (products + products.swapaxes(1, 2))
                 linked += np.sum(signs @ both @ signs)
         return mean, _traces(left, left) + max(linked - _traces(fitted, fitted), 0.0)
+
+    def _strata_moments(
+        self, adjusted: Floats, groups: Ints, cells: Cells
+    ) -> tuple[Floats, Floats | None]:
+        """Return what the strata take from each group's N, and their part of T.
+
+        Only a stratum in several groups links them. Its part is (groups, contrasts,
+        such strata, r), or None if that is too large.
+        """
+        count = int(groups.max()) + 1
+        pairs, codes = np.unique(cells.codes * count + groups, return_inverse=True)
+        stratum, group = np.divmod(pairs, count)
+        sums = cells._replace(codes=codes).sums(adjusted.T).swapaxes(1, 2)
+        taken = group_sums((sums * cells.signs) @ sums.swapaxes(1, 2), group)
+        shared = np.bincount(stratum)[stratum] > 1
+        linking, place = np.unique(stratum[shared], return_inverse=True)
+        if count * len(linking) * sums[0].size > _MOST_DENSE:
+            return taken, None
+        crossing = np.zeros((count, len(adjusted), len(linking), len(cells.signs)))
+        crossing[group[shared], :, place] = sums[shared]
+        return taken, crossing
 
 
 def _traces(a: Floats, b: Floats) -> float:
@@ -220,41 +273,3 @@ def _groups_by_size(groups: Ints) -> Iterator[Ints]:
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
         yield order[starts[sizes == size, None] + np.arange(size)]
-
-
-def _whole_root(d: Floats, f: Floats, signs: Floats, values: Floats) -> Floats:
-    """Multiply by the pseudo-inverse root of diag(d) - F J F', for a stack of each."""
-    matrix = d[..., None] * np.eye(d.shape[1]) - (f * signs) @ f.swapaxes(1, 2)
-    spectrum, vectors = np.linalg.eigh(matrix)
-    roots = np.sqrt(np.where(spectrum > _SINGULAR, spectrum, np.inf))
-    return vectors @ (vectors.swapaxes(1, 2) @ values / roots[..., None])
-
-
-def _rational_root(d: Floats, f: Floats, signs: Floats, values: Floats) -> Floats:
-    """Do the same in a time that is linear in the group's size.
-
-    M^(-1/2) is a short sum of (M + shift)^(-1) (Hale, Higham and Trefethen 2008), and
-    Woodbury's identity gives each. It is finite on M's null space, where no residual
-    lies.
-    """
-    from scipy.special import ellipj, ellipkm1  # Slow to import.
-
-    across = f.swapaxes(1, 2)
-    gram = across @ (f / d[..., None])
-    if (signs > 0).all():
-        left = 1 - np.linalg.eigvalsh(gram)
-    else:
-        left = 1 - np.linalg.eigvals(gram * signs).real
-    low = d.min() * left[left > 100 * _SINGULAR].min(initial=1.0)
-    ratio = max(low / left.max(initial=1.0), _SINGULAR)
-    count = math.ceil(_LOG_ACCURACY * (3 - math.log(ratio)) / (2 * math.pi**2))
-    step = ellipkm1(ratio) / count
-    sn, cn, dn, _ = ellipj((np.arange(count) + 0.5) * step, 1 - ratio)
-    weights = 2 / math.pi * math.sqrt(low) * step * dn / cn**2
-    shifted = d + (low * (sn / cn) ** 2)[:, None, None]
-    total = np.tensordot(weights, 1 / shifted, 1)[..., None] * values
-    for weight, diagonal in zip(weights, shifted, strict=True):
-        solved = f / diagonal[..., None]
-        inner = np.linalg.inv(np.diag(signs) - across @ solved)
-        total += solved @ (weight * inner @ (solved.swapaxes(1, 2) @ values))
-    return total

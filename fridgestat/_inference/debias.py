@@ -252,7 +252,7 @@ def debias(
     n_columns = dense.problem.sample.n_columns
     root, own_df = estimator.solved().covariance(chosen)
     lost, aliased = np.isnan(estimator.params), None
-    if lost.any() and n_columns < len(problem.rows):
+    if lost.any() and n_columns < len(problem.rows) - problem.n_absorbed:
         free, sets = dependencies(estimator.model, dense.local(places[lost]))
         findings = replace(findings, dependent=sets)
         if estimator.solution is not None:
@@ -371,6 +371,7 @@ def unpenalised(
         scale=scale,
         df_resid=df_resid,
         groups=clusters(sample, cov_type),
+        strata=model.strata,
     )
     estimates = params[places] + influence @ model.residual
     return Estimator(model, estimates, influence, basis, noise, dispersion, solution)
@@ -464,7 +465,7 @@ def _starting_point(
 
 def _rows_to_spare(problem: Problem) -> bool:
     sample, n, p = problem.sample, problem.n_trials, problem.sample.n_columns
-    if len(problem.rows) <= p:
+    if len(problem.rows) - problem.n_absorbed <= p:
         return False
     if sample.family.least_squares:
         spare = n - p - sample.intercept >= _SPARE_FOR_KEPT

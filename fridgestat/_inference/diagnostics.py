@@ -180,6 +180,9 @@ def _autocorrelation(model: Linearised, basis: Floats, noise: Noise) -> float:
     e = e / np.hypot.reduce(e)
     products = e[1:] * e[:-1]
     fitted = 0.0 if noise.held_out else np.einsum("ki,ki", basis[:, 1:], basis[:, :-1])
+    if (strata := noise.strata) is not None:
+        shared = strata.factor[1:, 0] * strata.factor[:-1, 0]
+        fitted += shared @ (np.diff(strata.codes) == 0)
     value = float(products.sum() + fitted / noise.df_resid)
     bar = max(-ndtri(_LEVEL) * np.linalg.norm(products), _LEAST_AUTOCORRELATION)
     return min(value, 1.0) if value > bar else 0.0
@@ -245,17 +248,17 @@ def variances_differ(model: Linearised, basis: Floats, selected: Ints) -> bool:
     if problem.sample.in_buckets:  # Moments do not show it.
         return False
     counts = problem.counts[problem.rows]
-    left = 1 - np.einsum("ki,ki->i", basis, basis) / counts
+    left = 1 - model.leverage(basis) / counts
     informative = left > 1e-6
     n = counts[informative].sum()
     residual = model.residual - (basis @ model.residual) @ basis
-    if n - len(basis) < _LEAST_ROWS or not residual.any():
+    if problem.n_obs - len(basis) < _LEAST_ROWS or not residual.any():
         return False
     share, rows = counts[informative] / n, problem.rows[informative]
     size = np.abs(residual[informative]) / np.sqrt((counts * left)[informative])
     size = np.minimum(size, _LARGEST_RESIDUAL * np.sqrt(share @ size**2))
     size = _standardised(size[:, None], share)[:, 0]
-    suspects = problem.sample.table[rows]
+    suspects = problem.sample.uncentred.table[rows]
     suspects[:, -1] = model.eta[informative]
     suspects = _standardised(suspects, share)
     distances = _standardised(np.abs(suspects), share)

@@ -57,12 +57,13 @@ def held_out_noise(
         scale = max(float(np.average(residual**2 / counts, weights=share)), 1.0)
     return Noise(
         residual=residual,
-        leverage=np.zeros(len(residual)),
+        leverage=model.leverage(np.empty((0, len(residual)))) / counts,
         counts=counts,
         scale=scale,
         df_resid=max(problem.n_obs - sample.intercept, 1),
         groups=groups,
         held_out=True,
+        strata=model.strata,
     )
 
 

@@ -28,7 +28,9 @@ class _Observed:
 
     def __init__(self, model: Linearised) -> None:
         self.columns, self.ones, self.span = model.columns, model.ones, model.span()
-        self.wide = len(model.columns) >= len(model.eta) - model.intercept
+        self.wide = len(model.columns) >= (
+            len(model.eta) - model.intercept - model.problem.n_absorbed
+        )
 
     def fitted_span(self) -> Span:
         return self.span

@@ -39,7 +39,7 @@ def rare_levels(
     Any column of two values marks a level by the greater. ``factors`` lists the sets
     of columns that share a reference level.
     """
-    sample, rows = problem.sample, problem.rows
+    sample, rows = problem.sample.uncentred, problem.rows
     if sample.in_buckets:
         return columns[:0], ()
     size = (problem.counts if sample.trials is None else problem.weights)[rows]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core import Problem, control, scaled_columns
+from fridgestat._inference.covariance import absorbed_hat
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -53,7 +54,8 @@ class Linearised:
     columns : (p, n) ndarray
         Each column weighted, centred if there is an intercept, and of length 1.
     ones : (n,) ndarray
-        The intercept's column in the same way, or zeros.
+        The intercept's column in the same way, or zeros. Any absorbed strata span it,
+        and their hat matrix is ``strata``.
     centre : (p,) ndarray
         ``columns + centre · ones`` are the uncentred columns.
     units : (1 + p,) ndarray
@@ -70,6 +72,7 @@ class Linearised:
         self.eta = sample.linear(rows, params[None])[:, 0]
         self.family = sample.family.settled(problem.outcomes, self.eta)
         self.intercept = sample.intercept and not self.family.survival
+        self.strata = absorbed_hat(sample, rows)
         self._linearise()
 
     def _linearise(self) -> None:
@@ -83,7 +86,8 @@ class Linearised:
         columns, scaling = scaled_columns(problem.sample, weights)
         total = math.sqrt(weights.sum())
         self.columns = columns[:-1]
-        self.ones = self.intercept * np.sqrt(weights[rows]) / total
+        own_level = self.intercept and self.strata is None
+        self.ones = own_level * np.sqrt(weights[rows]) / total
         self.centre = scaling.centre[:-1] / scaling.scale[:-1]
         self.units = total * np.append(1.0, scaling.scale[:-1])
         self.tolerance = _tolerance(self.centre)
@@ -99,7 +103,8 @@ class Linearised:
 
     def leverage(self, basis: Floats) -> Floats:
         """Return each row's leverage in a fit to some orthonormal vectors."""
-        return np.einsum("ki,ki->i", basis, basis)
+        own = np.einsum("ki,ki->i", basis, basis)
+        return own if self.strata is None else own + self.strata.diagonal
 
     def firth(self, basis: Floats) -> Floats:
         """Return what Firth's (1993) correction for that fit adds to `residual`."""

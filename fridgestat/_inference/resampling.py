@@ -1,11 +1,11 @@
-"""Drawing one bootstrap sample. The model's groups, if it has any, are the units."""
+"""Drawing one bootstrap sample. Groups, and small strata, are drawn whole."""
 
 import math
 from typing import Literal, Protocol
 
 import numpy as np
 
-from fridgestat._core import Sample
+from fridgestat._core import Sample, numbered
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -19,7 +19,7 @@ class Scheme(Protocol):
 
 
 def make_scheme(method: Method, sample: Sample, params: Floats) -> Scheme:
-    if sample.groups is not None and not _units(sample).any():
+    if sample.groups is not None and not _units(sample.groups, sample.counts).any():
         raise DataError("A bootstrap of whole groups needs at least two groups.")
     if method == "pairs":
         return Pairs(sample)
@@ -43,20 +43,18 @@ def individual_rows(counts: Floats, width: int, advice: str) -> Ints:
     return np.repeat(np.arange(len(counts)), counts.astype(np.int64))
 
 
-def _units(sample: Sample) -> Ints:
-    """Return the group or the place of each row that counts, numbered from 0."""
-    rows = np.flatnonzero(sample.counts)
-    if sample.groups is None:
-        return np.arange(len(rows))
-    return np.unique(sample.groups[rows], return_inverse=True)[1]
+def _units(labels: Ints | None, counts: Floats) -> Ints:
+    """Return the label or the place of each row that counts, numbered from 0."""
+    rows = np.flatnonzero(counts)
+    return np.arange(len(rows)) if labels is None else numbered(labels[rows])
 
 
 class Pairs:
-    """Individuals, or whole groups, drawn with replacement."""
+    """Individuals, or whole units, drawn with replacement."""
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, self._units = sample, _units(sample)
-        self._by_frequency = sample.frequencies is not None and sample.groups is None
+        self._sample, self._units = sample, _units(sample.units, sample.counts)
+        self._by_frequency = sample.frequencies is not None and sample.units is None
 
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Floats]:
         counts = self._sample.counts.copy()
@@ -82,20 +80,31 @@ class _Wild:
 
     def __init__(self, sample: Sample, params: Floats) -> None:
         weights = np.ones(sample.n_rows) if sample.weights is None else sample.weights
+        n_intercepts = int(sample.intercept)
+        if (absorbed := sample.absorbed) is not None:
+            weights = weights * (absorbed.shares < 1)  # A lone row has no residual.
+            n_intercepts = len(np.unique(absorbed.strata[weights > 0]))
         self._sample, self._rows = sample, np.flatnonzero(weights)
         n = len(self._rows)
-        df_resid = n - sample.intercept - np.count_nonzero(params[1:])
+        df_resid = n - n_intercepts - np.count_nonzero(params[1:])
         if df_resid < 1:
             raise DataError(
                 f"The fit has as many coefficients as rows ({n:,}), so its residuals "
                 'say nothing of the noise. Use method="pairs", or a larger lam.'
             )
-        self._units = _units(sample)
+        self._units = _units(sample.groups, weights)
         self._root = np.sqrt(weights[self._rows])
         self._fitted = sample.linear(self._rows, params[None])[:, 0]
         residual = self._root * (sample.y[self._rows] - self._fitted)
         # Residuals are smaller than errors, by what the fit has used up.
         self._errors = residual * math.sqrt(n / df_resid)
+        if absorbed is not None:
+            # A stratum's mean takes nothing from a unit that holds all of it.
+            strata = absorbed.strata[self._rows]
+            cells = np.unique(strata * n + self._units, return_inverse=True)[1]
+            left = 1 - np.bincount(cells, absorbed.shares[self._rows])[cells]
+            self._errors *= math.sqrt((n - n_intercepts) / n)
+            self._errors /= np.sqrt(np.where(left > 1e-9, left, 1.0))
 
     def draw(self, rng: np.random.Generator) -> tuple[Sample, Floats]:
         y = self._sample.y.copy()

@@ -7,6 +7,7 @@ the response. No short interval is sure to hold then (Cai and Guo 2017).
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,18 +50,14 @@ def lasso(
     sample = problem.sample
     others = np.delete(np.arange(sample.n_columns), without)
     factors = np.where(np.isin(others, sample.kept), 0.0, 1.0)
-    table = sample.block(np.arange(sample.n_rows)).take(np.append(others, target), 1)
-    own = replace(
-        sample,
-        table=table,
-        objective=Objective(factors=factors),
-        offset=None,
-        follow_up=None,
+    table = sample.uncentred.block(np.arange(sample.n_rows))
+    table = table.take(np.append(others, target), 1)
+    objective = Objective(factors=factors)
+    own = sample.changed(
+        partial(replace, table=table, objective=objective, offset=None, follow_up=None)
     )
-    fit = estimate(Problem(own, problem.counts), Recipe(0, LamPlan()), stream, runner)[
-        0
-    ]
-    sizes = np.abs(fit.params[1:]) * table[problem.rows, :-1].std(axis=0) * factors
+    fit, _ = estimate(Problem(own, problem.counts), Recipe(0, LamPlan()), stream, runner)
+    sizes = np.abs(fit.params[1:]) * own.table[problem.rows, :-1].std(axis=0) * factors
     errors = np.ones(1) if fit.cv is None else fit.cv.mean
     gain = 1 - errors.min() / errors[0] if errors[0] > 0 else 0.0
     return Lasso(np.insert(sizes, without, 0.0), gain)
@@ -119,6 +116,6 @@ def double_selection(problem: Problem, *lassos: Floats) -> Ints:
     """Return the kept columns, and as many as the rows allow of some Lassos'."""
     kept = problem.sample.kept
     sizes = np.max([own / (own.max() or 1.0) for own in lassos], axis=0)
-    room = int(_SHARE_OF_ROWS * (len(problem.rows) - len(kept) - 2))
+    room = int(_SHARE_OF_ROWS * (len(problem.rows) - problem.n_absorbed - len(kept) - 2))
     strongest = np.argsort(-sizes, kind="stable")[: max(room, 0)]
     return np.union1d(kept, strongest[sizes[strongest] > 0])

@@ -1,5 +1,6 @@
 """Scoring bootstrap replicates on their own rows, on the data, and out of bag."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fridgestat._inference.resampling import Pairs
 from fridgestat._parallel import Runner
 from fridgestat._tuning.metrics import mean_deviances, metrics
 from fridgestat._tuning.splits import Purpose, Stream
+from fridgestat._tuning.unseen import KeptColumns, Unseen
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError
 
@@ -23,11 +25,17 @@ class ReplicateScores(NamedTuple):
 
 
 def score_rows(
-    sample: Sample, family: Family, params: Floats, counts: Floats
+    sample: Sample,
+    family: Family,
+    params: Floats,
+    counts: Floats,
+    unseen: Unseen | None = None,
 ) -> Metrics:
     """Score a fit on the sample's rows, each counted some number of times."""
     eta = sample.linear(np.arange(sample.n_rows), params[None])[:, 0]
-    scores = metrics(family, sample.outcomes(counts), eta, sample.offset)
+    if unseen is not None and counts.any():
+        eta[counts > 0] += unseen.shifts(counts, params[None], None)[:, 0]
+    scores = metrics(family, sample.outcomes(counts), eta, sample.uncentred.offset)
     if family.survival and counts.any():
         # A partial likelihood depends on the risk sets' sizes and ties, which differ in
         # a resample. So only the fit's gain on these rows is taken from them.
@@ -58,16 +66,18 @@ def score_replicates(
         )
     if not (count := len(draws.numbers)):
         raise DataError("No replicate succeeded, so there is nothing to validate.")
-    scheme = Pairs(sample)
+    scheme = Pairs(sample if draws.whole_strata else replace(sample, joined=None))
+    kept = KeptColumns(sample, sample.counts)
 
     def score(k: int) -> ReplicateScores:
         stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
         counts = scheme.draw(stream.generator())[1]
-        params = draws.params[k]
+        params, own = draws.params[k], sample.centred_for(counts)
+        unseen = kept.unseen(np.flatnonzero((sample.counts > 0) & (counts == 0)))
         return ReplicateScores(
-            own_resample=score_rows(sample, family, params, counts),
-            problem=score_rows(sample, family, params, sample.counts),
-            out_of_bag=score_rows(sample, family, params, scheme.left_out(counts)),
+            own_resample=score_rows(own, family, params, counts),
+            problem=score_rows(own, family, params, sample.counts, unseen),
+            out_of_bag=score_rows(own, family, params, scheme.left_out(counts), unseen),
         )
 
     return list(runner.map(score, range(count), count, "Validation"))

@@ -116,10 +116,8 @@ class _Replicates:
         if held_out:
             # These residuals are the errors' size already. A replicate's are made so
             # by HC2, after a projection that must leave some of them to measure.
-            basis = basis[: len(noise.counts) // 2]
+            basis = basis[: min(len(noise.counts), noise.df_resid + 1) // 2]
             cov_type = "HC2" if cov_type.startswith("HC") else cov_type
-        if len(basis) >= len(rows):
-            raise DataError("The fit is saturated, so has no residuals to bootstrap.")
         adjusted = estimator.bias_reduced().adjusted if cov_type == "CR2" else influence
         root = np.sqrt(noise.counts)
         self._cov_type = cov_type
@@ -129,14 +127,22 @@ class _Replicates:
         self._influence = (influence / size / root)[:, rows]
         self._adjusted = (adjusted / size / root)[:, rows]
         self._basis = (basis / root)[:, rows]
+        leverage, df_resid = np.sum(self._basis**2, axis=0), len(rows) - len(basis)
+        if (strata := noise.strata) is not None:
+            strata = strata._replace(factor=strata.factor / root[:, None]).take(rows)
+            leverage += strata.diagonal
+            df_resid -= int(strata.codes.max())
+        if df_resid < 1:
+            raise DataError("The fit is saturated, so has no residuals to bootstrap.")
         errors = noise.residual * noise.inflation("HC2") / root
         errors[noise.fitted_exactly] = math.sqrt(noise.scale)
         self._errors = errors[rows]
         self._noise: Noise = replace(
             noise,
-            leverage=np.einsum("ki,ki->i", self._basis, self._basis),
+            leverage=leverage,
             counts=np.ones(len(rows)),
-            df_resid=len(rows) - len(basis),
+            df_resid=df_resid,
+            strata=strata,
             groups=None if noise.groups is None else noise.groups[rows],
         )
 
@@ -147,6 +153,8 @@ class _Replicates:
         # Classical errors hold every row's variance equal, and so does their pool.
         errors *= rng.choice(self._errors, (count, n)) if self._pooled else self._errors
         residuals = errors - (errors @ self._basis.T) @ self._basis
+        if (strata := self._noise.strata) is not None:
+            residuals -= strata.times(errors.T).T
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.abs(errors @ self._influence.T) / np.sqrt(
                 self._variances(residuals)

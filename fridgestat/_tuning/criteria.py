@@ -67,7 +67,7 @@ def _within(
         family = sample.family.settled(outcomes, eta)
         deviance = max(family.total_deviance(outcomes, eta), 0.0)
         n_params = sizes[k] + len(family.options) - len(sample.family.options)
-        n_params += sample.intercept and not family.survival
+        n_params += problem.n_absorbed + (sample.intercept and not family.survival)
         values.append(-2 * log_likelihood(problem, family, deviance) + price * n_params)
     kept = path.part(allowed)
     return kept, CVCurve(

@@ -1,8 +1,9 @@
 """Cross-validating λ, with the mean, standard error and rules of cv.glmnet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,11 @@ from fridgestat._core import (
     Stage,
     Start,
     control,
-    fit_folds,
     make_walk,
 )
 from fridgestat._parallel import Runner
-from fridgestat._tuning.metrics import Metric, held_out_losses, name_of
+from fridgestat._tuning.metrics import Metric, name_of
+from fridgestat._tuning.scoring import batches, rows_per_event, score_parts
 from fridgestat._tuning.splits import Part
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -118,7 +119,10 @@ class CrossValidation:
     ) -> None:
         self._problem, self._method, self._runner = problem, method, runner
         parts = [part for partition in partitions for part in partition]
-        self._batches, self._repeats = runner.batches(parts), len(partitions)
+        self._batches, self._repeats = batches(problem, parts, runner), len(partitions)
+        self._rows_per_event = None
+        if problem.sample.family.survival and method.metric is None:
+            self._rows_per_event = rows_per_event(problem, parts)
         self._times_scored: float = self._repeats
         if parts[0].counts is None:  # A user's splits may hold a row out many times.
             scored = np.concatenate([part.rows for part in parts])
@@ -149,6 +153,8 @@ class CrossValidation:
         """Average the folds' errors at each λ, or their excess over those at one."""
         errors = np.concatenate([folds.errors for folds in self._scored[tms]])
         weights = np.concatenate([folds.weights for folds in self._scored[tms]])
+        if (ratio := self._rows_per_event) is not None:
+            errors, weights = errors * ratio[:, None], weights / ratio
         if self._method.metric is not None:
             # A fold of one class has no AUC at any λ, and so is left out.
             scored = ~np.isnan(errors).all(axis=1)
@@ -187,26 +193,17 @@ def _score(
     problem: Problem,
     method: Method,
     log_lams: dict[int, Floats],
-    task: tuple[list[Part], dict[int, _Scored]],
+    task: tuple[Sequence[Part], dict[int, _Scored]],
 ) -> dict[int, _Scored]:
     parts, earlier = task
     stages = [
         _stage(method, tms, own, earlier.get(tms)) for tms, own in log_lams.items()
     ]
-    units: dict[int, list[tuple[Floats, Floats]]] = {tms: [] for tms in log_lams}
-
-    def score(stage: Stage, fold: int, *fitted: Any) -> None:
-        units[stage.tms].append(_errors(problem, method, parts[fold], *fitted))
-
-    plain = method.metric is None and not any(
-        _by_rows(problem, method, part) for part in parts
-    )
-    weights = fit_folds(problem, parts, stages, "rough", None if plain else score)
+    by_rows = partial(_by_rows, problem, method)
+    scores = score_parts(problem, parts, stages, "rough", method.metric, by_rows)
     scored = {}
-    for stage in stages:
-        errors, status = stage.errors, stage.status
-        if not plain:
-            errors, weights = map(np.concatenate, zip(*units[stage.tms], strict=True))
+    for stage, (errors, weights) in zip(stages, scores, strict=True):
+        status = stage.status
         if (before := earlier.get(stage.tms)) is not None:
             errors = np.hstack([before.errors, errors])
             status = np.hstack([before.status, status])
@@ -238,37 +235,11 @@ def _stage(method: Method, tms: int, log_lams: Floats, before: _Scored | None) -
 
 def _by_rows(problem: Problem, method: Method, part: Part) -> bool:
     """Say whether the folds are so small that each individual is scored apart."""
-    n = problem.n_obs
+    n = problem.n_obs + problem.n_absorbed
     if part.unused is not None:
         n -= int(np.minimum(problem.counts, problem.sample.counts)[part.unused].sum())
     small = n < control.ROWS_PER_FOLD * method.n_folds
     return small and not problem.sample.family.survival
-
-
-def _errors(
-    problem: Problem,
-    method: Method,
-    part: Part,
-    training: Problem,
-    held_out: Any,
-    fits: Fits,
-) -> tuple[Floats, Floats]:
-    """Return a fold's errors, with a row for each unit that is scored, and weights."""
-    rows, counts = part.rows, np.zeros(len(problem.counts))
-    counts[rows] = problem.counts[rows] - training.counts[rows]
-    weights = problem.weights[rows] - training.weights[rows]
-    if method.metric is not None:
-        params = training.sparse_params(fits)
-        errors = held_out_losses(method.metric, problem.sample, counts, *params)
-    elif not _by_rows(problem, method, part):
-        errors = held_out.deviances(problem, rows, fits)
-    else:
-        each = np.minimum(counts[rows], problem.sample.counts[rows]).astype(np.int64)
-        errors = np.array(
-            [held_out.deviances(problem, row, fits) for row in rows[:, None]]
-        )
-        return np.repeat(errors, each, axis=0), np.repeat(weights / each, each)
-    return errors[None], weights.sum(keepdims=True)
 
 
 def mean_and_se(

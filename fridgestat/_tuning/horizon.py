@@ -70,7 +70,7 @@ def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:
     dispersion = (least if gaussian else 1.0) * n / (n - p)
     if problem.sample.family.pooled:
         # Its held-out deviance has another origin, which the path's start shows.
-        least += curve.mean[0] - problem.deviance(walk.extreme.coef)
-        dispersion *= problem.noise_level(least)
+        gain = problem.deviance(walk.extreme.coef) - least
+        least = curve.mean[0] - gain * problem.n_obs / problem.n_trials
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))
     return bool(curve.mean[best] < least + dispersion * ((p + sizes[-1]) / n + doubt))

@@ -17,7 +17,7 @@ from fridgestat._core import (
     concordance,
     unpenalised_fit,
 )
-from fridgestat._types import Floats, Ints
+from fridgestat._types import Floats
 
 _CONSTANT = 1e-12
 # For these, more is better, and cross-validation minimises what they lack of 1.
@@ -199,12 +199,11 @@ def reported(metric: str | None, losses: Floats) -> Floats:
 
 
 def held_out_losses(
-    metric: Metric, sample: Sample, counts: Floats, params: Floats, columns: Ints
+    metric: Metric, sample: Sample, counts: Floats, etas: Floats
 ) -> Floats:
-    """Score each row of ``params`` on some counts of the rows. Less is better."""
+    """Score each column of ``etas`` on some counts of the rows. Less is better."""
     outcomes = sample.outcomes(counts)
-    etas = sample.linear(outcomes.rows, params, columns).T
-    fits = [_scored(sample.family, outcomes, eta, sample.offset) for eta in etas]
+    fits = [_scored(sample.family, outcomes, eta, sample.offset) for eta in etas.T]
     if isinstance(metric, OwnMetric):
         return np.array([metric.loss(rows) for rows in fits])
     values = np.array([_MEASURES[metric](rows) for rows in fits])

@@ -1,4 +1,4 @@
-"""Random folds and splits. They never part a group, or the copies of an individual."""
+"""Random folds and splits. They never part a unit, or the copies of an individual."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import Problem
+from fridgestat._core import Problem, numbered
 from fridgestat._tuning.individuals import deal_individuals
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
@@ -49,6 +49,14 @@ class Part(NamedTuple):
     rows: Ints
     counts: Floats | None = None
     unused: Ints | None = None
+
+    def training(self, counts: Floats) -> Floats:
+        """Return what is left to fit."""
+        left = counts.copy()
+        left[self.rows] -= counts[self.rows] if self.counts is None else self.counts
+        if self.unused is not None:
+            left[self.unused] = 0.0
+        return left
 
 
 @dataclass(frozen=True)
@@ -101,7 +109,8 @@ def held_out_part(problem: Problem, train_fraction: float, stream: Stream) -> Pa
     """Draw what one split scores on."""
     if not _divides_rows(problem):
         return Part(held_out_rows(problem, train_fraction, stream))
-    share = training_size(problem, train_fraction) / problem.n_obs
+    n = problem.n_obs + problem.n_absorbed
+    share = _training_units(n, train_fraction) / n
     dealt = deal_individuals(problem, np.array([share, 1 - share]), stream.generator())
     if not dealt.any(axis=1).all():
         raise DataError(_ONE_UNIT)
@@ -110,7 +119,7 @@ def held_out_part(problem: Problem, train_fraction: float, stream: Stream) -> Pa
 
 def _divides_rows(problem: Problem) -> bool:
     """Say whether a row's individuals can go separate ways."""
-    return problem.sample.frequencies is not None and problem.sample.groups is None
+    return problem.sample.frequencies is not None and problem.sample.units is None
 
 
 def _part(counts: Floats) -> Part:
@@ -119,11 +128,11 @@ def _part(counts: Floats) -> Part:
 
 
 def _units(problem: Problem) -> tuple[Ints, Floats | None]:
-    """Return each row's group (or place), and each group's share of successes."""
+    """Return each row's unit, and each unit's share of successes."""
     sample, rows = problem.sample, problem.rows
     units = np.arange(len(rows))
-    if sample.groups is not None:
-        units = np.unique(sample.groups[rows], return_inverse=True)[1]
+    if sample.units is not None:
+        units = numbered(sample.units[rows])
     if not sample.family.two_classes:
         return units, None
     counts = sample.counts[rows]
@@ -152,11 +161,14 @@ def make_folds(
 
 
 def training_size(problem: Problem, train_fraction: float) -> int:
-    """Return about how many rows a split fits on."""
-    count = (
-        problem.n_obs if _divides_rows(problem) else int(_units(problem)[0].max()) + 1
-    )
-    return _training_units(count, train_fraction) * problem.n_obs // count
+    """Return about how many rows a split fits on, less its absorbed intercepts."""
+    count = problem.n_obs + problem.n_absorbed
+    if not _divides_rows(problem):
+        count = int(_units(problem)[0].max()) + 1
+    size = _training_units(count, train_fraction)
+    if problem.sample.units is None:  # Then a split has nearly every stratum.
+        return max(size - problem.n_absorbed, 1)
+    return size * problem.n_obs // count
 
 
 def _training_units(count: int, train_fraction: float) -> int:

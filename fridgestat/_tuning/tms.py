@@ -13,11 +13,11 @@ from fridgestat._core import (
     Stage,
     control,
     extreme_fit,
-    fit_folds,
 )
-from fridgestat._parallel import Runner
+from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import mean_and_se
-from fridgestat._tuning.splits import Purpose, Stream, held_out_part, training_size
+from fridgestat._tuning.scoring import batches, rows_per_event, score_parts
+from fridgestat._tuning.splits import Part, Purpose, Stream, held_out_part, training_size
 from fridgestat._types import Floats
 
 TMSRule = Literal["elbow", "min"]
@@ -70,13 +70,20 @@ def choose_tms(
     def score(repeats: Sequence[int]) -> Floats:
         streams = [stream.child(Purpose.SPLITS, repeat) for repeat in repeats]
         parts = [held_out_part(problem, plan.train_fraction, own) for own in streams]
+        errors = np.vstack([fit(own) for own in batches(problem, parts, SERIAL)])
+        if problem.sample.family.survival:
+            errors *= rows_per_event(problem, parts)[:, None]
+        return errors
+
+    def fit(parts: Sequence[Part]) -> Floats:
         stages = [Stage(size) for size in candidates]
-        fit_folds(problem, parts, stages, in_splits)
-        return np.hstack([stage.errors for stage in stages])
+        scores = score_parts(problem, parts, stages, in_splits)
+        return np.hstack([errors for errors, _ in scores])
 
     # A batch lists the rows of each of its splits.
-    batches = runner.batches(range(plan.repeats), most=10**6 // problem.sample.n_rows)
-    errors = runner.map(score, batches, len(batches), "Choosing the TMS")
+    most = 10**6 // (problem.sample.n_rows * (1 + len(problem.sample.kept) // 10))
+    tasks = runner.batches(range(plan.repeats), most)
+    errors = runner.map(score, tasks, len(tasks), "Choosing the TMS")
     mean, se = mean_and_se(np.vstack(list(errors)), np.ones(plan.repeats))
     chosen = int(np.argmin(mean))
     if plan.rule == "elbow":

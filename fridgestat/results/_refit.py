@@ -19,6 +19,7 @@ from fridgestat._core import Dispersion, FollowUp, Sample, has_dispersion
 from fridgestat._design.design import Design
 from fridgestat._inference.covariance import (
     Noise,
+    absorbed_hat,
     clusters,
     covariance_root,
     usual_cov_type,
@@ -35,6 +36,10 @@ _CAVEAT = (
 _FREQUENCIES = (
     "\nThe table allows for the frequency weights. statsmodels' own diagnostics,\n"
     "robust errors and prediction intervals take each row once."
+)
+_STRATA = (
+    "\nThe data are centred within strata, and the table allows for their intercepts.\n"
+    "R-squared, the F test and the fitted values are those within the strata."
 )
 _WEIGHTS = (
     "\nThe table allows for the weights. statsmodels' own likelihood, residuals and\n"
@@ -125,7 +130,7 @@ def refit(
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
         wrapper = glm.GLMResultsWrapper
     if sample.frequencies is not None:
-        results.caveat = _CAVEAT + _FREQUENCIES
+        results.caveat += _FREQUENCIES
     if chosen != "nonrobust":
         _use_sandwich(results, chosen, sample, columns, root_weights, residual)
     return wrapper(results)
@@ -136,11 +141,13 @@ def _columns(
 ) -> _Columns:
     names = [design.slopes[j] for j in selected]
     exog = pd.DataFrame(sample.columns(rows, selected), index, names)
-    centre = exog.mean().to_numpy() * sample.intercept
+    intercept = design.intercept is not None
+    centre = exog.mean().to_numpy() * intercept
     size = np.abs(exog.to_numpy() - centre).max(axis=0, initial=0.0)
+    size[size == 0] = 1.0
     back = np.diag(1 / size)
     scaled = (exog.to_numpy() - centre) / size
-    if sample.intercept:
+    if intercept:
         place = int(np.sum(selected < design.intercept_place))
         exog.insert(place, design.intercept, 1.0)
         scaled = np.insert(scaled, place, 1.0, 1)
@@ -158,15 +165,17 @@ def _least_squares(
     if sample.offset is not None:
         endog = endog - sample.offset[rows]
     weights = sample.weights if sample.frequencies is None else sample.frequencies
+    n_strata = 0 if sample.absorbed is None else int(sample.absorbed.in_use.sum())
+    intercept = sample.intercept and not n_strata
     if weights is None:
-        model = lm.OLS(endog, exog, hasconst=sample.intercept)
+        model = lm.OLS(endog, exog, hasconst=intercept)
     else:
-        model = lm.WLS(endog, exog, weights[rows], hasconst=sample.intercept)
+        model = lm.WLS(endog, exog, weights[rows], hasconst=intercept)
     whitened = model.whiten(scaled)
     model.nobs = n = float(sample.counts.sum())
     model.rank = np.linalg.matrix_rank(whitened)
-    model.df_model = float(model.rank - sample.intercept)
-    model.df_resid = n - model.rank
+    model.df_model = float(model.rank - intercept)
+    model.df_resid = n - model.rank - n_strata
     inverse = np.linalg.pinv(whitened)
     model.pinv_wexog = back @ inverse
     model.normalized_cov_params = model.pinv_wexog @ model.pinv_wexog.T
@@ -177,6 +186,10 @@ def _least_squares(
     if sample.frequencies is not None:  # WLS knows only precision weights.
         llf = -n / 2 * (np.log(2 * math.pi * results.ssr / n) + 1)
         results._cache.update(nobs=n, llf=llf)
+    if n_strata:
+        k, misfit = model.rank + n_strata, -2 * results.llf
+        results._cache.update(aic=misfit + 2 * k, bic=misfit + math.log(n) * k)
+        results.caveat += _STRATA
     return results
 
 
@@ -277,10 +290,13 @@ def _use_sandwich(
         raise DataError(f"The refit has no residuals to give {cov_type} errors.")
     whitened, counts = columns.scaled * root_weights[:, None], sample.counts
     inverse = np.asarray(np.linalg.pinv(whitened), float)
-    counts = counts[counts > 0]
+    leverage, rows = np.einsum("ij,ji->i", whitened, inverse), np.flatnonzero(counts)
+    if (strata := absorbed_hat(sample, rows)) is not None:
+        leverage += strata.diagonal
+    counts = counts[rows]
     noise = Noise(
         residual=np.asarray(residual),
-        leverage=np.einsum("ij,ji->i", whitened, inverse) / counts,
+        leverage=leverage / counts,
         counts=counts,
         scale=float(results.scale),
         df_resid=int(results.df_resid),

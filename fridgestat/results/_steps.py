@@ -139,6 +139,7 @@ def prediction_intervals(
     data: Any,
     weights: Any,
     offset: Any,
+    strata: Any,
     unseen: str,
     stream: Stream,
     runner: Runner,
@@ -162,10 +163,23 @@ def prediction_intervals(
         precision = NewRows(design, data).weights(weights)
     with single_threaded_blas():
         folds = cross_fit(inputs.problem, record, stream, runner)
-    centres = results._predict(folds.params, data, "mean", offset, unseen)[0]
+    centres, _ = results._predict(
+        folds.params, data, "mean", offset, unseen, strata=strata
+    )
     if precision is None:
         precision = np.ones(len(centres))
+    if inputs.absorbs:
+        variance = intercept_variances(inputs, data, strata, unseen)
+        precision = precision / (1 + precision * variance)
     return conformal(inputs.sample, folds, centres, precision, stream.seed)
+
+
+def intercept_variances(inputs: Inputs, data: Any, strata: Any, unseen: str) -> Floats:
+    """Return that of each row's stratum, over an error's. A new stratum has NaN."""
+    variances = np.append(inputs.sample.intercept_variances, np.nan)[:, None]
+    if data is None:
+        return variances[inputs.training_rows().strata, 0]
+    return NewRows(inputs.design, data).in_strata(variances, strata, unseen)[:, 0]
 
 
 def survival_curves(

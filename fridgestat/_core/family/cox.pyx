@@ -54,6 +54,7 @@ cdef class RiskSets(Response):
     cdef const intp* start_rank
     cdef const intp* stop_rank
     cdef const intp* stratum_of_rank
+    cdef const double* most_tied
     cdef intp* times_so_far
     # Of each row: its weight if it has an event, its cell at its last time, and the
     # first cell of the time before it enters. That is 0 unless its entry is delayed.
@@ -77,7 +78,10 @@ cdef class RiskSets(Response):
     def __init__(self, outcomes, bint efron):
         super().__init__(outcomes)
         ranks = outcomes.follow_up.ranks
-        self.ranks = ranks.start[outcomes.rows], ranks.stop[outcomes.rows], ranks.stratum
+        rows, most = outcomes.rows, outcomes.follow_up.most_tied
+        most = np.full(len(rows), INFINITY) if most is None else most[rows]
+        self.ranks = ranks.start[rows], ranks.stop[rows], ranks.stratum, most
+        self.most_tied = floats_of(most)
         self.start_rank, self.stop_rank = ints_of(self.ranks[0]), ints_of(self.ranks[1])
         self.stratum_of_rank, self.n_ranks = ints_of(ranks.stratum), len(ranks.time)
         self.efron, self.diagonal = efron, False
@@ -103,11 +107,11 @@ cdef class RiskSets(Response):
             self.event_weight[i] = self.y[i] * self.weight[i]
             self.total_events += self.event_weight[i]
             self.time_events[last] += self.event_weight[i]
-            self.n_tied[last] += self.y[i] * counts[i]
+            self.n_tied[last] += self.y[i] * min(counts[i], self.most_tied[rows[i]])
 
         self.n_divisors = 0
         for k in range(1, self.n_times):
-            self.n_tied[k] = ceil(self.n_tied[k]) if self.efron else 1.0
+            self.n_tied[k] = max(ceil(self.n_tied[k] - 1e-9), 1.0) if self.efron else 1.0
             self.list_divisors(k)
         cdef LogSum logs = LogSum(total=0.0, product=1.0, weight=0.0)
         for i in range(self.n_divisors):

@@ -20,11 +20,16 @@ class Ranks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """Each row is at risk in its stratum after ``start``, up to and at ``stop``."""
+    """Each row is at risk in its stratum after ``start``, up to and at ``stop``.
+
+    A stratum that a resample draws twice is two strata, whose events do not tie. So
+    ``most_tied`` has the individuals of a row that can: its own, or else infinity.
+    """
 
     stop: Floats
     start: Floats | None = None
     strata: Ints | None = None
+    most_tied: Floats | None = None
 
     @cached_property
     def ranks(self) -> Ranks:
@@ -43,6 +48,7 @@ class FollowUp:
             stop=self.stop[rows],
             start=None if self.start is None else self.start[rows],
             strata=None if self.strata is None else self.strata[rows],
+            most_tied=None if self.most_tied is None else self.most_tied[rows],
         )
 
 
@@ -72,6 +78,13 @@ class Outcomes(NamedTuple):
         """Pick the rows out of a value for each row of the table."""
         rows = weight.nonzero()[0]
         return cls(rows, y[rows], weight[rows], counts[rows], follow_up)
+
+    @property
+    def tied(self) -> Floats:
+        """The individuals of each row that share a risk set."""
+        if self.follow_up is None or self.follow_up.most_tied is None:
+            return self.counts
+        return np.minimum(self.counts, self.follow_up.most_tied[self.rows])
 
     @property
     def mean(self) -> float:

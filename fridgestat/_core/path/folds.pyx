@@ -51,6 +51,7 @@ cdef class HeldOut(Workspace):
     cdef double* eta
     cdef double* residual
     cdef double* curvature
+    cdef const double* shifts  # What to add to the held-out rows' eta, or NULL.
 
     def __init__(self, Standardised training):
         sample = training.sample
@@ -153,16 +154,23 @@ cdef class HeldOut(Workspace):
                 eta[i] += self.params.intercept[k]
             for i in range(n if offset else 0):
                 eta[i] += offset[self.rows[i]]
+            for i in range(self.n_held if self.shifts else 0):
+                eta[i] += self.shifts[i * fits.count + k]
             out[k] = self.response.held_out_loss(self.spare, eta, self.residual, self.curvature)
             out[k] *= 2.0 / self.total_weight
             self.count_work(n * (20.0 + count / 10.0))
         return 0
 
-    def deviances(self, Standardised whole, rows, Fits fits):
-        """Score some fits on what the whole has of some rows, beyond the training."""
-        out = np.empty(fits.count)
+    def deviances(self, Standardised whole, rows, Fits fits, shifts):
+        """Score some fits on what the whole has of some rows, beyond the training.
+
+        ``shifts`` is added to the linear predictors, and has a column for each fit.
+        """
+        out, shifts = np.empty(fits.count), np.ascontiguousarray(shifts).ravel()
         self.use_rows(whole, ints_of(rows), len(rows))
+        self.shifts = floats_of(shifts)
         self.score(fits, floats_of(out))
+        self.shifts = NULL
         return out
 
 

@@ -1,0 +1,86 @@
+"""Held-out rows whose own intercepts the training rows cannot give.
+
+If a group is held out whole and its dummy is kept, the fit knows nothing of its level.
+Its error would be that level's, and say nothing of the other columns. So whatever the
+kept columns can still change, with no change on the training rows, is fitted to the
+held-out ones.
+"""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from fridgestat._core import Sample
+from fridgestat._types import Floats, Ints
+
+_NULL = 1e-10  # Of a Gram matrix whose columns have length 1.
+_LONGEST_STEP, _MOST_STEPS, _SETTLED = 2.0, 100, 1e-8
+
+
+class KeptColumns:
+    """The intercept and the kept columns, on the rows that have some count."""
+
+    def __init__(self, sample: Sample, counts: Floats) -> None:
+        self._sample, self._rows = sample, np.flatnonzero(counts)
+        if len(sample.kept):
+            columns = sample.columns(self._rows, sample.kept)
+            if sample.intercept:
+                ones = np.ones(len(columns))
+                columns = np.column_stack([ones, columns - columns.mean(axis=0)])
+            lengths = np.hypot.reduce(columns, axis=0)
+            self._columns = columns / np.where(lengths > 0, lengths, 1.0)
+            self._gram = self._columns.T @ self._columns
+
+    def unseen(self, left_out: Ints) -> "Unseen | None":
+        """Find what a fit without some rows leaves open, if anything."""
+        if not len(self._sample.kept) or not len(left_out):
+            return None
+        own = self._columns[self._rows.searchsorted(left_out)]
+        factor, order, rank, _ = lapack.dpstrf(self._gram - own.T @ own, tol=_NULL)
+        if rank == len(order):
+            return None
+        # What each dependent column has, beyond the training rows' fit of it.
+        seen, dependent = order[:rank] - 1, order[rank:] - 1
+        moves = own[:, dependent]
+        if rank:
+            slopes = solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
+            moves = moves - own[:, seen] @ slopes
+        basis, sizes, _ = np.linalg.svd(moves, full_matrices=False)
+        if not (real := sizes**2 > _NULL).any():
+            return None
+        return Unseen(self._sample, left_out, basis[:, real])
+
+
+class Unseen:
+    """Some ``moves`` of the linear predictor on ``rows``, which cost nothing else."""
+
+    def __init__(self, sample: Sample, rows: Ints, moves: Floats) -> None:
+        self._sample, self._rows, self._moves = sample, rows, moves
+
+    def shifts(self, counts: Floats, params: Floats, columns: Ints | None) -> Floats:
+        """Return the move that best fits some counts of the rows, for each fit.
+
+        The result has a row for each row with a count, and a column for each fit.
+        """
+        sample, outcomes = self._sample, self._sample.outcomes(counts)
+        moves = np.zeros((len(outcomes.rows), self._moves.shape[1]))
+        scored = counts[self._rows] > 0
+        moves[outcomes.rows.searchsorted(self._rows[scored])] = self._moves[scored]
+        etas = sample.linear(outcomes.rows, params, columns)
+        if sample.family.least_squares:
+            root = np.sqrt(outcomes.weight)[:, None]
+            errors = root * (outcomes.y[:, None] - etas)
+            return moves @ np.linalg.lstsq(root * moves, errors, rcond=None)[0]
+        response, shifts = sample.family.response(outcomes), np.empty_like(etas)
+        ridge = _NULL * outcomes.weight.mean() * np.eye(moves.shape[1])
+        last = np.zeros(len(etas))
+        for k, eta in enumerate(etas.T):
+            own = eta + moves @ (moves.T @ (last - eta))  # At the last fit's levels.
+            for _ in range(_MOST_STEPS):
+                _, residual, curvature = response.derivatives(own)
+                score, hessian = residual @ moves, moves.T * curvature[: len(own)]
+                step = moves @ np.linalg.solve(hessian @ moves + ridge, score)
+                own += step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+                if residual @ step <= _SETTLED * outcomes.weight.sum():
+                    break
+            shifts[:, k], last = own - eta, own
+        return shifts
