@@ -56,6 +56,7 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
     n_params = sample.intercept + int(np.count_nonzero(params[1:]))
     deviance = max(family.total_deviance(outcomes, eta), 0.0)
     loss = deviance / 2 + family.total_least_loss(outcomes)
+    dispersion = pearson_dispersion(problem, eta, n_params)
     sizes = problem.terms.norms(coef)
     value = PenaltyValue(penalty, sizes, log_lam + penalty.log_lam_offset)
     has_knot = sample.objective.penalty.has_knot and not penalty.knot_per_lam
@@ -75,8 +76,8 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
         shares=sample.terms.to_columns(value.shares(), sample.n_columns),
         mean=problem.scaling.mean[:-1],
         sd=problem.sample_sd,
-        dispersion=pearson_dispersion(problem, eta, n_params),
-        log_likelihood=log_likelihood(problem, family, deviance),
+        dispersion=dispersion,
+        log_likelihood=log_likelihood(problem, family, deviance, dispersion),
         family_options=family.options,
         survival=Survival.of(family, outcomes, eta) if family.survival else None,
         twins=find_twins(problem, coef),
@@ -84,14 +85,25 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
     )
 
 
-def log_likelihood(problem: Problem, family: Family, deviance: float) -> float:
-    """Return it as statsmodels does, for a Gaussian fit at the estimated variance."""
+def log_likelihood(
+    problem: Problem,
+    family: Family,
+    deviance: float,
+    dispersion: Dispersion | None = None,
+) -> float:
+    """Return it as statsmodels does, with any free dispersion at its estimate."""
     outcomes = problem.outcomes
     if family.least_squares:
         n, precisions = outcomes.counts.sum(), outcomes.weight / outcomes.counts
         log_variance = math.log(2 * math.pi * deviance / n) if deviance else -math.inf
         logs = outcomes.counts @ np.log(precisions) + problem.sample.log_weight_gap
         return float(logs - n * (log_variance + 1)) / 2
+    if family.free_dispersion:
+        if dispersion is None or not dispersion.value:
+            return math.inf  # The fit is exact.
+        each = dispersion.value * outcomes.counts / outcomes.weight
+        saturated = float(outcomes.counts @ family.saturated(outcomes.y, each))
+        return saturated - deviance / (2 * dispersion.value)
     total = -deviance / 2 - family.total_least_loss(outcomes)
     if problem.sample.trials is not None:
         from scipy.special import gammaln  # Slow to import.

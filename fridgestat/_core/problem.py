@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fridgestat._core import control
 from fridgestat._core.family.outcomes import Outcomes
 from fridgestat._core.fits import Fits
 from fridgestat._core.loss.likelihood import Likelihood
@@ -108,13 +109,24 @@ class Problem(Standardised):
         """Return a fit's mean deviance, to the digits that the solver has."""
         return 2 * self.loss.value(coef) * self.loss_unit
 
-    def noise_level(self, least_error: float) -> float:
+    def noise_level(self, least_error: float, coef: Floats) -> float:
         """Return n times what fitting a column of noise adds to a mean deviance.
 
-        That is about the deviance itself, unless it holds some large constant. For a
+        That is about a good fit's deviance, unless it holds some large constant. For a
         survival time, both n and the mean are of the events.
         """
-        return 1.0 if self.sample.family.pooled else least_error
+        if self.sample.family.pooled:
+            return 1.0
+        return least_error * self.pearson_ratio(coef)
+
+    def pearson_ratio(self, coef: Floats) -> float:
+        """Return a fit's χ² over its deviance, if the dispersion is Pearson's, or 1."""
+        family, outcomes = self.sample.family, self.outcomes
+        if family.least_squares or not family.free_dispersion:
+            return 1.0
+        eta = self.linear(coef)
+        deviance = family.total_deviance(outcomes, eta)
+        return family.pearson_chi2(outcomes, eta) / deviance if deviance > 0 else 1.0
 
     def squared_scores(self, coef: Floats) -> Floats:
         """Return each row's (y - μ)², or the mean of that over its trials.
@@ -126,7 +138,11 @@ class Problem(Standardised):
             scores = self.loss.derivatives(coef).residual / self.loss.weight
         else:
             scores = y - self.linear(coef)
-        return scores**2 + (0.0 if self.sample.trials is None else y * (1 - y))
+        if self.sample.trials is None:
+            return scores**2
+        family = self.sample.family
+        mu = np.clip(family.mean(self.linear(coef)), control.EDGE, 1 - control.EDGE)
+        return scores**2 + y * (1 - y) * family.information(mu) / family.variance(mu)
 
     def linear(self, coef: Floats) -> Floats:
         """Return the linear predictor on the rows in use."""

@@ -350,7 +350,7 @@ def unpenalised(
     span, counts = model.span(), problem.counts[problem.rows]
     basis, gaussian = model.basis(span), sample.family.least_squares
     df_resid = problem.n_obs - len(basis)
-    if df_resid < 1 and (gaussian or cov_type != "nonrobust"):
+    if df_resid < 1 and (sample.family.free_dispersion or cov_type != "nonrobust"):
         raise DataError(_saturated(problem, "Use a nodewise above 0."))
     every, solution = np.arange(sample.n_columns), None
     influence = model.least_squares(span, every, places)
@@ -362,8 +362,8 @@ def unpenalised(
     scale = 1.0
     if gaussian:
         scale = float(residual @ residual) / df_resid
-    elif quasi and cov_type == "nonrobust" and dispersion and dispersion.excessive:
-        scale = dispersion.value
+    elif dispersion and (dispersion.free or (quasi and cov_type == "nonrobust")):
+        scale = dispersion.scale
     noise = Noise(
         residual=residual,
         leverage=model.leverage(basis) / counts,
@@ -402,7 +402,8 @@ def penalised(
     )
     if quasi and dispersion and dispersion.excessive:
         noise = replace(noise, scale=max(noise.scale, dispersion.value))
-    steps = influence @ (model.residual + model.firth(basis))
+    firth = model.firth(basis) * (noise.scale if model.family.free_dispersion else 1.0)
+    steps = influence @ (model.residual + firth)
     return Estimator(
         model, model.params[places] + steps, influence, basis, noise, dispersion
     )

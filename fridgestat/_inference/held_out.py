@@ -54,7 +54,8 @@ def held_out_noise(
         share = (
             problem.weights[problem.rows] * model.information * left**2 + _LEAST_SHARE
         )
-        scale = max(float(np.average(residual**2 / counts, weights=share)), 1.0)
+        scale = float(np.average(residual**2 / counts, weights=share))
+        scale = scale if sample.family.free_dispersion else max(scale, 1.0)
     return Noise(
         residual=residual,
         leverage=model.leverage(np.empty((0, len(residual)))) / counts,

@@ -52,7 +52,8 @@ def _clear_effects(model: Linearised) -> Ints:
     df = max(model.problem.n_obs - len(selected), 1)
     residual = model.residual - (span.basis @ model.residual) @ span.basis
     if has_dispersion(model.problem.sample):
-        bar *= math.sqrt(max(float(residual @ residual) / df, 1.0))
+        least = 0.0 if model.family.free_dispersion else 1.0
+        bar *= math.sqrt(max(float(residual @ residual) / df, least))
     clear = selected[np.abs(estimates) > bar * np.hypot.reduce(influence, axis=1)]
     # A heavy penalty can also leave a clear effect out, as its score test shows.
     unexplained = 1 - np.sum((model.columns @ span.basis.T) ** 2, axis=1)

@@ -12,6 +12,7 @@ from fridgestat._core import (
     Walk,
     control,
     log_likelihood,
+    pearson_dispersion,
 )
 from fridgestat._tuning.cv import CVCurve
 from fridgestat._types import Floats
@@ -68,7 +69,10 @@ def _within(
         deviance = max(family.total_deviance(outcomes, eta), 0.0)
         n_params = sizes[k] + len(family.options) - len(sample.family.options)
         n_params += problem.n_absorbed + (sample.intercept and not family.survival)
-        values.append(-2 * log_likelihood(problem, family, deviance) + price * n_params)
+        free = family.free_dispersion
+        dispersion = pearson_dispersion(problem, eta, n_params) if free else None
+        misfit = -2 * log_likelihood(problem, family, deviance, dispersion)
+        values.append(misfit + price * n_params)
     kept = path.part(allowed)
     return kept, CVCurve(
         log_lams=kept.log_lams,

@@ -65,7 +65,9 @@ class _ExtendedBIC:
         self._price = math.log(problem.n_trials) + 2 * math.log(
             max(problem.terms.n_terms, 1)
         )
-        self._separated: list[tuple[float, tuple[int, ...]]] = []
+        self._separated: dict[int, tuple[int, tuple[int, ...]]] = {}
+        self._parts: dict[int, tuple[float, float]] = {}
+        self._pearson_ratio = 1.0
         self._search, self._fits = ExtremeFits(problem, "rough"), dict[int, Extreme]()
 
     def extreme(self, size: int) -> Extreme:
@@ -77,14 +79,27 @@ class _ExtendedBIC:
         extreme = self.extreme(size)
         problem, terms = self._problem, self._problem.terms
         widths = terms.widths[terms.norms(extreme.coef) > 0]
-        misfit = _misfit(problem, extreme.coef)
-        misfit += (widths.sum() - len(widths)) * math.log(problem.n_trials)
+        extra = (widths.sum() - len(widths)) * math.log(problem.n_trials)
         if widths.sum() > control.MOST_COLUMNS_SHARE * problem.spare_rows:
-            misfit = math.inf
-        self.misfits[size] = misfit if extreme.status == CONVERGED else math.inf
+            extra = math.inf
+        self._parts[size] = _misfit(problem, extreme.coef), extra
         if extreme.status == SEPARATED:
-            subset = tuple(self._problem.support(extreme.coef).tolist())
-            self._separated.append((misfit + len(widths) * self._price, subset))
+            subset = tuple(problem.support(extreme.coef).tolist())
+            self._separated[size] = len(widths), subset
+        # As in an F test, the largest fit has the dispersion.
+        if (
+            extreme.status == CONVERGED
+            and extra < math.inf
+            and size == max(self._parts)
+        ):
+            self._pearson_ratio = problem.pearson_ratio(extreme.coef)
+        for m in self._parts:
+            fitted = self._fits[m].status == CONVERGED
+            self.misfits[m] = self._misfit(m) if fitted else math.inf
+
+    def _misfit(self, size: int) -> float:
+        misfit, extra = self._parts[size]
+        return misfit / self._pearson_ratio + extra
 
     def best(self) -> int:
         return min(sorted(self.misfits), key=self._criterion)
@@ -97,7 +112,11 @@ class _ExtendedBIC:
         return before - here > control.GAP * (here - after)
 
     def separated_winner(self) -> tuple[int, ...]:
-        criterion, subset = min(self._separated, default=(math.inf, ()))
+        criteria = (
+            (self._misfit(size) + count * self._price, subset)
+            for size, (count, subset) in self._separated.items()
+        )
+        criterion, subset = min(criteria, default=(math.inf, ()))
         return subset if subset and criterion < self._criterion(self.best()) else ()
 
     def _criterion(self, size: int) -> float:
@@ -137,7 +156,7 @@ def _misfit(problem: Problem, coef: Floats) -> float:
     sample, rows, mean = problem.sample, problem.rows, problem.deviance(coef)
     if sample.family.pooled:  # It has no dispersion to estimate, or has done so.
         return mean * problem.total_weight
-    if sample.family.least_squares:
+    if sample.family.free_dispersion:
         share = max(mean / problem.null_deviance, control.EXACT_FIT)
         return problem.n_obs * math.log(share)
     if sample.trials is None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fridgestat._core import Horizon, Problem, Walk, control
+from fridgestat._core import Horizon, Path, Problem, Walk, control
 from fridgestat._tuning.cv import CrossValidation, CVCurve
 
 
@@ -45,7 +45,9 @@ def reaches(problem: Problem, curve: CVCurve, horizon: Horizon) -> bool:
     return bool(size >= horizon.size or len(curve.mean) >= horizon.points)
 
 
-def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:
+def has_turned(
+    walk: Walk, path: Path, curve: CVCurve, validation: CrossValidation
+) -> bool:
     """Say whether the error has clearly risen, with no signal left to lower it."""
     problem = walk.problem
     best, sizes = int(np.argmin(curve.mean)), curve.n_selected
@@ -66,11 +68,12 @@ def has_turned(walk: Walk, curve: CVCurve, validation: CrossValidation) -> bool:
     n = problem.spare_rows
     p = problem.n_penalised
     least = problem.least_deviance()
-    gaussian = problem.sample.family.least_squares
-    dispersion = (least if gaussian else 1.0) * n / (n - p)
-    if problem.sample.family.pooled:
+    dispersion = n / (n - p)
+    if (family := problem.sample.family).pooled:
         # Its held-out deviance has another origin, which the path's start shows.
         gain = problem.deviance(walk.extreme.coef) - least
         least = curve.mean[0] - gain * problem.n_obs / problem.n_trials
+    elif family.free_dispersion:
+        dispersion *= problem.noise_level(least, path.fits.get(best))
     doubt = 2 * math.sqrt(2 * p / (n * (n - p)))
     return bool(curve.mean[best] < least + dispersion * ((p + sizes[-1]) / n + doubt))

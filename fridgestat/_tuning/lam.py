@@ -61,7 +61,7 @@ class Tuned:
             yield from self._score(walk.automatic(horizon), validation)
             if not reaches(walk.problem, self.curve, horizon):
                 break
-            if has_turned(walk, self.curve, validation):
+            if has_turned(walk, self.path, self.curve, validation):
                 self.curve = replace(self.curve, ended_early=True)
                 return
         else:
@@ -83,7 +83,8 @@ class Tuned:
             return
         charge, least = plan.charge / problem.n_trials, float(self.curve.mean.min())
         if least > 0 and plan.metric is None:
-            charge *= problem.noise_level(least) / least
+            best = path.fits.get(int(self.curve.mean.argmin()))
+            charge *= problem.noise_level(least, best) / least
         n_spared = 0
         if plan.spares_target:
             n_spared = int(np.count_nonzero(problem.to_params(walk.extreme.coef)[1:]))

@@ -87,7 +87,8 @@ def choose_tms(
     mean, se = mean_and_se(np.vstack(list(errors)), np.ones(plan.repeats))
     chosen = int(np.argmin(mean))
     if plan.rule == "elbow":
-        chosen = elbow(mean + (problem.noise_level(mean[chosen]) - mean[chosen]))
+        best = extreme_fit(problem, candidates[chosen], "rough").coef
+        chosen = elbow(mean + (problem.noise_level(mean[chosen], best) - mean[chosen]))
     return TMSCurve(
         plan, stream.seed, n_train, candidates, mean, se, candidates[chosen]
     )

@@ -15,7 +15,15 @@ from statsmodels.genmod import families
 from statsmodels.genmod import generalized_linear_model as glm
 from statsmodels.regression import linear_model as lm
 
-from fridgestat._core import Dispersion, FollowUp, Sample, has_dispersion
+from fridgestat._core import (
+    Dispersion,
+    FollowUp,
+    Problem,
+    Sample,
+    control,
+    has_dispersion,
+    unpenalised_fit,
+)
 from fridgestat._design.design import Design
 from fridgestat._inference.covariance import (
     Noise,
@@ -121,6 +129,7 @@ def refit(
             cov_type is None
             and chosen == "nonrobust"
             and has_dispersion(sample)
+            and not sample.family.free_dispersion
             and maximum is None
         )
         results = _glm(sample, rows, endog, columns, quasi, design.counts_trials)
@@ -128,6 +137,12 @@ def refit(
         root_weights = np.sqrt(weights * sample.family.information(results.mu))
         errors = endog.to_numpy() - results.mu
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
+        if (
+            not sample.family.canonical
+        ):  # statsmodels' sandwich has the observed Hessian.
+            curvature = results.model.hessian_factor(results.params, scale=1.0)
+            observed = np.sqrt(np.maximum(curvature, control.LEAST_VARIANCE))
+            residual, root_weights = residual * root_weights / observed, observed
         wrapper = glm.GLMResultsWrapper
     if sample.frequencies is not None:
         results.caveat += _FREQUENCIES
@@ -217,7 +232,9 @@ def _glm(
         extras = {name: v[rows] for name, v in given.items() if v is not None}
         return glm.GLM(response, exog, family, hasconst=sample.intercept, **extras)
 
-    fit = model_of(columns.scaled).fit(tol=1e-12, rtol=1e-14)
+    # Without the canonical link, statsmodels' IRLS is slow, and can diverge.
+    start = None if sample.family.canonical else _maximum(sample, rows, columns.scaled)
+    fit = model_of(columns.scaled).fit(start, tol=1e-12, rtol=1e-14)
     df = int(fit.df_resid)
     if quasi and df and Dispersion(fit.pearson_chi2 / df, df).excessive:
         # statsmodels' own "X2" forgets the trials of a response of two columns.
@@ -233,6 +250,17 @@ def _glm(
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
     return results
+
+
+def _maximum(sample: Sample, rows: Ints, scaled: Floats) -> Floats:
+    """Return the coefficients of greatest likelihood, on the columns of a refit."""
+    level = ~np.ptp(scaled, axis=0).astype(bool) & sample.intercept
+    table = np.zeros((sample.n_rows, len(level) + 1))
+    table[rows, :-1], table[:, -1] = scaled, sample.y
+    own = replace(sample.on_columns(np.arange(0)), table=table)
+    problem = Problem(own, own.counts)
+    params = problem.to_params(unpenalised_fit(problem)[0])
+    return np.where(level, params[0], params[1:])
 
 
 def _hazards(

@@ -4,10 +4,14 @@ import math
 
 from fridgestat._core.family.base import Family
 from fridgestat._core.family.binomial import Binomial
+from fridgestat._core.family.cloglog import CLogLog
 from fridgestat._core.family.cox import ProportionalHazards
+from fridgestat._core.family.gamma import Gamma
 from fridgestat._core.family.gaussian import Gaussian
 from fridgestat._core.family.negative_binomial import NegativeBinomial
 from fridgestat._core.family.poisson import Poisson
+from fridgestat._core.family.probit import Probit
+from fridgestat._core.family.tweedie import Tweedie
 
 __all__ = ["FAMILIES", "Family"]
 
@@ -16,8 +20,12 @@ FAMILIES: dict[str, Family] = {
     for family in (
         Gaussian(),
         Binomial(),
+        Probit(),
+        CLogLog(),
         Poisson(),
         NegativeBinomial(math.nan),
+        Gamma(2.0),
+        Tweedie(),
         ProportionalHazards(),
     )
 }
