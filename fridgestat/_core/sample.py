@@ -343,7 +343,7 @@ class Sample:
         absorbed = cast(Absorbed, self.absorbed)
         precision = self.counts if self.sampling else self._weighted(self.counts)
         parts = absorbed.shares**2 / np.where(precision > 0, precision, 1.0)
-        return np.bincount(absorbed.strata, parts)
+        return np.bincount(absorbed.strata, parts).astype(float)
 
     def _weighted(self, counts: Floats) -> Floats:
         return counts if self.weights is None else counts * self.weights

@@ -121,5 +121,5 @@ def in_whole_strata(units: Ints, strata: Ints, counts: Floats) -> Bools:
 
 
 def numbered(labels: Ints) -> Ints:
-    """Number some labels from 0 without a gap, in their own order and with no sort."""
+    """Relabel from 0, in the same order and with no sort."""
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]

@@ -86,7 +86,9 @@ def concordance(outcomes: Outcomes, eta: Floats) -> float:
     event = outcomes.y > 0
     when = np.concatenate([4 * start + 3, 4 * stop + 2 * ~event, 4 * stop[event] + 1])
     order = np.argsort(-when, kind="stable")
-    weight = np.concatenate([-outcomes.weight, outcomes.weight, outcomes.weight[event]])
+    # A copy of a stratum has no pairs with another.
+    compared = (outcomes.weight * outcomes.tied / outcomes.counts)[event]
+    weight = np.concatenate([-outcomes.weight, outcomes.weight, compared])
     place = np.concatenate([place, place, place[event]])
     agreeing, pairs = count_pairs(place[order], weight[order], when[order] % 4 == 1)
     least = 1e-12 * outcomes.weight.max() ** 2

@@ -120,7 +120,7 @@ class NewRows:
         return np.array([*(places.get(one, other) for one in found), -1])[codes]
 
     def in_strata(self, values: Floats, given: Any, unseen: str) -> Floats:
-        """Look up each row's stratum in a table that ends with a row for the average."""
+        """Look up each row's stratum in a table whose last row is the average."""
         codes = self.strata(given, unseen)
         return np.where((codes < 0)[:, None], np.nan, values[codes])
 

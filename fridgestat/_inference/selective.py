@@ -153,5 +153,8 @@ def _contest(
         vectors = np.asarray(np.linalg.qr(vectors.T, mode="r")).T
     columns = np.ascontiguousarray(unit_rows(vectors[:p]))
     size = float(np.linalg.norm(vectors[p]))
-    rank = min(int(np.count_nonzero(columns.any(axis=1))), n - len(free) - model.problem.n_absorbed)
+    rank = min(
+        int(np.count_nonzero(columns.any(axis=1))),
+        n - len(free) - model.problem.n_absorbed,
+    )
     return Contest(columns, vectors[p] / size, members, rank), vectors[p + 1 :], size

@@ -56,7 +56,9 @@ def lasso(
     own = sample.changed(
         partial(replace, table=table, objective=objective, offset=None, follow_up=None)
     )
-    fit, _ = estimate(Problem(own, problem.counts), Recipe(0, LamPlan()), stream, runner)
+    fit, _ = estimate(
+        Problem(own, problem.counts), Recipe(0, LamPlan()), stream, runner
+    )
     sizes = np.abs(fit.params[1:]) * own.table[problem.rows, :-1].std(axis=0) * factors
     errors = np.ones(1) if fit.cv is None else fit.cv.mean
     gain = 1 - errors.min() / errors[0] if errors[0] > 0 else 0.0
@@ -116,6 +118,8 @@ def double_selection(problem: Problem, *lassos: Floats) -> Ints:
     """Return the kept columns, and as many as the rows allow of some Lassos'."""
     kept = problem.sample.kept
     sizes = np.max([own / (own.max() or 1.0) for own in lassos], axis=0)
-    room = int(_SHARE_OF_ROWS * (len(problem.rows) - problem.n_absorbed - len(kept) - 2))
+    room = int(
+        _SHARE_OF_ROWS * (len(problem.rows) - problem.n_absorbed - len(kept) - 2)
+    )
     strongest = np.argsort(-sizes, kind="stable")[: max(room, 0)]
     return np.union1d(kept, strongest[sizes[strongest] > 0])

@@ -1,5 +1,6 @@
 """Scoring bootstrap replicates on their own rows, on the data, and out of bag."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -50,28 +51,40 @@ def _empty_deviance(sample: Sample, family: Family, counts: Floats) -> float:
     return float(mean_deviances(family, outcomes, eta)[0])
 
 
-def score_replicates(
-    sample: Sample, family: Family, draws: Draws, runner: Runner
-) -> list[ReplicateScores]:
-    """Draw each resample again from its seed, and score the fit that was made to it."""
+def redrawn(
+    sample: Sample, draws: Draws, purpose: str
+) -> tuple[Pairs, Callable[[int], Floats]]:
+    """Return the scheme, and what draws each replicate's counts again from its seed."""
     if draws.method != "pairs":
         raise ValueError(
-            f"validate() needs the rows that a replicate left out, and a "
+            f"{purpose} needs the rows that a replicate left out, and a "
             f'{draws.method} bootstrap leaves out none. Use bootstrap(method="pairs").'
         )
     if draws.drew_every_row and not sample.counts.all():
         raise DataError(
             "These replicates are from version 0.1, which also drew rows of weight 0. "
-            "Call bootstrap() again, and validate that."
+            "Call bootstrap() again, and use that."
         )
-    if not (count := len(draws.numbers)):
-        raise DataError("No replicate succeeded, so there is nothing to validate.")
+    if not len(draws.numbers):
+        raise DataError(f"No replicate succeeded, and {purpose} needs some.")
     scheme = Pairs(sample if draws.whole_strata else replace(sample, joined=None))
-    kept = KeptColumns(sample, sample.counts)
+
+    def counts_of(k: int) -> Floats:
+        stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
+        return scheme.draw(stream.generator())[1]
+
+    return scheme, counts_of
+
+
+def score_replicates(
+    sample: Sample, family: Family, draws: Draws, runner: Runner
+) -> list[ReplicateScores]:
+    """Score the fit that was made to each resample."""
+    scheme, counts_of = redrawn(sample, draws, "validate()")
+    kept, count = KeptColumns(sample, sample.counts), len(draws.numbers)
 
     def score(k: int) -> ReplicateScores:
-        stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
-        counts = scheme.draw(stream.generator())[1]
+        counts = counts_of(k)
         params, own = draws.params[k], sample.centred_for(counts)
         unseen = kept.unseen(np.flatnonzero((sample.counts > 0) & (counts == 0)))
         return ReplicateScores(

@@ -242,6 +242,7 @@ RECORDS = {
         "family_options: dict?",
         "survival: survival | null?",
         "twins: sequence?",
+        "stratum_intercepts = intercepts: vector | null?",
     ),
     "survival": _record(
         Survival,
@@ -305,6 +306,7 @@ RECORDS = {
         "tms: integers",
         "n_separated: whole",
         "drew_every_row: flag",
+        "whole_strata: flag?",
     ),
     "debiased": _record(
         Debiased,

@@ -17,7 +17,13 @@ from fridgestat._core import (
 from fridgestat._parallel import SERIAL, Runner
 from fridgestat._tuning.cv import mean_and_se
 from fridgestat._tuning.scoring import batches, rows_per_event, score_parts
-from fridgestat._tuning.splits import Part, Purpose, Stream, held_out_part, training_size
+from fridgestat._tuning.splits import (
+    Part,
+    Purpose,
+    Stream,
+    held_out_part,
+    training_size,
+)
 from fridgestat._types import Floats
 
 TMSRule = Literal["elbow", "min"]

@@ -72,14 +72,22 @@ class Results:
         offset: Any,
         unseen: str,
         exposure: Any = None,
+        strata: Any = None,
     ) -> tuple[Floats, pd.Index]:
         """Predict with each row of ``params``: the result has a column for each."""
         check.choice("which", which, ("mean", "linear"))
         check.choice("unseen", unseen, ("raise", "nan", "average"))
         inputs = self._inputs
+        if strata is not None and (data is None or not inputs.absorbs):
+            raise ValueError(
+                "strata are those of new rows, and set their intercepts. So they need "
+                "data, and a Gaussian model with strata."
+            )
         if data is not None:
             new = NewRows(inputs.design, data)
             eta = new.linear(params, new.offset(offset, exposure), unseen)
+            if inputs.absorbs:
+                eta += new.in_strata(self._intercepts(params), strata, unseen)
             index = new.index
         elif offset is None and exposure is None:
             index = inputs.index
@@ -89,6 +97,10 @@ class Results:
             raise ValueError(f"{role} is that of new rows, so it needs data too.")
         family = inputs.objective.family
         return (family.mean(eta) if which == "mean" else eta), index
+
+    def _intercepts(self, params: Floats) -> Floats:
+        """Return those of the absorbed strata, with a column for each fit."""
+        return self._inputs.sample.intercepts(params)
 
     def _view(
         self,

@@ -58,7 +58,7 @@ def predictions(
     strata: Any = None,
 ) -> Predictions:
     """Predict with each row of ``params``: the fit's first, then any replicates'."""
-    check.choice("unseen", unseen, ("raise", "nan"))
+    check.choice("unseen", unseen, ("raise", "nan", "average"))
     family = results._record.family(results._inputs.objective)
     new = NewRows(results._inputs.design, data)
     observed, share = new.response(family, endog), new.weights(weights)
@@ -78,6 +78,8 @@ def predictions(
     )
     known = new.offset(offset)
     eta = new.linear(params, known, unseen)
+    if results._inputs.absorbs:
+        eta += new.in_strata(results._intercepts(params), strata, unseen)
     return Predictions(family, y, share, eta, known, follow_up)
 
 

@@ -20,8 +20,10 @@ from fridgestat._report.estimates import limit_headings
 from fridgestat._report.inference import most_notable
 from fridgestat._report.notes import choices_not_repeated
 from fridgestat._report.summary import Summary
+from fridgestat._tuning.splits import Stream
 from fridgestat._types import Floats
 from fridgestat.results._scoring import complete_rows, predictions
+from fridgestat.results._steps import intercept_variances
 from fridgestat.results.fit import FridgeResults
 
 
@@ -136,6 +138,7 @@ class BootstrapResults(FridgeResults):
         method: Interval = "percentile",
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
+        strata: ArrayLike | None = None,
         unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.DataFrame:
         """Return predicted means with their intervals.
@@ -150,7 +153,7 @@ class BootstrapResults(FridgeResults):
             training rows.
         alpha, method
             As for `conf_int`.
-        which, offset, unseen
+        which, offset, strata, unseen
             As for `predict`.
 
         Returns
@@ -162,8 +165,13 @@ class BootstrapResults(FridgeResults):
         check.choice("which", which, ("mean", "linear"))
         params = np.vstack([self._record.estimate.params, self._usable_draws])
         eta, index = self._predict(
-            np.nan_to_num(params), data, "linear", offset, unseen
+            np.nan_to_num(params), data, "linear", offset, unseen, strata=strata
         )
+        if self._inputs.absorbs:
+            # A stratum's own mean has an error too, independent of the slopes'.
+            variances = intercept_variances(self._inputs, data, strata, unseen)
+            noise = Stream(self._draws.seed).generator().normal(size=len(params) - 1)
+            eta[:, 1:] += np.outer(np.sqrt(self.scale * variances), noise)
         eta[:, np.isnan(params[:, 0])] = np.nan
         mean: Any = (
             self._inputs.objective.family.mean if which == "mean" else np.asarray

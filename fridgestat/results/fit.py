@@ -224,7 +224,9 @@ class FridgeResults(Results):
 
     @property
     def df_resid(self) -> int:
-        """`nobs` minus `df_model`, and minus 1 for an intercept."""
+        """`nobs` minus `df_model`, and minus 1 for each intercept, a stratum's too."""
+        if (own := self._record.measures.intercepts) is not None:
+            return self.nobs - self.df_model - int(np.isfinite(own[:-1]).sum())
         return self.nobs - self.df_model - (self._inputs.design.intercept is not None)
 
     def predict(
@@ -234,6 +236,7 @@ class FridgeResults(Results):
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
         exposure: Any = None,
+        strata: ArrayLike | None = None,
         unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.Series:
         """Predict the response.
@@ -250,6 +253,9 @@ class FridgeResults(Results):
         offset, exposure : array_like, optional
             Those of the new rows. By default, the columns that the model named. An
             offset alone stands for both.
+        strata : array_like, optional
+            The new rows' strata, if a Gaussian model has those. By default, the
+            columns that the model named.
         unseen : {"raise", "nan", "average"}
             What to do with a factor level that the model was not fitted with.
             ``"average"`` gives it the effect of the level that ``min_frequency`` made,
@@ -260,12 +266,16 @@ class FridgeResults(Results):
         Series
             Under the index of ``data``. For a Dask frame it is a lazy Dask Series.
         """
+        if is_dask(data) and strata is not None:
+            raise TypeError("With a Dask frame, strata are the model's own columns.")
         if is_dask(data):
             return _steps.lazy_predictions(
                 self, data, which=which, offset=offset, exposure=exposure, unseen=unseen
             )
         params = self._record.estimate.params[None]
-        values, index = self._predict(params, data, which, offset, unseen, exposure)
+        values, index = self._predict(
+            params, data, which, offset, unseen, exposure, strata
+        )
         return pd.Series(values[:, 0], index)
 
     def predict_survival(
@@ -308,6 +318,7 @@ class FridgeResults(Results):
         *,
         weights: Any = None,
         offset: Any = None,
+        strata: ArrayLike | None = None,
         unseen: Literal["raise", "nan", "average"] = "raise",
         seed: Seed = 0,
         n_jobs: int | None = None,
@@ -326,7 +337,7 @@ class FridgeResults(Results):
         weights : array_like, optional
             The new rows' precision weights, if the model has those. By default, the
             column that the model named.
-        offset, unseen
+        offset, strata, unseen
             As for `predict`.
         seed, n_jobs, progress
             As for `Fridge.fit`.
@@ -337,9 +348,9 @@ class FridgeResults(Results):
         """
         stream = check.stream(seed)
         runner = check.runner(n_jobs, progress)
-        mean = self.predict(data, offset=offset, unseen=unseen)
+        mean = self.predict(data, offset=offset, strata=strata, unseen=unseen)
         intervals = _steps.prediction_intervals(
-            self, self._record, data, weights, offset, unseen, stream, runner
+            self, self._record, data, weights, offset, strata, unseen, stream, runner
         )
         return self._new("prediction", mean.index, mean.to_numpy(), intervals)
 
@@ -653,6 +664,12 @@ class FridgeResults(Results):
         known = self._inputs.rows is not None
         lone = on_one_row(self._inputs.sample, lone) if known else lone[:0]
         return fit_summary(design, objective, self._record, frame, view, draws, lone)
+
+    def _intercepts(self, params: Floats) -> Floats:
+        own = self._record.measures.intercepts  # Which a file without the rows has.
+        if own is not None and np.array_equal(params, [self._record.estimate.params]):
+            return own[:, None]
+        return super()._intercepts(params)
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._inputs.design

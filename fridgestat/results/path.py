@@ -57,13 +57,14 @@ class FridgePath(Results):
         *,
         which: Literal["mean", "linear"] = "mean",
         offset: Any = None,
+        strata: Any = None,
         unseen: Literal["raise", "nan", "average"] = "raise",
     ) -> pd.DataFrame:
         """Predict the response at every λ.
 
         Parameters
         ----------
-        data, which, offset, unseen
+        data, which, offset, strata, unseen
             As for `FridgeResults.predict`.
 
         Returns
@@ -72,7 +73,9 @@ class FridgePath(Results):
             A row for each row of ``data``, and a column for each λ.
         """
         return pd.DataFrame(
-            *self._predict(self._path.params, data, which, offset, unseen)
+            *self._predict(
+                self._path.params, data, which, offset, unseen, strata=strata
+            )
         )
 
     def plot(

@@ -166,7 +166,7 @@ def test_a_fold_is_scored_by_what_it_adds():
         eta = fit.predict(x, which="linear").to_numpy()
         added[k] += minus_log_likelihood(eta, *y.T) + fit.llf
     cv = Fridge(y, x, family="cox").fit(0, lam=lams, folds=folds).cv
-    assert_allclose(np.diff(cv["mean"]), np.diff(2 * added / 60), rtol=1e-7)
+    assert_allclose(np.diff(cv["mean"]), np.diff(2 * added / y[:, 1].sum()), rtol=1e-7)
 
 
 @pytest.mark.parametrize("largest", [3, 400])
@@ -218,8 +218,8 @@ def test_strata_as_an_option_a_term_or_an_array():
         fit.predict_survival(DATA.assign(centre="z"), [3])
     with pytest.warns(fridgestat.DataWarning, match="Follow-up ends at 25"):
         fit.predict_survival(DATA, [1000])
-    with pytest.raises(ValueError, match='need family="cox"'):
-        Fridge.from_formula("y ~ x1", DATA, strata="centre")
+    with pytest.raises(ValueError, match='family="cox"'):
+        Fridge.from_formula("count ~ x1", DATA, family="poisson", strata="centre")
 
 
 @pytest.mark.parametrize(

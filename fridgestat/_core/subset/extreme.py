@@ -66,7 +66,7 @@ class ExtremeFits:
         if problem.terms.single:
             return 0.0
         if not isinstance(loss, Likelihood):
-            return 2 / float(problem.counts[problem.rows].sum())
+            return 2 / max(problem.counts[problem.rows].sum() - problem.n_absorbed, 1.0)
         charge = 1 / (problem.loss_unit * problem.total_weight)
         if not has_dispersion(problem.sample):
             return charge

@@ -37,6 +37,11 @@ from fridgestat.exceptions import (
 _MOST_COLUMNS = 500
 _MERGED_AT_ONCE = 4
 
+_NO_STRATA = (
+    "strata need each row beside its stratum's mean, and a Dask frame leaves only "
+    "moments. Name the factor in keep, or fit data.compute()."
+)
+
 
 class LazySource:
     """A formula and a Dask frame. Nothing is read until it has to be."""
@@ -56,6 +61,8 @@ class LazySource:
         self._formula, self._family, self.given = formula, family, given
         terms = self._terms
         check_roles([*given, *terms.specials], family)
+        if "strata" in terms.specials:
+            raise DataError(_NO_STRATA)
         for role, name in given.items():
             read_extra(role, name, table, labelled=False)
         specials = [v for own in terms.specials.values() for v in own]
@@ -160,6 +167,8 @@ def _check_options(
         )
     if subset is not None:
         raise ValueError("subset cannot apply to a Dask frame. Use data[mask].")
+    if "strata" in given:
+        raise DataError(_NO_STRATA)
     for role, value in given.items():
         if not isinstance(value, str):
             raise TypeError(f"With a Dask frame, {role} must be the name of a column.")
