@@ -192,9 +192,7 @@ def test_a_reference_level_without_events(n):
     with pytest.warns(SeparationWarning, match="reference level"):
         result = fit.debias()
     assert list(np.isinf(result.bse)) == [True, True, True, False, False]
-    assert "no finite estimate for Intercept, g[T.b]" in " ".join(
-        str(compare([result])).split()
-    )
+    assert "perfectly by g[T.b], g[T.c], so" in " ".join(str(compare([result])).split())
     with pytest.warns(SeparationWarning, match=r"g\[T.b\], g\[T.c\]"):
         fit.refit()
 

@@ -102,7 +102,10 @@ def test_the_coarse_path_has_nearly_the_errors_of_exact_folds(family):
 
 
 def test_only_few_rows_get_a_second_set_of_folds():
-    notes = [str(Fridge(*strong_effects(n, 5, 2)).fit().summary()) for n in (499, 500)]
+    notes = [
+        str(Fridge(*strong_effects(n, 5, 2)).fit().summary(details=True))
+        for n in (499, 500)
+    ]
     assert ["repeats" in note for note in notes] == [True, False]
 
 
@@ -161,7 +164,7 @@ def test_a_ridge_is_not_charged_for_its_columns():
 
 def test_it_is_reported_saved_and_bootstrapped(prostate, tmp_path):
     fit = prostate.fit()
-    words = " ".join(str(fit.summary()).split())
+    words = " ".join(str(fit.summary(details=True)).split())
     assert f"chose TMS {fit.tms} from 0 and 2" in words
     assert "Near ties go to the simpler fit" in words
     details = " ".join(str(fit.summary(details=True)).split())

@@ -22,7 +22,7 @@ def test_ending_the_path_early_gives_the_same_fit(seed, monkeypatch):
     assert len(early.cv) < len(whole.cv) / 2
     assert_allclose(early.cv, whole.cv.head(len(early.cv)))
     assert_allclose(early.params, whole.params)
-    assert "clearly risen" in " ".join(str(early.summary()).split())
+    assert "clearly risen" in " ".join(str(early.summary(details=True)).split())
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])

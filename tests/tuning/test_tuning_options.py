@@ -38,7 +38,7 @@ def test_nothing_outside_a_training_set_is_used(p):
     x *= np.linspace(1, 3, 120)[:, None]  # So that scaling by all the rows would show.
     fit = Fridge(y, x).fit(1, LAMS, folds=FORWARD)
     assert_allclose(fit.cv["mean"], by_hand(y, x, FORWARD, metrics.mean_squared_error))
-    assert "3 splits" in " ".join(str(fit.summary()).split())
+    assert "3 splits" in " ".join(str(fit.summary(details=True)).split())
 
 
 def test_a_cox_split_is_scored_without_its_future():
@@ -169,7 +169,7 @@ def test_a_criterion_is_least_over_the_path(family, rule):
     direct = [getattr(model.fit(1, log_lam=own), rule) for own in curve["log_lam"]]
     assert_allclose(curve["mean"], direct)
     assert_allclose(getattr(fit, rule), fit.cv["mean"].min())
-    assert f"least {rule.upper()}" in " ".join(str(fit.summary()).split())
+    assert f"least {rule.upper()}" in " ".join(str(fit.summary(details=True)).split())
     assert model.fit(rule=rule).params.equals(model.fit(rule=rule, seed=1).params)
 
 
