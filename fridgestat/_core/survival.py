@@ -57,20 +57,31 @@ class Survival:
             time=follow_up.ranks.time[sets.event_ranks],
             log_hazard=sets.log_hazards(eta),
             end=float(follow_up.stop[outcomes.rows].max()),
-            n_events=int(outcomes.counts @ outcomes.y),
+            n_events=round(float(outcomes.counts @ outcomes.y)),
             concordance=concordance(outcomes, eta),
         )
 
     def curves(self, eta: Floats, strata: Ints, times: Floats) -> Floats:
         """Return the chance of no event by each time. A stratum of -1 gives NaN."""
-        log_totals = np.full((len(eta), len(times)), np.nan)
-        for stratum in np.unique(strata[strata >= 0]):
-            own = self.stratum == stratum
-            steps = np.append(-np.inf, np.logaddexp.accumulate(self.log_hazard[own]))
-            passed = np.searchsorted(self.time[own], times, side="right")
-            log_totals[strata == stratum] = steps[passed]
+        # Sorted by stratum and then time, as the events are.
+        ranks = np.unique(np.append(self.time, times), return_inverse=True)[1]
+        keys = self.stratum.astype(np.int64) * len(ranks) + ranks[: len(self.time)]
+        wanted = strata[:, None] * len(ranks) + ranks[len(self.time) :]
+        last = np.searchsorted(keys, wanted, side="right") - 1
+        has_passed = (last >= 0) & (self.stratum[last] == strata[:, None])
+        log_totals = np.where(has_passed, self._log_totals()[last], -np.inf)
+        log_totals[strata < 0] = np.nan
         with np.errstate(over="ignore"):
             return np.exp(-np.exp(log_totals + eta[:, None]))
+
+    def _log_totals(self) -> Floats:
+        """Accumulate the hazards within each stratum, over ever longer stretches."""
+        totals, step = self.log_hazard.copy(), 1
+        while (same := self.stratum[step:] == self.stratum[:-step]).any():
+            earlier = np.where(same, totals[:-step], -np.inf)
+            totals[step:] = np.logaddexp(totals[step:], earlier)
+            step *= 2
+        return totals
 
 
 def concordance(outcomes: Outcomes, eta: Floats) -> float:
