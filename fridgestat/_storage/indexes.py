@@ -93,4 +93,7 @@ def _put_together(parts: dict[str, Any]) -> pd.Index:
             return pd.Index(parts["values"].astype(object), dtype=object)
         case _:
             values = list(parts["values"])
-            return pd.Index(values, dtype=parts["dtype"], tupleize_cols=False)
+            try:
+                return pd.Index(values, dtype=parts["dtype"], tupleize_cols=False)
+            except UnicodeEncodeError:  # Arrow's text cannot hold a lone surrogate.
+                return pd.Index(values, dtype=object, tupleize_cols=False)

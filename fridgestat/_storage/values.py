@@ -49,12 +49,17 @@ class Encoder:
             return {"type": "list", "items": self.encode(tuple(value))}
         if type(value) is dict:
             return {"type": "dict", "items": self.encode(tuple(value.items()))}
-        if type(value) is np.ndarray and not value.dtype.hasobject:
+        if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
             if self._places.setdefault(id(value), len(self.arrays)) == len(self.arrays):
                 self.arrays.append(value)
             return {"type": "array", "number": self._places[id(value)]}
         if isinstance(value, pd.Index):
             return {"type": "index", "parts": self.encode(index_to_parts(value))}
+        if isinstance(value, pd.Series):
+            parts = self.encode((pd.Index(value), value.index))
+            return {"type": "series", "parts": parts}
+        if isinstance(value, pd.Timestamp | pd.Timedelta):
+            return {"type": "time", "index": self.encode(pd.Index([value]))}
         if is_scipy(value):
             parts = value.shape, value.indptr, value.indices, value.data
             return {"type": "sparse", "parts": self.encode(parts)}
@@ -87,6 +92,11 @@ def decode(stored: Any, array: Callable[[int], Any]) -> Any:
             return array(fields["number"])
         case "index":
             return index_from_parts(fields["parts"])
+        case "series":
+            values, index = fields["parts"]
+            return values.to_series(index)
+        case "time":
+            return fields["index"][0]
         case "sparse":
             return _sparse(*fields["parts"])
         case tag if tag in RECORDS:

@@ -219,3 +219,22 @@ def test_functions_of_dates_and_categories_are_checked(
     assert load(file, context={"own": own}).selected == ["own(k)"]
     with pytest.raises(LoadError, match="has changed"):
         load(file, context={"own": changed})
+
+
+def test_a_memory_mapped_fit(prostate, tmp_path):
+    import joblib
+
+    fit = prostate.fit(2)
+    joblib.dump(fit, tmp_path / "a.joblib")
+    joblib.load(tmp_path / "a.joblib", mmap_mode="r").save(tmp_path / "a.fridge")
+    pd.testing.assert_series_equal(load(tmp_path / "a.fridge").resid, fit.resid)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_labels_from_undecodable_file_names(frame, tmp_path, nested):
+    index = pd.Index([f"scan\udce9{k}" for k in range(60)], dtype=object)
+    if nested:
+        index = pd.MultiIndex([index, [0]], [np.arange(60), np.zeros(60, int)])
+    fit = Fridge.from_formula("y ~ a", frame.set_axis(index)).fit_extreme(1)
+    fit.save(tmp_path / "a.fridge")
+    assert load(tmp_path / "a.fridge").resid.index.tolist() == index.tolist()
