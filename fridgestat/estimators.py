@@ -1,5 +1,6 @@
 """Fridge as scikit-learn estimators, for pipelines and grid searches."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ except ImportError as error:
 
 from fridgestat import _options as check
 from fridgestat._core import FAMILIES
-from fridgestat._design.sparse import NamedMatrix, is_scipy
+from fridgestat._design.sparse import NamedMatrix, column_of_ones, from_scipy, is_scipy
 from fridgestat._types import Floats, WeightType
 from fridgestat.model import Fridge
 
@@ -40,6 +41,7 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
         penalty_factor: Any = None,
         terms: Any = False,
         weight_type: WeightType | None = None,
+        missing: Literal["raise", "fill"] = "raise",
         folds: Any = 10,
         rule: Literal["min", "1se", "aic", "bic"] = "min",
         metric: Any = None,
@@ -55,6 +57,7 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
         self.penalty_factor = penalty_factor
         self.terms = terms
         self.weight_type = weight_type
+        self.missing = missing
         self.folds = folds
         self.rule = rule
         self.metric = metric
@@ -83,9 +86,10 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             weight_type=self.weight_type,
             groups=None if groups is None else np.asarray(groups),
             keep=self.keep,
-            penalty_factor=self.penalty_factor,
+            penalty_factor=self._penalty_factor(x, list(names)),
             terms=self.terms,
             standardize=self.standardize,
+            missing=self.missing,
         )
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
@@ -100,20 +104,49 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             n_jobs=self.n_jobs,
         )
         params, design = self.results_.params, model._design
-        slopes = params[list(design.slopes)].to_numpy(copy=True)
+        features = design.slopes[: len(design.slopes) - len(design.indicators)]
+        slopes = params[list(features)].to_numpy(copy=True)
         if len(slopes) < len(names):  # A column of ones was taken as the intercept.
             own = 0.0 if self.fit_intercept else params[design.intercept]
             slopes = np.insert(slopes, design.intercept_place, own)
         return slopes, float(params[design.intercept]) if self.fit_intercept else 0.0
 
+    def _penalty_factor(self, x: Any, names: list[str]) -> Any:
+        """Leave out that of a feature of ones, which becomes the intercept."""
+        given = self.penalty_factor
+        ones = column_of_ones(from_scipy(x) if is_scipy(x) else x)
+        if given is None or ones is None or len(names) == 1:
+            return given
+        if np.ndim(given) == 1 and not isinstance(given, pd.Series):
+            if len(given) != len(names):
+                return given
+            given = dict(zip(names, given, strict=True))
+        if isinstance(given, Mapping | pd.Series):
+            return {name: own for name, own in given.items() if name != names[ones]}
+        return given
+
+    def _validated(self, *data: Any, **options: Any) -> Any:
+        check.choice("missing", self.missing, ("raise", "fill"))
+        return validate_data(
+            self,
+            *data,
+            accept_sparse=_FORMATS,
+            dtype=float,
+            ensure_all_finite="allow-nan" if self.missing == "fill" else True,
+            **options,
+        )
+
     def _linear(self, x: Any) -> Floats:
         check_is_fitted(self)
-        x = validate_data(self, x, accept_sparse=_FORMATS, dtype=float, reset=False)
+        x = self._validated(x, reset=False)
+        if self.results_._inputs.design.fills_gaps:
+            return self.results_.predict(x, which="linear").to_numpy(copy=True)
         return x @ np.ravel(self.coef_) + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "fill"
         return tags
 
 
@@ -126,12 +159,15 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
         As for `fridgestat.Fridge.fit`: by default both are chosen from the data.
         ``lam=numpy.inf`` gives the best subset of ``tms`` columns.
     family : str or statsmodels family, default "gaussian"
-        Also ``"poisson"`` or ``"negative_binomial"``.
+        Also ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or a ``Tweedie``.
     penalty, standardize, keep, penalty_factor, terms, weight_type
         As for `fridgestat.Fridge`. Columns without names are x0, x1 and so on, as
         elsewhere in scikit-learn.
     fit_intercept : bool, default True
         Whether to fit an unpenalised intercept.
+    missing : {"raise", "fill"}
+        Whether a NaN in ``X`` is an error, or is filled as by `fridgestat.Fridge`. The
+        coefficients of the indicators are in ``results_``, and not in ``coef_``.
     folds, rule, metric, n_jobs
         As for `fridgestat.Fridge.fit`.
     random_state : int, RandomState, Generator or None, default 0
@@ -158,6 +194,7 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
         penalty_factor: Any = None,
         terms: Any = False,
         weight_type: WeightType | None = None,
+        missing: Literal["raise", "fill"] = "raise",
         folds: Any = 10,
         rule: Literal["min", "1se", "aic", "bic"] = "min",
         metric: Any = None,
@@ -175,6 +212,7 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
             penalty_factor=penalty_factor,
             terms=terms,
             weight_type=weight_type,
+            missing=missing,
             folds=folds,
             rule=rule,
             metric=metric,
@@ -211,15 +249,7 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
                 "FridgeRegressor takes a measurement or a count. For two classes use "
                 "FridgeClassifier, and for survival times fridgestat.Fridge."
             )
-        x, y = validate_data(
-            self,
-            X,
-            y,
-            accept_sparse=_FORMATS,
-            dtype=float,
-            y_numeric=True,
-            ensure_min_samples=2,
-        )
+        x, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         self.coef_, self.intercept_ = self._fit(
             x, y, self.family, sample_weight, groups
         )
@@ -238,7 +268,7 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
     ----------
     tms, lam, penalty, fit_intercept, standardize, keep, penalty_factor, terms
         As for `FridgeRegressor`.
-    weight_type, folds, rule, metric, random_state, n_jobs
+    weight_type, missing, folds, rule, metric, random_state, n_jobs
         As for `FridgeRegressor`.
 
     Attributes
@@ -272,9 +302,7 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
         FridgeClassifier
             Itself.
         """
-        x, y = validate_data(
-            self, X, y, accept_sparse=_FORMATS, dtype=float, ensure_min_samples=2
-        )
+        x, y = self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
             raise ValueError(

@@ -1,9 +1,10 @@
 """The `Fridge` model: check the options, call the steps, wrap the answer."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,15 @@ from numpy.typing import ArrayLike
 from fridgestat import _options as check
 from fridgestat._core import Objective, Penalty, Problem, Sample, response_of
 from fridgestat._design import sources
-from fridgestat._design.build import Source, build
+from fridgestat._design.build import build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import chosen_terms
 from fridgestat._design.lazy.frame import LazySource
 from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.table import is_dask
+from fridgestat._design.tidying import Tidying
+from fridgestat._design.variables import Source
 from fridgestat._design.weights import weighting
 from fridgestat._design.wording import described
 from fridgestat._inputs import Inputs
@@ -32,6 +35,25 @@ from fridgestat.exceptions import _warn
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.tms import TMSSelection
+
+_Options = ParamSpec("_Options")
+_Result = TypeVar("_Result")
+
+
+def _without_errors(fit: Callable[_Options, _Result]) -> Callable[_Options, _Result]:
+    """Say where statsmodels' options for standard errors go instead."""
+
+    @functools.wraps(fit)
+    def checked(*args: _Options.args, **options: _Options.kwargs) -> _Result:
+        for name in options.keys() & {"cov_type", "cov_kwds", "use_t"}:
+            raise TypeError(
+                f"A Fridge fit has no standard errors of its own, so {fit.__name__}() "
+                f"takes no {name}. Use fit().debias(cov_type=...) or "
+                "fit().refit(cov_type=...). For clusters, give the model groups=."
+            )
+        return fit(*args, **options)
+
+    return checked
 
 
 class Fridge:
@@ -54,7 +76,9 @@ class Fridge:
         Whether to add an unpenalised intercept if ``exog`` has no column of ones.
     family : str, Cox or a statsmodels family, default "gaussian"
         Also ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or ``"cox"``. The
-        negative binomial's α is estimated, unless statsmodels' family gives it.
+        negative binomial's α is estimated, unless statsmodels' family gives it. Also
+        ``"gamma"``, ``"probit"`` and ``"cloglog"``, or statsmodels' ``Gamma(Log())``,
+        ``Tweedie(var_power=)``, ``Binomial(Probit())`` and ``Binomial(CLogLog())``.
     penalty : str, Penalty or callable, default "lasso"
         The function g. Also ``"ridge"``, ``"elastic_net"``, ``"adaptive"``, ``"scad"``,
         ``"mcp"`` or ``"geometric"``; `ElasticNet`, `Adaptive`, `SCAD` and `MCP` objects
@@ -72,7 +96,8 @@ class Fridge:
     exposure : array_like or str, optional
         What a count is proportional to, such as the time at risk. Its log is an offset.
     strata : array_like or str, optional
-        For a Cox model, labels of the rows that share a baseline hazard.
+        Labels of the rows that share an intercept, which gets no column, or in a Cox
+        model a baseline hazard. A list of names gives a stratum for each combination.
     groups : array_like or str, optional
         Labels of the rows that stay together in folds, splits and resamples.
     keep : str or sequence of str, optional
@@ -85,8 +110,10 @@ class Fridge:
         or terms also joins those into one.
     standardize : bool, default True
         Whether the penalty is on the coefficients of columns of variance 1.
-    missing : {"raise", "drop"}
-        What to do with rows that have a missing value.
+    missing : {"raise", "drop", "fill"}
+        What to do with rows that have a missing value. ``"fill"`` is for prediction:
+        a predictor's gaps take its training median, here and in new rows, and it gains
+        an indicator of them, such as ``x[missing]``. Other gaps drop their rows.
 
     See Also
     --------
@@ -113,7 +140,7 @@ class Fridge:
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
         terms: bool | Mapping[str, Sequence[str]] = False,
         standardize: bool = True,
-        missing: Literal["raise", "drop"] = "raise",
+        missing: Literal["raise", "drop", "fill"] = "raise",
     ) -> None:
         objective = _objective(family, standardize)
         extras = _given(
@@ -133,7 +160,7 @@ class Fridge:
             keep,
             penalty_factor,
             terms,
-            missing,
+            _tidying(missing, None, weight_type),
         )
 
     @classmethod
@@ -156,7 +183,8 @@ class Fridge:
         penalty_factor: Mapping[str, float] | ArrayLike | None = None,
         terms: bool | Mapping[str, Sequence[str]] = False,
         standardize: bool = True,
-        missing: Literal["raise", "drop"] = "drop",
+        missing: Literal["raise", "drop", "fill"] = "drop",
+        min_frequency: float | None = None,
     ) -> "Fridge":
         """Build a model from a formula such as ``"y ~ . - id + a:b"``.
 
@@ -180,8 +208,12 @@ class Fridge:
             As for `Fridge`.
         keep, penalty_factor, terms, standardize
             As for `Fridge`.
-        missing : {"drop", "raise"}
-            What to do with rows that have a missing value.
+        missing : {"drop", "raise", "fill"}
+            As for `Fridge`. ``"fill"`` comes before the formula's transforms, and
+            gives a factor's gaps the level ``(missing)``.
+        min_frequency : int or float, optional
+            A factor's levels with fewer rows than this become one level, ``(rare)``.
+            A number below 1 is a share of the rows.
 
         Returns
         -------
@@ -207,7 +239,7 @@ class Fridge:
                 keep,
                 penalty_factor,
                 terms,
-                missing,
+                _tidying(missing, min_frequency, weight_type),
             )
         )
 
@@ -248,6 +280,7 @@ class Fridge:
         """
         return self._inputs.exog()
 
+    @_without_errors
     def fit(
         self,
         tms: int | None = None,
@@ -322,6 +355,7 @@ class Fridge:
         recipe = recipe.choosing_tms(self._sample) if size is None else recipe
         return self._fit(recipe, check.stream(seed), check.runner(n_jobs, progress))
 
+    @_without_errors
     def fit_extreme(
         self,
         tms: int | None = None,
@@ -509,6 +543,15 @@ def _given(**roles: Any) -> dict[str, Any]:
     return {role: value for role, value in roles.items() if value is not None}
 
 
+def _tidying(missing: str, least: Any, weight_type: Any) -> Tidying:
+    check.choice("missing", missing, ("drop", "raise", "fill"))
+    if isinstance(least, float | np.floating) and least < 1:
+        least = check.fraction("min_frequency", least)
+    elif least is not None:
+        least = check.whole("min_frequency", least, 1)
+    return Tidying(missing, least, by_frequency=weight_type == "frequency")
+
+
 def _inputs(
     source: Source | LazySource,
     objective: Objective,
@@ -517,23 +560,25 @@ def _inputs(
     keep: Any,
     factors: Any,
     terms: Any,
-    missing: str,
+    tidying: Tidying,
 ) -> Inputs:
-    check.choice("missing", missing, ("drop", "raise"))
     check.weight_type(weight_type, weighted="weights" in source.given)
     if not callable(penalty) or isinstance(penalty, type):
         objective = replace(objective, penalty=check.penalty(penalty))
 
     def with_units(design: Design) -> Objective:
-        own = replace(objective, factors=penalty_factors(design, keep, factors))
+        by_terms = isinstance(terms, Mapping) or terms is True or terms is np.True_
+        own = replace(
+            objective, factors=penalty_factors(design, keep, factors, by_terms)
+        )
         return replace(own, grouping=chosen_terms(design, own, terms))
 
     if isinstance(source, LazySource):
-        design = source.design(missing)
+        design = source.design(tidying)
         objective = with_units(design)  # Which may refuse, before the second pass.
         design, rows, numbers = source.reduce(design, weight_type)
     else:
-        design, rows, numbers = build(source, objective.family, missing)
+        design, rows, numbers = build(source, objective.family, tidying)
         if design.counts_trials:
             check.trial_weights(weight_type)
             weight_type = "precision"

@@ -26,7 +26,11 @@ NOT_REPEATED_ROWS = {
 
 @pytest.mark.filterwarnings("ignore::fridgestat.FridgeWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("estimator", [FridgeRegressor(), FridgeClassifier()], ids=str)
+@pytest.mark.parametrize(
+    "estimator",
+    [FridgeRegressor(), FridgeClassifier(), FridgeRegressor(1, missing="fill")],
+    ids=str,
+)
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, expected_failed_checks=NOT_REPEATED_ROWS)
     assert sum(one["status"] == "passed" for one in results) > 45
@@ -97,3 +101,15 @@ def test_each_slope_keeps_its_place_whatever_its_name(fit_intercept, ones):
     fitted = FridgeRegressor(0, 0, fit_intercept=fit_intercept).fit(frame, y)
     columns = np.column_stack([frame, np.full(40, float(fit_intercept))])
     assert_allclose(fitted.predict(frame), columns @ np.linalg.pinv(columns) @ y)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "factors", [[9, 1, 9, 0], {"x1": 1, "x3": 0, "x0": 9, "x2": 9}]
+)
+def test_a_feature_of_ones_has_a_penalty_factor_too(form, factors):
+    y, x = designs.correlated(60, 3)
+    ours = FridgeRegressor(1, 0.1, penalty_factor=factors)
+    ours.fit(form(np.insert(x, 1, 1.0, axis=1)), y)
+    theirs = Fridge(y, x, penalty_factor=[9, 9, 0]).fit(1, 0.1)
+    assert_allclose(np.delete(ours.coef_, 1), theirs.params.iloc[1:], atol=1e-6)

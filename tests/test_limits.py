@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+import tracemalloc
 from queue import Queue
 
 import numpy as np
@@ -147,3 +148,76 @@ print(model.fit(2, 0.1).params.equals(before))
 """
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed == "A fit could not get 0.2 GB of working memory.\nTrue\n"
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("bs(a, df=30, degree=20)", "degree 20"),
+        ("bs(a, 30, None, 25)", "degree 25"),
+        ("bs(a, 5000)", "df=5,000"),
+        ("bs(a, knots=np.linspace(-1, 1, 998))", "df=1,001"),
+        ("cr(a, knots=np.linspace(-1, 1, 3000))", "df=3,002"),
+        ("te(cr(a, df=11), cr(b, df=11), cc(c, df=11))", "df=1,331"),
+    ],
+)
+def test_too_large_a_spline(frame, term, message):
+    with pytest.raises(TooLargeError, match=message):
+        Fridge.from_formula(f"y ~ {term}", frame)
+
+
+def test_a_spline_of_the_highest_degree(frame):
+    exog = Fridge.from_formula(
+        "y ~ bs(a, df=20, degree=19, include_intercept=True)", frame
+    ).exog
+    np.testing.assert_allclose(exog[:, 1:].sum(axis=1), 1)
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.fixture
+def many_levels():
+    """Its factor's columns take 160 MB if they are dense."""
+    rows = np.arange(40_000)
+    x = pd.arrays.SparseArray((rows % 9 == 0) * 1.0, fill_value=0.0)
+    return pd.DataFrame({"g": rows % 500, "x": x, "y": np.sin(rows) + rows % 500})
+
+
+@pytest.mark.parametrize(("tms", "lam", "most"), [(1, np.inf, 10), (0, 0, 50)])
+def test_predictions_never_hold_a_whole_factor(many_levels, tms, lam, most):
+    fit = Fridge.from_formula("y ~ C(g)", many_levels[:1000]).fit(tms, lam)
+    rows = many_levels[["g"]]
+    predicted, peak = peak_megabytes(lambda: fit.predict(rows))
+    np.testing.assert_allclose(predicted[-1000:], fit.fittedvalues)
+    assert peak < most
+
+
+def test_a_factor_beside_a_sparse_column(many_levels, monkeypatch):
+    monkeypatch.setenv("FRIDGESTAT_MEMORY_GB", "0.1")
+    assert (
+        peak_megabytes(lambda: Fridge.from_formula("y ~ C(g) * x", many_levels))[1] < 60
+    )
+    with pytest.raises(TooLargeError, match="40,000 rows by 500 columns"):
+        Fridge.from_formula("y ~ C(g, Helmert) + x", many_levels)
+    with pytest.raises(TooLargeError, match="coding of the 5,000 levels"):
+        Fridge.from_formula(
+            "y ~ C(g) + x", many_levels.assign(g=np.arange(40_000) // 8)
+        )
+
+
+def test_a_dask_frames_large_factor_is_refused_before_it_is_built():
+    import dask.dataframe as dd
+
+    frame = dd.from_pandas(pd.DataFrame({"y": np.arange(4000)}).eval("g = y"), 2)
+
+    def build():
+        with pytest.raises(TooLargeError, match=r"`C\(g\)`.* 3,999 columns"):
+            Fridge.from_formula("y ~ C(g)", frame)
+
+    assert peak_megabytes(build)[1] < 30

@@ -1,4 +1,4 @@
-"""Keeping an expression's whole numbers from wrapping around in silence, as in x**4."""
+"""Arithmetic as in R: whole numbers do not wrap around, and booleans add up."""
 
 import ast
 import operator
@@ -22,6 +22,23 @@ def widened(value: Any) -> Any:
         return value
     exact = not pd.isna(value).any() and np.all(value <= np.iinfo(np.int64).max)
     return value.astype(np.int64 if exact else float)
+
+
+def counted(value: Any) -> Any:
+    """Turn booleans into 0 and 1, since numpy's sum of two is their logical or."""
+    is_boolean = getattr(getattr(value, "dtype", None), "kind", None) == "b"
+    return value * 1 if is_boolean else value
+
+
+def counting(function: Any) -> Any:
+    """Make a function or method that adds or subtracts count its booleans."""
+    owner = getattr(function, "__self__", None)
+    if isinstance(owner, pd.Series) and function.__name__ in ("add", "sub", "subtract"):
+        return getattr(counted(owner), function.__name__)
+    if function is np.add or function is np.subtract:
+        guarded = _checked(function)
+        return lambda *args, **options: guarded(*map(counted, args), **options)
+    return function
 
 
 def _checked(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -52,4 +69,4 @@ def without_overflow(function: Any) -> Any:
 
 OPERATORS = {
     name: _checked(getattr(operator, name[1:])) for name in OPERATOR_NAMES.values()
-} | {"_widened": widened}
+} | {"_widened": widened, "_counted": counted}

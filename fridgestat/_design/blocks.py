@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -13,14 +13,17 @@ import patsy
 from patsy.contrasts import code_contrast_matrix
 from patsy.redundancy import pick_contrasts_for_term
 
-from fridgestat._design.factors import ABSENT, Factor, name_of
+from fridgestat._design.factors import Factor, name_of
 from fridgestat._design.terms import Term, Variable, refuse_width
 from fridgestat._design.wording import listing, quoted
-from fridgestat._types import Floats
+from fridgestat._limits import require_memory
+from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError, FormulaError, TooLargeError
 
 INTERCEPT = "Intercept"
 MAX_LEVELS = 10_000
+# A block is built in parts of about this many values, but of some columns at least.
+_VALUES_AT_ONCE, _FEWEST_COLUMNS = 2**20, 16
 
 # A variable, and for a factor whether it takes a column for every level.
 Plan = tuple[tuple[Variable, bool | None], ...]
@@ -39,10 +42,19 @@ class Run:
     """Numeric columns of the data as they are, which cost almost nothing each."""
 
     names: tuple[str, ...]
+    marks_gaps: bool = False  # Whether each is in fact 1 where that column has a gap.
 
     @property
     def width(self) -> int:
         return len(self.names)
+
+    def labels(self, quote: Container[str] = ()) -> list[str]:
+        suffix = "[missing]" * self.marks_gaps
+        distinct = quoted if self.marks_gaps else _distinct
+        return [
+            (distinct(name) if name + suffix in quote else name) + suffix
+            for name in self.names
+        ]
 
 
 @dataclass(frozen=True)
@@ -69,19 +81,40 @@ class Block:
         # As in patsy and R, the first factor changes fastest.
         return [":".join(c[::-1]) for c in itertools.product(*pieces[::-1])]
 
-    def multiply(self, values: Mapping[Variable, Any]) -> Floats:
-        """Build the columns from the factors' numbers and level codes."""
+    def parts(self, values: Mapping[Variable, Any], columns: Ints) -> Iterator[Floats]:
+        """Build some columns, a few at a time, from the factors' numbers and codes."""
+        n_rows = max(len(values[self.factors[0].variable]), 1)
+        step = max(_VALUES_AT_ONCE // n_rows, _FEWEST_COLUMNS)
+        for start in range(0, len(columns), step):
+            yield self._multiply(values, columns[start : start + step])
+
+    def _multiply(self, values: Mapping[Variable, Any], columns: Ints) -> Floats:
         product = None
         for factor, coding in zip(self.factors, self.codings, strict=True):
+            width = len(coding.suffixes) if coding else factor.width
+            columns, own = np.divmod(columns, width)
             part = values[factor.variable]
-            if coding is not None:
-                part = np.where((part == ABSENT)[:, None], np.nan, coding.matrix[part])
-            if product is not None:
-                with np.errstate(all="ignore"):
-                    part = part[:, :, None] * product[:, None, :]
-                part = part.reshape(len(part), part.shape[1] * part.shape[2])
-            product = part
+            if coding is None:
+                part = part[:, own]
+            else:
+                rows, gap = coding.matrix[:, own], np.full(len(own), np.nan)
+                average = gap if factor.shares is None else factor.shares @ rows
+                # The last rows are those of the codes UNSEEN, AVERAGE and ABSENT.
+                part = np.vstack([rows, gap, average, gap])[part]
+            with np.errstate(all="ignore"):
+                product = part if product is None else part * product
         return np.asarray(product)
+
+    def entries(self, values: Mapping[Variable, Any]) -> int:
+        """Count the columns' values that need not be zero."""
+        counts = np.ones(len(values[self.factors[0].variable]))
+        for factor, coding in zip(self.factors, self.codings, strict=True):
+            if coding is None:
+                counts *= np.count_nonzero(values[factor.variable], axis=1)
+            else:
+                by_level = np.count_nonzero(coding.matrix, axis=1)
+                counts *= by_level[values[factor.variable]]
+        return int(counts.sum())
 
 
 def make_blocks(
@@ -89,10 +122,12 @@ def make_blocks(
     intercept: bool,
     factors: Mapping[Variable, Factor],
     contrasts: Mapping[Variable, Any],
+    check_width: Callable[[int, str], None],
 ) -> tuple[Block | Run, ...]:
     """Choose each term's columns so that none is redundant by construction.
 
     A variable that is not among ``factors`` is a numeric column in a term of its own.
+    ``check_width`` is told the columns so far, and the term, before any is made.
     """
     categorical = {v for v, factor in factors.items() if factor.levels is not None}
     # Terms are grouped by their numeric variables, and those with none come first.
@@ -115,7 +150,7 @@ def make_blocks(
             ):
                 generated += _width(plan, factors)
                 names = ":".join(factors[variable].name for variable, _ in plan)
-                refuse_width(generated, f"With `{names}`, the formula")
+                check_width(generated, f"With `{names}`, the formula")
                 layout.append((term, plan))
 
     def coded(term: Term, plan: Plan) -> Block:
@@ -164,11 +199,16 @@ def _code(factor: Factor, contrast: Any, full: bool | None) -> Coding | None:
     if len(factor.levels) > MAX_LEVELS:
         raise TooLargeError(
             f"`{factor.name}` has {len(factor.levels):,} levels, and a factor may have "
-            f"{MAX_LEVELS:,}. Merge the rare ones, or leave it out."
+            f"{MAX_LEVELS:,}. Merge the rare ones with min_frequency, or leave it out."
         )
     if len(factor.levels) == 1 and not full:
         # No contrast exists, so it is listed like any other constant column.
         return Coding(np.zeros((1, 1)), (f"[{factor.levels[0]}]",))
+    require_memory(
+        3 * len(factor.levels) ** 2,
+        f"The coding of the {len(factor.levels):,} levels of `{factor.name}`",
+        "Merge the rare ones with min_frequency, or leave it out.",
+    )
     try:
         coded = code_contrast_matrix(full, factor.levels, contrast, patsy.Treatment)
         if len(coded.matrix) != len(factor.levels):
@@ -192,7 +232,7 @@ def unique_labels(blocks: tuple[Block | Run, ...], intercept: bool) -> list[str]
         labels: list[str] = []
         for block in blocks:
             if isinstance(block, Run):
-                labels += [_distinct(n) if n in clashes else n for n in block.names]
+                labels += block.labels(quote=clashes)
             else:
                 own = block.labels()
                 labels += own if clashes.isdisjoint(own) else block.labels(quote=True)

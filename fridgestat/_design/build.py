@@ -1,18 +1,15 @@
 """Building a design and its table of numbers, for formulas and arrays alike."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fridgestat._core import Family, Numbers, is_sparse
-from fridgestat._design import kinds, sparse
+from fridgestat._design import sparse
 from fridgestat._design.blocks import INTERCEPT, Block, Run, make_blocks, unique_labels
-from fridgestat._design.context import Context
-from fridgestat._design.design import Design, refuse_infinite
+from fridgestat._design.design import Design, copies, refuse_infinite
 from fridgestat._design.extras import (
     LABELS,
     as_column,
@@ -22,49 +19,23 @@ from fridgestat._design.extras import (
     group_codes,
     named_columns,
 )
-from fridgestat._design.factors import (
-    Factor,
-    Reading,
-    encode,
-    input_gaps,
-    name_of,
-    read,
-)
-from fridgestat._design.probes import examine
-from fridgestat._design.response import Response, as_response, read_response
-from fridgestat._design.rows import Rows, complete_rows
-from fridgestat._design.table import Table
-from fridgestat._design.terms import Terms, Variable, inputs_of
-from fridgestat._design.transforms import State
-from fridgestat._design.wording import counted, in_formula, listing
+from fridgestat._design.factors import Factor
+from fridgestat._design.response import Response, read_response
+from fridgestat._design.rows import Rows
+from fridgestat._design.terms import Variable, inputs_of
+from fridgestat._design.tidying import Tidying, medians
+from fridgestat._design.variables import Readings, Source, learn, read_all
 from fridgestat._limits import require_memory
-from fridgestat._types import Bools, Floats, Ints
-from fridgestat.exceptions import DataError, DataWarning, FormulaError, _warn
+from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError, FormulaError
 
 # Squares and products of values within these sizes neither overflow nor vanish.
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
-@dataclass(frozen=True)
-class Source:
-    """What the user gave. ``table`` holds the rows ``chosen`` from ``labels``."""
-
-    table: Table
-    labels: pd.Index
-    chosen: Ints
-    terms: Terms
-    context: Context
-    given: Mapping[str, Any]  # Weights, offset and groups, as the user gave them.
-    extras: Mapping[str, pd.Series]  # The same, for the table's rows.
-    formula: str | None = None
-    endog: pd.Series | Floats | None = None  # The response, if it is not in the table.
-    named: bool = True
-    empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
-    # What some transforms have already learnt, from more rows than the table's.
-    states: Mapping[Variable, Sequence[State | None]] = field(default_factory=dict)
-
-
-def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, Numbers]:
+def build(
+    source: Source, family: Family, tidying: Tidying
+) -> tuple[Design, Rows, Numbers]:
     """Return the design, the rows in use, and their predictors and response."""
     table, terms = source.table, source.terms
     if not terms.terms:
@@ -84,39 +55,56 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         for v in own
         if v not in others and not _is_labels(role, v)
     ]
-    response, readings, complete = _read_all(source, names, others, family, missing)
-    used = np.flatnonzero(complete)
-    if len(used) < 2:
-        raise DataError(f"A fit needs at least 2 complete rows, and has {len(used)}.")
-
+    read = read_all(source, names, others, family, tidying)
+    used = read.used
+    arguments = {v for own in terms.specials.values() for v in own}
     factors: dict[Variable, Factor] = {}
     values = {}
-    for variable, reading in readings.items():
-        learnt = _learn(source, variable, reading, used, source.formula is not None)
-        factors[variable], values[variable] = learnt
-    contrasts = {v: r.coded.contrast for v, r in readings.items() if r.coded}
+    for variable, reading in read.others.items():
+        factors[variable], values[variable] = learn(
+            source,
+            variable,
+            reading,
+            used,
+            coding=source.formula is not None,
+            tidying=Tidying("drop") if variable in arguments else tidying,
+            fills=read.fills.get(variable),
+        )
+    contrasts = {v: r.coded.contrast for v, r in read.others.items() if r.coded}
     # Strata or a baseline hazard stand in for the intercept, so factors are coded as
     # beside one.
     absorbs = "strata" in {*source.given, *terms.specials} and not family.survival
     predictors = {v: f for v, f in factors.items() if v in variables and v not in bulk}
     level = terms.intercept or family.survival or absorbs
-    blocks = make_blocks(terms.terms, level, predictors, contrasts)
+    blocks = make_blocks(terms.terms, level, predictors, contrasts, source.check_width)
     rows = used if len(used) < len(table) else slice(None)
     intercept, place = None, 0
     if not family.survival:
         blocks, intercept, place = _find_intercept(source, blocks, rows)
     if absorbs:
         intercept = None
+    filled: dict[str, int] = {}
+    fills: dict[str, float] = {}
+    if tidying.fills:
+        counts = tidying.counts(source.weights()[used])
+        own_medians = medians(table.numbers(names)[rows], counts)
+        fills = dict(zip(names, own_medians.tolist(), strict=True))
+        filled, marked = _filled_rows(source, read, factors)
+        blocks += (Run(marked, marks_gaps=True),) if marked else ()
     stays_sparse = not table.sparse.isdisjoint(variables)
-    if not stays_sparse:
-        _require_room(len(used), sum(block.width for block in blocks))
+    entries = None
+    if stays_sparse:
+        entries = sum(b.entries(values) for b in blocks if isinstance(b, Block))
+    _require_room(len(used), sum(block.width for block in blocks), entries)
     slopes = unique_labels(blocks, intercept == INTERCEPT)
-    outcome, encoded = _learn(source, terms.response, response, used, coding=True)
+    outcome, encoded = learn(source, terms.response, read.response, used, coding=True)
     index = table.frame.index[rows]
     observed = read_response(outcome, encoded, family, index)
-    parts = (
-        table.numbers(b.names)[rows] if isinstance(b, Run) else b.multiply(values)
-        for b in blocks
+    parts = chain.from_iterable(
+        [copies(block, table, fills)[rows]]
+        if isinstance(block, Run)
+        else block.parts(values, np.arange(block.width))
+        for block in blocks
     )
     numbers = sparse.joined(
         chain(parts, [observed.y[:, None]]),
@@ -164,6 +152,9 @@ def build(source: Source, family: Family, missing: str) -> tuple[Design, Rows, N
         event_code=observed.event_code,
         empty=source.empty,
         counts_trials=observed.trials is not None,
+        fills_gaps=tidying.fills,
+        medians=fills,
+        filled=filled,
     )
     weights, offset = _weights_and_offset(extras, observed, index)
     in_use = Rows(
@@ -203,125 +194,42 @@ def _weights_and_offset(
     return weights, offset
 
 
-def _require_room(n_rows: int, n_columns: int) -> None:
+def _require_room(n_rows: int, n_columns: int, entries: int | None = None) -> None:
+    """Check the memory. A sparse design holds only its ``entries``, and their rows."""
     require_memory(
-        3 * n_rows * n_columns,
+        3 * n_rows * n_columns if entries is None else 6 * entries,
         f"A design of {n_rows:,} rows by {n_columns:,} columns",
         "Use fewer rows, terms or levels.",
     )
 
 
-def _read_all(
-    source: Source,
-    names: list[str],
-    others: list[Variable],
-    family: Family,
-    missing: str,
-) -> tuple[Reading, dict[Variable, Reading], Bools]:
-    """Evaluate the response and all but the named columns; find the complete rows."""
-    table, outcome = source.table, source.terms.response
-    gaps = {
-        names[j]: gap for j, gap in sparse.gaps_by_column(table.numbers(names)).items()
+def _filled_rows(
+    source: Source, read: Readings, factors: Mapping[Variable, Factor]
+) -> tuple[dict[str, int], tuple[str, ...]]:
+    """Count each column's filled gaps, and name those that need an indicator."""
+    table, used = source.table, read.used
+    gaps = {name: gap[used] for name, gap in read.gaps.items()}
+    as_numbers = set(gaps)  # A factor's level tells of its own gaps.
+    for variable, fills in read.fills.items():
+        lacking = read.others[variable].lacking[used]
+        for name in inputs_of(variable):
+            gap = table.column(name).isna().to_numpy()[used] & (
+                lacking | (name in fills)
+            )
+            gaps[name] = gap | gaps.get(name, False)
+            if gap.any() and (name in fills or factors[variable].levels is None):
+                as_numbers.add(name)
+    as_numbers -= {v for v, factor in factors.items() if factor.levels is not None}
+    filled = {
+        name: int(gaps[name].sum())
+        for name in sorted(gaps, key=table.place)
+        if gaps[name].any()
     }
-    strata = source.terms.specials.get("strata", ())
-    for variable in [outcome] * (source.endog is None) + [*others, *strata]:
-        gaps |= input_gaps(variable, table)
-    gaps |= {str(c.name): c.isna().to_numpy() for c in source.extras.values()}
-    usable = np.ones(len(table), bool)
-    for gap in gaps.values():
-        usable &= ~gap
-    if source.endog is None:
-        response = read(
-            outcome, table, source.context, usable, source.states.get(outcome, ())
-        )
-    else:
-        absent = np.asarray(pd.isna(source.endog)).reshape(len(table), -1)
-        response = Reading(source.endog, np.logical_or.reduce(absent, axis=1))
-    response = as_response(response, name_of(outcome), family)
-    readings = {
-        v: read(v, table, source.context, usable, source.states.get(v, ()))
-        for v in others
-    }
-    unfit = (_unfit(source, v, own) for v, own in readings.items() if v not in strata)
-    kinds.refuse_unfit([one for one in unfit if one is not None])
-    if source.formula:
-        _check_dot(source, names)
-    for variable, reading in [(outcome, response), *readings.items()]:
-        made = reading.gaps & usable
-        if made.any():
-            gaps[name_of(variable)] = made | gaps.get(name_of(variable), False)
-            if not isinstance(variable, str) and missing == "drop":
-                _warn(
-                    f"`{variable.code}` is NaN in {counted(int(made.sum()), 'row')} "
-                    f"with data, first in row {table.label(int(made.argmax()))}. Such "
-                    "rows are dropped.",
-                    DataWarning,
-                )
-    optional = {*names, *(name for v in others for name in (name_of(v), *inputs_of(v)))}
-    optional -= set(inputs_of(outcome))
-    removable = (
-        optional.intersection(source.terms.variables) if source.formula else set()
+    return filled, tuple(
+        name
+        for name, count in filled.items()
+        if name in as_numbers and count < len(used)
     )
-    complete = complete_rows(gaps, table, missing, optional, removable)
-    return response, readings, complete
-
-
-def _unfit(source: Source, variable: Variable, reading: Reading) -> kinds.Unfit | None:
-    column = reading.values
-    if not isinstance(column, pd.Series) or reading.coded or kinds.is_numeric(column):
-        return None
-    if source.formula is None:
-        advice = "Convert it, or use Fridge.from_formula, which codes factors."
-        kinds.to_numbers(column, "The predictor", advice)
-        return None
-    code = None if isinstance(variable, str) else variable.code
-    return kinds.unfit_factor(column, variable not in source.terms.named, code)
-
-
-def _check_dot(source: Source, names: list[str]) -> None:
-    """Warn of the row numbers that ``to_csv`` writes, if the dot has taken them."""
-    first = names[0] if names else ""
-    if first == "Unnamed: 0" and first not in source.terms.named:
-        _warn(
-            f"The predictor {first!r} looks like a file's row numbers. Read the file "
-            f"with read_csv(..., index_col=0), or add `- {in_formula(first)}`.",
-            DataWarning,
-        )
-
-
-def _learn(
-    source: Source, variable: Variable, reading: Reading, used: Ints, coding: bool
-) -> tuple[Factor, Any]:
-    """Settle a variable's levels or width, and encode the rows in use."""
-    values, coded = reading.values, reading.coded
-    if not isinstance(values, pd.Series):
-        values = values[used]
-        factor = Factor(variable, None, values.shape[1], True, reading.states)
-    elif not coding or (kinds.is_numeric(values) and not coded):
-        values = values.iloc[used]
-        factor = Factor(variable, states=reading.states)
-    else:
-        values = values.iloc[used]
-        factor = Factor(variable, _levels(values, coded), states=reading.states)
-    encoded = encode(factor, Reading(values, np.zeros(len(used), bool)), "raise")
-    if not isinstance(variable, str):
-        inputs = source.table.take(used, variable.inputs)
-        factor = examine(factor, inputs, source.context, encoded)
-    return factor, encoded
-
-
-def _levels(column: pd.Series, coded: Any) -> tuple[kinds.Level, ...]:
-    found = kinds.find_levels(column)
-    if coded is None or coded.levels is None:
-        return found
-    listed = tuple(dict.fromkeys(map(kinds.as_level, coded.levels)))
-    known = set(map(kinds.composed, listed))
-    unlisted = [level for level in found if kinds.composed(level) not in known]
-    if kinds.is_boolean(column):
-        unlisted = [level for level in unlisted if (column == level).any()]
-    if unlisted:
-        raise DataError(f"The levels of `{column.name}` leave out {listing(unlisted)}.")
-    return listed
 
 
 def _find_intercept(

@@ -12,13 +12,15 @@ EVENT_CODES = "0 and 1, False and True, or R's 1 and 2"
 
 
 def side_by_side(columns: list[Any], advice: str = "") -> Floats:
-    plain = [
-        kinds.plain(pd.Series(column), str(getattr(column, "name", None) or "response"))
-        for column in columns
-    ]
-    return np.column_stack(
-        [kinds.to_numbers(c, "The response's", advice) for c in plain]
-    )
+    return np.column_stack([_numbers(column, advice) for column in columns])
+
+
+def _numbers(values: Any, advice: str) -> Floats:
+    name = str(getattr(values, "name", None) or "response")
+    column = kinds.plain(pd.Series(values), name)
+    if isinstance(column.dtype, pd.CategoricalDtype):  # Such as an event's 0 and 1.
+        column = kinds.plain(column.astype(object), name)
+    return kinds.to_numbers(column, "The response's", advice)
 
 
 def with_event(times: list[Any], event: Any) -> Floats:

@@ -1,7 +1,7 @@
 """A model's columns: their names, and how to build them from any table."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context
 from fridgestat._design.extras import Stratum
 from fridgestat._design.factors import Factor, values_on
+from fridgestat._design.kinds import Level
 from fridgestat._design.table import Table
-from fridgestat._design.terms import Variable
+from fridgestat._design.terms import Variable, inputs_of
 from fridgestat._design.weights import Weighting
 from fridgestat._types import Ints
-from fridgestat.exceptions import DataError, FormulaWarning, _warn
+from fridgestat.exceptions import DataError
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Design:
     counts_trials: bool = False  # Whether the response is successes and failures.
     empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
     n_buckets: int = 0  # Those that the rows of a Dask frame were reduced to.
+    fills_gaps: bool = False
+    medians: dict[str, float] = field(default_factory=dict)  # Of the runs' columns.
+    filled: dict[str, int] = field(
+        default_factory=dict
+    )  # Each column's rows with gaps.
 
     @property
     def n_counted(self) -> int:
@@ -84,6 +90,37 @@ class Design:
         return list({factor.variable: factor for factor in every}.values())
 
     @property
+    def merged(self) -> dict[str, tuple[Level, ...]]:
+        """The rare levels of each factor that has some."""
+        return {factor.name: factor.merged for factor in self.factors if factor.merged}
+
+    def slope_inputs(self) -> Iterator[tuple[str, ...]]:
+        """Yield, for each slope, the columns of the data that it is made from."""
+        for block in self.blocks:
+            if isinstance(block, Run):
+                yield from ((name,) for name in block.names)
+            else:
+                names = (n for f in block.factors for n in inputs_of(f.variable))
+                yield from [tuple(dict.fromkeys(names))] * block.width
+
+    @property
+    def indicators(self) -> dict[int, int]:
+        """For each slope that marks a column's gaps, the slope for its values.
+
+        That is the first which is made from the fewest other columns.
+        """
+        last = self.blocks[-1]
+        if not (isinstance(last, Run) and last.marks_gaps):
+            return {}
+        first = len(self.slopes) - last.width
+        hosts: dict[str, int] = {}
+        inputs = list(enumerate(self.slope_inputs()))[:first]
+        for j, names in sorted(inputs, key=lambda pair: len(pair[1])):
+            for name in names:
+                hosts.setdefault(name, j)
+        return {first + k: hosts[name] for k, name in enumerate(last.names)}
+
+    @property
     def factor_columns(self) -> list[Ints]:
         """The slopes of each block that has several, and is made of factors alone."""
         ends = np.cumsum([block.width for block in self.blocks])
@@ -110,18 +147,13 @@ class Design:
             if not row.any()
         }
 
-    def matrix(self, table: Table, wanted: Ints, unseen: str) -> Numbers:
-        """Build some of the columns from new data, which need hold nothing else."""
-        out = sparse.joined(
-            self._parts(table, wanted, unseen),
-            shape=(len(table), len(wanted)),
-            as_sparse=bool(table.sparse),
-        )
-        refuse_infinite(out, [self.slopes[j] for j in wanted], table.frame.index)
-        return out
+    def parts(
+        self, table: Table, wanted: Ints, unseen: str, values: dict[Variable, Any]
+    ) -> Iterator[Numbers]:
+        """Build some of the columns, a few at a time, from data that need hold no more.
 
-    def _parts(self, table: Table, wanted: Ints, unseen: str) -> Iterator[Numbers]:
-        values: dict[Variable, Any] = {}
+        ``values`` has the variables that are already encoded, and gains the others.
+        """
         start = 0
         for block in self.blocks:
             first, last = wanted.searchsorted([start, start + block.width])
@@ -129,28 +161,37 @@ class Design:
             if not len(own):
                 continue
             if isinstance(block, Run):
-                yield from self._copies([block.names[k] for k in own], table)
+                some = replace(block, names=tuple(block.names[k] for k in own))
+                yield copies(some, table, self.medians)
                 continue
             for factor in block.factors:
                 if factor.variable not in values:
                     values[factor.variable] = self.values(factor, table, unseen)
-            yield block.multiply(values)[:, own]
+            yield from block.parts(values, own)
 
     def values(self, factor: Factor, table: Table, unseen: str) -> Any:
-        if factor.pooled:
-            _warn(
-                f"`{factor.name}` depends on all the rows it is given, so on new data "
-                "it may not mean what it did in the fit. center() and standardize() "
-                "remember the training data.",
-                FormulaWarning,
-            )
         return values_on(factor, table, self.context, unseen)
 
-    def _copies(self, names: list[str], table: Table) -> Iterator[Numbers]:
-        if all(name in table.numeric or name in table.sparse for name in names):
-            yield table.numbers(names)
-        else:
-            yield from (self.values(Factor(name), table, "raise") for name in names)
+
+def copies(run: Run, table: Table, medians: Mapping[str, float]) -> Numbers:
+    """Return the columns of a run. If there are ``medians``, they fill the gaps."""
+    names = run.names
+    if all(name in table.numeric or name in table.sparse for name in names):
+        numbers = table.numbers(names)
+    else:
+        columns = (_as_numbers(name, table, run.marks_gaps) for name in names)
+        numbers = sparse.joined(columns, (len(table), len(names)), bool(table.sparse))
+    if run.marks_gaps:
+        return sparse.without_gaps(numbers)[1] * 1.0
+    if medians:
+        return sparse.filled(numbers, np.array([medians[name] for name in names]))
+    return numbers
+
+
+def _as_numbers(name: str, table: Table, only_gaps: bool) -> Numbers:
+    if only_gaps and name in table:  # It need not hold numbers.
+        return np.where(table.column(name).isna(), np.nan, 0.0)[:, None]
+    return values_on(Factor(name), table, Context(), "raise")
 
 
 def refuse_infinite(matrix: Numbers, names: Sequence[str], index: pd.Index) -> None:

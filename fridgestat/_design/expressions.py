@@ -7,8 +7,8 @@ and a column called ``C`` or ``I`` does not hide the function.
 import ast
 import contextlib
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
@@ -19,7 +19,9 @@ from fridgestat._design.arithmetic import OPERATOR_NAMES, OPERATORS
 from fridgestat._design.calls import Calls
 from fridgestat._design.context import STANDARD, Context
 from fridgestat._design.kinds import blame_text, is_boolean
+from fridgestat._design.memory import Memory
 from fridgestat._design.names import refuse_function, refuse_name
+from fridgestat._design.rowwise import Span, Trace, span
 from fridgestat._design.table import Table
 from fridgestat._design.transforms import State
 from fridgestat._types import Bools
@@ -30,6 +32,11 @@ _GAP_AWARE = {
     *("fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"),
     *("ffill", "bfill", "interpolate", "shift", "diff", "rolling", "pct_change"),
 }
+# The parts of an expression that may be columns, or statistics of them.
+_STEPS = (
+    *(ast.Name, ast.Attribute, ast.Call, ast.Subscript, ast.BinOp, ast.UnaryOp),
+    *(ast.Compare, ast.BoolOp, ast.IfExp, ast.List, ast.ListComp, ast.DictComp),
+)
 
 
 @dataclass(frozen=True)
@@ -58,18 +65,35 @@ class Expression:
     code: str
     inputs: tuple[str, ...]
     outer: tuple[str, ...]  # The names that come from the context.
+    # Whether a sum of booleans counts them, and a transform takes times in days.
+    # Neither holds for an expression that was saved in format 1 or 2.
+    converts: bool = False
 
     @property
-    def sees_gaps(self) -> bool:
-        calls = [n.func for n in ast.walk(_parse(self.code)) if isinstance(n, ast.Call)]
-        return any(ast.unparse(f).rpartition(".")[2] in _GAP_AWARE for f in calls)
+    def gap_aware_calls(self) -> list[ast.Call]:
+        calls = [n for n in ast.walk(_parse(self.code)) if isinstance(n, ast.Call)]
+        return [
+            call
+            for call in calls
+            if ast.unparse(call.func).rpartition(".")[2] in _GAP_AWARE
+        ]
+
+    def given(self, memory: Memory) -> "Expression":
+        """Leave out the inputs that are read only by remembered statistics."""
+        if not memory.statistics:
+            return self
+        rewriter = _Rewriter(
+            self.code, lambda name, owner: name in self.inputs, memory.statistics
+        )
+        rewriter.rewrite()
+        return replace(self, inputs=tuple(dict.fromkeys(rewriter.columns.values())))
 
     def columns_in(self, node: ast.expr) -> list[str]:
         """List the inputs that a part of the code reads."""
         code = ast.get_source_segment(self.code, node)
         rewriter = _Rewriter(f"({code})", lambda name, owner: name in self.inputs)
         rewriter.rewrite()
-        return rewriter.columns
+        return list(rewriter.columns.values())
 
     def uses_attribute(self, name: str) -> bool:
         nodes = ast.walk(_parse(self.code))
@@ -99,12 +123,22 @@ def quoted_name(node: ast.AST) -> str | None:
 
 
 class _Rewriter(ast.NodeTransformer):
-    """Turn columns into lookups, and pass each function through ``_call``."""
+    """Turn columns and known statistics into lookups.
 
-    def __init__(self, code: str, is_column: Callable[[str, bool], bool]) -> None:
+    Each function passes through ``_call``, and each value through ``_record``.
+    """
+
+    def __init__(
+        self,
+        code: str,
+        is_column: Callable[[str, bool], bool],
+        statistics: Container[str] = (),
+        counts_booleans: bool = False,
+    ) -> None:
         self._code, self._is_column = code, is_column
-        self._bound: set[str] = set()
-        self.columns: list[str] = []
+        self._statistics, self._counts_booleans = statistics, counts_booleans
+        self.bound: set[str] = set()
+        self.columns: dict[Span, str] = {}
         self.values: list[str] = []
         self.functions: list[str] = []
 
@@ -112,25 +146,35 @@ class _Rewriter(ast.NodeTransformer):
         tree = _parse(self._code)
         for node in ast.walk(tree):
             if isinstance(node, ast.arg):
-                self._bound.add(node.arg)
+                self.bound.add(node.arg)
             elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                self._bound.add(node.id)
+                self.bound.add(node.id)
         rewritten: ast.Expression = self.visit(tree)
         return ast.fix_missing_locations(rewritten)
 
+    def visit(self, node: ast.AST) -> Any:
+        if not isinstance(node, _STEPS) or isinstance(
+            getattr(node, "ctx", None), ast.Store
+        ):
+            return super().visit(node)
+        code = self._statistics and ast.get_source_segment(self._code, node)
+        if isinstance(code, str) and code in self._statistics:
+            return _item("_statistics", code)
+        return _recorded(node, super().visit(node))
+
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if (name := quoted_name(node)) is not None:
-            return self._lookup(name)
+            return self._lookup(name, node)
         function = node.func
         if isinstance(function, ast.Name):
-            if function.id not in self._bound:
+            if function.id not in self.bound:
                 self.functions.append(function.id)
         elif isinstance(function, ast.Attribute):
             function.value = self._visit_owner(function.value)
         else:
             function = self.visit(function)
         return ast.Call(
-            ast.Call(ast.Name("_call", ast.Load()), [function], []),
+            _called("_call", _recorded(node.func, function)),
             [self.visit(argument) for argument in node.args],
             [self.visit(keyword) for keyword in node.keywords],
         )
@@ -140,34 +184,55 @@ class _Rewriter(ast.NodeTransformer):
         name = OPERATOR_NAMES.get(type(node.op))
         if name is None:
             return node
-        return ast.Call(ast.Name(name, ast.Load()), [node.left, node.right], [])
+        operands = [node.left, node.right]
+        if self._counts_booleans and isinstance(node.op, ast.Add | ast.Sub):
+            operands = [_called("_counted", operand) for operand in operands]
+        return _called(name, *operands)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if self._counts_booleans and isinstance(node.op, ast.UAdd | ast.USub):
+            node.operand = _called("_counted", node.operand)
+        return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if self._is_column(name := ast.unparse(node), False):  # Such as Sepal.Length.
-            return self._lookup(name)
+            return self._lookup(name, node)
         node.value = self._visit_owner(node.value)
-        return ast.Call(ast.Name("_widened", ast.Load()), [node], [])
+        return _called("_widened", node)
 
     def visit_Name(self, node: ast.Name, owner: bool = False) -> ast.expr:
-        if node.id in self._bound:
+        if node.id in self.bound:
             return node
         # The parser folds some letters, such as µ, and the column's name is unfolded.
         name = ast.get_source_segment(self._code, node) or node.id
         if self._is_column(name, owner):
-            return self._lookup(name)
+            return self._lookup(name, node)
         self.values.append(node.id)
         return node
 
     def _visit_owner(self, node: ast.expr) -> ast.expr:
         if isinstance(node, ast.Name):
-            return self.visit_Name(node, owner=True)
+            return _recorded(node, self.visit_Name(node, owner=True))
         visited: ast.expr = self.visit(node)
         return visited
 
-    def _lookup(self, name: str) -> ast.expr:
-        self.columns.append(name)
-        columns = ast.Name("_columns", ast.Load())
-        return ast.Subscript(columns, ast.Constant(name), ast.Load())
+    def _lookup(self, name: str, node: ast.expr) -> ast.expr:
+        self.columns[span(node)] = name
+        return _item("_columns", name)
+
+
+def _item(mapping: str, key: str) -> ast.expr:
+    return ast.Subscript(ast.Name(mapping, ast.Load()), ast.Constant(key), ast.Load())
+
+
+def _called(function: str, *arguments: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(function, ast.Load()), list(arguments), [])
+
+
+def _recorded(original: ast.expr, rewritten: ast.expr) -> ast.expr:
+    place: Any = span(original)
+    return _called("_record", ast.Constant(place), rewritten)
 
 
 def _parse(code: str) -> ast.Expression:
@@ -194,7 +259,8 @@ def resolve(
 
     rewriter = _Rewriter(code, is_column)
     rewriter.rewrite()
-    for name in rewriter.columns:
+    columns = list(dict.fromkeys(rewriter.columns.values()))
+    for name in columns:
         if name not in table:
             refuse_name(name, table)
     if (column := quoted_name(body)) is not None:
@@ -210,10 +276,10 @@ def resolve(
             own[name] = namespace[name]
         elif name not in STANDARD:
             refuse_name(code if isinstance(body, ast.Attribute) else name, table)
-    _check_inputs(code, rewriter.values, rewriter.columns, own, table)
+    _check_inputs(code, rewriter.values, columns, own, table)
     for name, value in own.items():
         context.capture(name, value)
-    return Expression(code, tuple(dict.fromkeys(rewriter.columns)), tuple(own))
+    return Expression(code, tuple(columns), tuple(own), converts=True)
 
 
 def _refuse_random_effect(code: str, table: Table) -> None:
@@ -267,22 +333,35 @@ def evaluate(
     context: Context,
     usable: Bools,
     states: Sequence[State | None],
-) -> tuple[Any, tuple[State, ...]]:
-    """Return the value and the transforms' states, learnt here if none are given."""
+    memory: Memory,
+) -> tuple[Any, tuple[State, ...], Trace]:
+    """Return the value, the transforms' states, and the value of every step.
+
+    The states are learnt here if none are given.
+    """
 
     def is_column(name: str, owner: bool) -> bool:
         module = isinstance(context.get(name, STANDARD.get(name)), ModuleType)
         return name in expression.inputs and not (owner and module)
 
-    code = compile(_Rewriter(expression.code, is_column).rewrite(), "<formula>", "eval")
+    def record(place: Span, value: Any) -> Any:
+        trace.values[place] = value
+        return value
+
+    rewriter = _Rewriter(
+        expression.code, is_column, memory.statistics, expression.converts
+    )
+    code = compile(rewriter.rewrite(), "<formula>", "eval")
+    trace = Trace({}, rewriter.columns, rewriter.bound)
     own = {name: context[name] for name in expression.outer}
 
-    columns = {name: table.column(name) for name in expression.inputs}
-    call = Calls(expression.code, states, usable)
+    columns = {n: memory.as_trained(table.column(n)) for n in expression.inputs}
+    call = Calls(expression.code, states, usable, expression.converts)
     scope = {**STANDARD, **own, **OPERATORS, "C": Coded}
+    scope |= {"_columns": columns, "_statistics": memory.statistics}
     try:
         with np.errstate(all="ignore"):
-            value = eval(code, scope | {"_columns": columns, "_call": call})
+            value = eval(code, scope | {"_call": call, "_record": record})
     except (TooLargeError, DataError):
         raise
     except Exception as error:
@@ -291,4 +370,4 @@ def evaluate(
             f"`{expression.code}` could not be evaluated: {error} "
             f"({type(error).__name__})."
         ) from error
-    return value, tuple(call.states)
+    return value, tuple(call.states), trace

@@ -26,6 +26,8 @@ def formula_terms(design: Design) -> Grouping:
                 names.append(block.term)
             term_of += [term] * block.width
             variables[term] = variables.get(term, frozenset()) | _variables(block)
+        elif block.marks_gaps:
+            term_of += [term_of[host] for host in design.indicators.values()]
         else:  # A column that is crossed with another is never in a run.
             start = len(term_of)
             term_of += range(len(names), len(names) + block.width)
@@ -86,6 +88,9 @@ def _joined(design: Design, plain: Grouping, joins: Mapping[Any, Any]) -> Groupi
                     f"{name!r}. A column can be in only one term."
                 )
             unit_of[columns] = unit
+    for indicator, host in design.indicators.items():
+        if unit_of[indicator] < n_plain:
+            unit_of[indicator] = unit_of[host]
     units = list(dict.fromkeys(unit_of.tolist()))
     names = [names[unit] for unit in units]
     if len(set(names)) < len(names):

@@ -40,6 +40,8 @@ LEAST_ROUNDED = 2.0**53
 def plain(column: pd.Series, name: str) -> pd.Series:
     """Convert to int64, float64, bool, object, a category or a time, by position."""
     column = column.set_axis(pd.RangeIndex(len(column))).rename(name)
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = _from_arrow(column)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mM":
         return column.copy()
@@ -69,6 +71,15 @@ def plain(column: pd.Series, name: str) -> pd.Series:
                 "one number or one label. Split it into columns, or leave it out."
             )
     return pd.Series(values, dtype=object, name=name)
+
+
+def _from_arrow(column: pd.Series) -> pd.Series:
+    """Give a dictionary or a time pandas' own type, with its order or its unit."""
+    arrow = column.dtype.pyarrow_dtype
+    if not (hasattr(arrow, "index_type") or column.dtype.kind in "mM"):
+        return column
+    chunks = column.array.__arrow_array__()
+    return chunks.to_pandas(date_as_object=False).rename(column.name)
 
 
 def plain_labels(column: pd.Series, name: str) -> pd.Series:
@@ -237,7 +248,7 @@ def refuse_unseen(name: str, unseen: Sequence[Any], known: Sequence[Level]) -> N
     raise DataError(
         f"{name!r} has levels that the model was not fitted with: {listing(unseen)}. "
         f"The known levels are {listing(known, 30)}. Recode those rows, or predict "
-        'with unseen="nan" to get NaN for them.'
+        'with unseen="average" to give them the average effect, or unseen="nan".'
     )
 
 

@@ -1,25 +1,29 @@
 """Reading new data as a model read its own, to predict or to score them."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fridgestat._core import Family
+from fridgestat._core import Family, Numbers, is_sparse
 from fridgestat._design import kinds
-from fridgestat._design.design import Design
+from fridgestat._design.design import Design, refuse_infinite
 from fridgestat._design.extras import (
     as_column,
     checked_numbers,
     find_strata,
     read_extra,
 )
-from fridgestat._design.factors import Reading, encode
+from fridgestat._design.factors import UNSEEN, Reading, encode, name_of
 from fridgestat._design.response import Response, as_response, read_response
 from fridgestat._design.sources import as_matrix, has_names, read_endog
 from fridgestat._design.sparse import from_scipy, is_scipy, without_gaps
 from fridgestat._design.table import SparseTable, Table, as_frame, has_index
-from fridgestat._types import Floats, Ints
+from fridgestat._design.terms import Variable
+from fridgestat._design.wording import listing
+from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 
 
@@ -30,16 +34,36 @@ class NewRows:
         self._design, self._labelled = design, has_index(data)
         self.table = _new_table(design, data)
         self.index = self.table.frame.index
+        # For each factor, the rows whose new level has left them without a value.
+        self.unseen: dict[str, Bools] = {}
+
+    def parts(self, wanted: Ints, unseen: str) -> Iterator[Numbers]:
+        """Build some of the design's columns, a few at a time."""
+        design, start = self._design, 0
+        values: dict[Variable, Any] = {}
+        for part in design.parts(self.table, wanted, unseen, values):
+            own, start = wanted[start : start + part.shape[1]], start + part.shape[1]
+            refuse_infinite(part, [design.slopes[j] for j in own], self.index)
+            yield part
+        for variable, own in values.items():
+            if own.ndim == 1 and (own == UNSEEN).any():
+                self.unseen[name_of(variable)] = own == UNSEEN
 
     def linear(self, params: Floats, offset: Floats | None, unseen: str) -> Floats:
         """Return the linear predictor, with a column for each row of ``params``."""
         used = np.flatnonzero(params[:, 1:].any(axis=0))
-        matrix, gaps = without_gaps(self._design.matrix(self.table, used, unseen))
-        slopes = params[:, used + 1].T
-        eta = matrix @ slopes + params[:, 0]
-        # A gap spoils only the fits that have selected its column.
-        spoilt = np.flatnonzero(gaps.sum(axis=1))
-        eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
+        eta, start = np.tile(params[:, 0], (len(self.table), 1)), 0
+        for part in self.parts(used, unseen):
+            slopes = params[:, used[start : start + part.shape[1]] + 1].T
+            start += part.shape[1]
+            matrix, gaps = without_gaps(part)
+            # In one layout, so that the rounding does not depend on the table's.
+            eta += (
+                matrix if is_sparse(part) else np.ascontiguousarray(matrix)
+            ) @ slopes
+            # A gap spoils only the fits that have selected its column.
+            spoilt = np.flatnonzero(gaps.sum(axis=1))
+            eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
         return eta if offset is None else eta + offset[:, None]
 
     def response(self, family: Family, endog: Any) -> Response:
@@ -93,11 +117,11 @@ class NewRows:
         ]
         return np.sum(parts, axis=0) if parts else None
 
-    def strata(self, given: Any, unseen: str = "new") -> Ints:
+    def strata(self, given: Any, unseen: str = "new", averages: bool = False) -> Ints:
         """Return the model's number for each row's stratum, or -1 for a gap.
 
         One that the model has not seen is refused, gets -1, gets a ``"new"`` number,
-        or for the ``"average"`` gets the number after the model's last.
+        or for the ``"average"``, if there are ``averages``, the one after the last.
         """
         known = self._design.strata
         if not known:
@@ -108,9 +132,13 @@ class NewRows:
         if unseen == "new":
             return codes
         places = {labels: place for place, labels in enumerate(known)}
-        if unseen == "raise" and (
-            others := [one for one in found if one not in places]
-        ):
+        others = [one for one in found if one not in places]
+        if others and unseen == "average" and not averages:
+            raise DataError(
+                f"The stratum {', '.join(map(str, others[0]))} is new, and there is no "
+                'average baseline hazard. Use unseen="nan" to get NaN for its curves.'
+            )
+        if others and unseen == "raise":
             shown = [
                 [one[0] if len(one) == 1 else one for one in own]
                 for own in (others, known)
@@ -121,7 +149,9 @@ class NewRows:
 
     def in_strata(self, values: Floats, given: Any, unseen: str) -> Floats:
         """Look up each row's stratum in a table whose last row is the average."""
-        codes = self.strata(given, unseen)
+        codes = self.strata(given, unseen, averages=True)
+        if unseen == "nan" and (new := (codes < 0) & (self.strata(given) >= 0)).any():
+            self.unseen["strata"] = new
         return np.where((codes < 0)[:, None], np.nan, values[codes])
 
     def _columns(self, role: str, given: Any) -> list[pd.Series]:
@@ -168,14 +198,40 @@ def _new_table(design: Design, data: Any) -> Table:
             data = data.to_numpy()
     if design.formula is not None or has_names(data) or isinstance(data, pd.Series):
         table = Table(as_frame(data, "data"))
-        if design.named or not set(design.slopes).isdisjoint(table.names):
+        if design.named:
             return table
-        frame = table.frame
+        if (numbered := _numbered_otherwise(design, table)) is not None:
+            frame = table.take(slice(None), numbered).frame
+        elif set(design.slopes).isdisjoint(table.names):
+            frame = table.frame
+        else:
+            return table
     else:
         array = as_matrix(data)
         one_row = np.ndim(data) == 1 and len(design.slopes) > 1
         frame = pd.DataFrame(array.T if one_row else array, copy=False)
     return Table(frame.set_axis(_names_by_place(design, frame.shape[1]), axis=1))
+
+
+def _numbered_otherwise(design: Design, table: Table) -> list[str] | None:
+    """List in order any names x0, x1, ... that are not numbered as an array's were.
+
+    scikit-learn's start at 0, and ours start at 1 and pass over a column of ones.
+    """
+    names = [name for name in table.names if re.fullmatch(r"x(0|[1-9]\d*)", name)]
+    width, has_ones = len(design.given), design.intercept in design.given
+    counts_ones = has_ones and "const" not in table and f"x{width}" in names
+    if "x0" not in names and not counts_ones:
+        return None
+    first = int("x0" not in names)
+    in_order = [f"x{first + j}" for j in range(len(names))]
+    if set(names) != set(in_order) or len(names) not in (width, width - has_ones):
+        raise DataError(
+            f"The model was built from an array, whose columns it calls "
+            f"{listing(design.given)}, and the new data have {listing(names)}. Pass "
+            "an array with the same columns."
+        )
+    return in_order
 
 
 def _names_by_place(design: Design, width: int) -> list[str]:

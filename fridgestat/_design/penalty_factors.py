@@ -14,17 +14,15 @@ from fridgestat._design.wording import described
 from fridgestat._types import Floats
 
 
-def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
+def penalty_factors(
+    design: Design, keep: Any, given: Any, by_terms: bool
+) -> Floats | None:
     """Return v_j, which is 0 for a kept column, or None if all are 1."""
     if keep is None and given is None:
         return None
     lookup, p = Lookup(design), len(design.slopes)
     if isinstance(given, Iterable) and not isinstance(given, Mapping | pd.Series | str):
-        if len(given := list(given)) != p:
-            raise ValueError(
-                f"penalty_factor has {len(given):,} values for {p:,} slopes."
-            )
-        given = dict(zip(design.slopes, given, strict=True))
+        given = _by_name(design, list(given))
     if not isinstance(given, Mapping | pd.Series | None):
         raise TypeError(
             f"penalty_factor must map names to numbers, but is {described(given)}."
@@ -50,4 +48,15 @@ def penalty_factors(design: Design, keep: Any, given: Any) -> Floats | None:
                 f"keep and penalty_factor give {name!r} two different factors."
             )
         factors[columns] = value
+    for indicator, host in design.indicators.items() if by_terms else ():
+        if np.isnan(factors[indicator]):
+            factors[indicator] = factors[host]
     return np.where(np.isnan(factors), 1.0, factors)
+
+
+def _by_name(design: Design, values: list[Any]) -> dict[str, Any]:
+    """Name a value for each slope. Those for the indicators of gaps may be left off."""
+    p = len(design.slopes)
+    if len(values) not in (p, p - len(design.indicators)):
+        raise ValueError(f"penalty_factor has {len(values):,} values for {p:,} slopes.")
+    return dict(zip(design.slopes, values, strict=False))

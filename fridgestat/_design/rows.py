@@ -142,6 +142,13 @@ def subset_rows(labels: pd.Index, subset: Any) -> Ints:
     return np.flatnonzero(labels.isin(chosen))
 
 
+def none_of(gaps: Mapping[str, Bools], n_rows: int) -> Bools:
+    complete = np.ones(n_rows, bool)
+    for gap in gaps.values():
+        complete &= ~gap
+    return complete
+
+
 def complete_rows(
     gaps: Mapping[str, Bools],
     table: Table,
@@ -155,9 +162,7 @@ def complete_rows(
     would take out the ``removable`` ones.
     """
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
-    complete = np.ones(len(table), bool)
-    for gap in gaps.values():
-        complete &= ~gap
+    complete = none_of(gaps, len(table))
     n, lost = len(table), int((~complete).sum())
     if not lost:
         return complete
@@ -168,7 +173,7 @@ def complete_rows(
     if missing == "raise":
         refuse_gaps(blame, table.label(int(np.argmin(complete))))
     if lost > TOLERATED_SHARE * n:
-        cure = _cure(gaps, emptiest, table, optional, removable)
+        cure = _cure(gaps, emptiest, table, optional, removable, missing == "fill")
         if lost == n:
             raise DataError(
                 f"No row is complete: each of the {n:,} has a missing value. The "
@@ -185,7 +190,7 @@ def complete_rows(
 def refuse_gaps(blame: str, first_row: str) -> NoReturn:
     raise DataError(
         f"Values are missing (NaN) in {blame}, first in row {first_row}. Fill them in, "
-        'or pass missing="drop".'
+        'or pass missing="drop" or missing="fill".'
     )
 
 
@@ -195,6 +200,7 @@ def _cure(
     table: Table,
     optional: Container[str],
     removable: Container[str],
+    fills: bool,
 ) -> str:
     """Name the emptiest columns whose removal would save nine tenths of the rows."""
     last = table.names[-1]
@@ -212,7 +218,7 @@ def _cure(
         lost |= gaps[culprits.pop()]
     if not culprits:
         return "Only filling those in would keep the rows."
-    fill = 'Fill them in (where a gap means "none", make that a level with fillna)'
+    fill = "Fill them in" + ', as missing="fill" does for prediction' * (not fills)
     few = len(culprits) < min(len(table.names) - 1, _MOST_LISTED + 1)
     if not (few and all(name in removable for name in culprits)):
         return f"{fill}, or leave out {listing(culprits)}."

@@ -11,7 +11,6 @@ import pandas as pd
 
 from fridgestat._core import Family
 from fridgestat._design import kinds
-from fridgestat._design.build import Source
 from fridgestat._design.composite import side_by_side, with_event
 from fridgestat._design.context import Context
 from fridgestat._design.expressions import resolve
@@ -28,6 +27,7 @@ from fridgestat._design.table import (
     refuse_dask,
 )
 from fridgestat._design.terms import Terms, Variable, expand
+from fridgestat._design.variables import Source
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataError, DataWarning, _warn
 
@@ -209,6 +209,12 @@ def read_endog(
     endog: Any, labels: pd.Index | int, family: Family
 ) -> tuple[pd.Series | Floats, str, pd.Index]:
     """Return a response of one column or several, its name, and its own index."""
+    if family.survival and isinstance(endog, np.ndarray) and endog.dtype.names:
+        # scikit-survival's has a boolean event, and then the time.
+        fields = sorted(
+            endog.dtype.names, key=lambda name: endog.dtype[name].kind == "b"
+        )
+        endog = np.column_stack([endog[name] for name in fields])
     several = family.two_classes and (
         isinstance(endog, pd.DataFrame) or as_array(endog).ndim == 2
     )

@@ -107,6 +107,16 @@ def without_gaps(numbers: Numbers) -> tuple[Numbers, Numbers]:
     return filled, gaps
 
 
+def filled(numbers: Numbers, values: Floats) -> Numbers:
+    """Return the numbers with a value for each column in place of its NaN."""
+    if not is_sparse(numbers):
+        return np.where(np.isnan(numbers), values, numbers)
+    numbers, gaps = numbers.copy(), np.isnan(numbers.data)
+    numbers.data[gaps] = values[_columns(numbers)[gaps]]
+    numbers.eliminate_zeros()
+    return numbers
+
+
 def largest_sizes(numbers: Numbers) -> Floats:
     """Return the largest absolute value in each column of a sparse array."""
     sizes = np.zeros(numbers.shape[1])

@@ -33,9 +33,9 @@ class Table:
             )
 
     def __contains__(self, name: str) -> bool:
-        return self._place(name) is not None
+        return self.place(name) is not None
 
-    def _place(self, name: str) -> Any:
+    def place(self, name: str) -> Any:
         """Find a name, or the only one that is the same without its padding."""
         if name in self._places:
             return self._places[name]
@@ -73,11 +73,11 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         """Return a copy of one column in its plain type, indexed by position."""
-        return plain(self.frame.iloc[:, self._place(name)], name)
+        return plain(self.frame.iloc[:, self.place(name)], name)
 
     def labels(self, name: str) -> pd.Series:
         """Return a `column` whose values only tell groups apart."""
-        return plain_labels(self.frame.iloc[:, self._place(name)], name)
+        return plain_labels(self.frame.iloc[:, self.place(name)], name)
 
     def numbers(self, names: Sequence[str]) -> Numbers:
         """Return some `numeric` or `sparse` columns, as a view if possible."""
@@ -98,7 +98,7 @@ class Table:
 
     def take(self, rows: Any, names: Sequence[str]) -> "Table":
         """Return some rows of some columns."""
-        part = self.frame.iloc[:, _as_slice([self._place(name) for name in names])]
+        part = self.frame.iloc[:, _as_slice([self.place(name) for name in names])]
         return Table(part.iloc[rows], list(names))
 
     def label(self, row: int) -> str:

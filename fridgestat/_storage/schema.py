@@ -20,7 +20,8 @@ from fridgestat._core import (
 from fridgestat._design.blocks import Block, Coding, Run
 from fridgestat._design.design import Design
 from fridgestat._design.expressions import Expression
-from fridgestat._design.factors import Factor, Probe
+from fridgestat._design.factors import Factor, Fill, Probe
+from fridgestat._design.memory import Memory
 from fridgestat._design.rows import Rows
 from fridgestat._design.transforms import State
 from fridgestat._design.weights import Weighting
@@ -118,8 +119,11 @@ RECORDS = {
         "counts_trials: flag?",
         "empty_columns = empty: sequence?",
         "n_buckets: whole?",
+        "fills_gaps: flag?",
+        "medians: dict?",
+        "filled: dict?",
     ),
-    "plain_columns": _record(Run, "names: sequence"),
+    "plain_columns": _record(Run, "names: sequence", "marks_gaps: flag?"),
     "block": _record(
         Block,
         "term: text",
@@ -138,12 +142,22 @@ RECORDS = {
         "pools_rows = pooled: flag",
         "probe: probe | null",
         "numeric_inputs: sequence",
+        "memory: memory?",
+        "fill: fill | null?",
+        "merged_levels = merged: sequence?",
+        "merged_level: text | null?",
+        "level_shares = shares: vector | null?",
+    ),
+    "memory": _record(Memory, "statistics: dict", "types: dict", "opaque: flag"),
+    "fill": _record(
+        Fill, "inputs: dict", "medians: vector | null", "level: text | null"
     ),
     "expression": _record(
         Expression,
         "code: text",
         "columns = inputs: sequence",
         "context_names = outer: sequence",
+        "converts: flag?",
     ),
     "transform": _record(State, "kind: text", "learnt: dict", "shape: sequence"),
     "probe": _record(Probe, "inputs: dict", "values: vector | matrix"),

@@ -10,6 +10,7 @@ import pandas as pd
 from fridgestat import _options as check
 from fridgestat._core import Family, FollowUp, Outcomes
 from fridgestat._design.new_rows import NewRows
+from fridgestat._design.wording import listing
 from fridgestat._limits import require_memory
 from fridgestat._report.tuning import error_name
 from fridgestat._tuning.metrics import mean_deviances, metrics
@@ -27,6 +28,7 @@ class Predictions:
     eta: Floats
     offset: Floats | None
     follow_up: FollowUp | None
+    unseen: dict[str, Bools]  # For each factor, the rows that have a new level.
 
     def metrics(self, rows: Bools) -> dict[str, float]:
         """Return the fit's own metrics."""
@@ -80,19 +82,27 @@ def predictions(
     eta = new.linear(params, known, unseen)
     if results._inputs.absorbs:
         eta += new.in_strata(results._intercepts(params), strata, unseen)
-    return Predictions(family, y, share, eta, known, follow_up)
+    return Predictions(family, y, share, eta, known, follow_up, new.unseen)
 
 
 def complete_rows(every: Sequence[Predictions]) -> Bools:
     """Find the rows that every fit and replicate can score, and warn of the rest."""
     gaps = [np.isnan(one.eta.sum(axis=1) + one.y + one.weights) for one in every]
     complete: Bools = ~np.logical_or.reduce(gaps)
+    if complete.all():
+        return complete
+    unseen = {name: rows for one in every for name, rows in one.unseen.items()}
+    new = np.logical_or.reduce([np.zeros_like(complete), *unseen.values()]) & ~complete
+    level = f"a level of {listing(unseen)} that the model was not fitted with"
+    causes = [
+        (int(np.sum(~complete & ~new)), "missing values"),
+        (int(np.sum(new)), level),
+    ]
+    (count, cause), *others = [pair for pair in causes if pair[0]]
+    told = f"{count:,} of {len(complete):,} test rows have {cause}"
+    told += "".join(f", and {count:,} have {cause}" for count, cause in others)
+    cure = ' unseen="average" scores a new level.' * bool(new.any())
     if not complete.any():
-        raise DataError("The test data have no complete row.")
-    if not complete.all():
-        _warn(
-            f"{np.sum(~complete):,} of {len(complete):,} test rows have missing "
-            "values, and are left out.",
-            DataWarning,
-        )
+        raise DataError(f"The test data have no complete row: {told}.{cure}")
+    _warn(f"{told}, and are left out.{cure}", DataWarning)
     return complete

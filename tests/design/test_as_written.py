@@ -71,8 +71,6 @@ def test_an_or_of_conditions_is_still_one(frame):
         "pd.qcut(a, 3, labels=False)",
         "pd.cut(a, 3, labels=False)",
         "pd.qcut(a, 2, labels=['low', 'high'])",
-        "I(a / a.std())",
-        "a.clip(upper=a.quantile(0.9))",
         "I(a - a.groupby(g).transform('mean'))",
     ],
 )

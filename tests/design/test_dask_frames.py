@@ -278,3 +278,46 @@ def test_a_cluster_that_loses_a_worker_half_way(table, cluster, tmp_path):
     theirs = Fridge.from_formula(RICH, table).fit(2, 0.05)
     assert_allclose(ours.params, theirs.params, rtol=1e-6, atol=1e-8)
     assert_allclose(predicted, theirs.predict(table), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda d: d[:-1], lambda d: d.assign(b=d.b + 1e-9), lambda d: d.assign(f="new")],
+)
+def test_a_source_that_changes_between_the_passes_is_refused(table, change):
+    reads = []
+
+    def read(number):
+        reads.append(number)
+        part = table.iloc[1500 * number : 1500 * number + 1500]
+        return change(part) if len(reads) == 4 else part
+
+    frame = dd.from_map(read, range(2), meta=table.iloc[:0])
+    with pytest.raises(DataError, match="other rows the second time"):
+        Fridge.from_formula("y ~ b + f", frame)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "b.clip(upper=b.quantile(0.99))",
+        "a.fillna(a.median())",
+        "I(center(b) / b.std())",
+        "winsorised(b)",
+    ],
+)
+def test_a_partitions_statistic_is_never_used(table, term):
+    def winsorised(x):
+        return x.clip(upper=x.quantile(0.99))
+
+    with pytest.raises(FormulaError, match="depends on the other rows"):
+        Fridge.from_formula(f"y ~ {term}", parts(table, 3))
+
+
+def test_transforms_of_dates(table):
+    days = pd.Timestamp("2020") + pd.to_timedelta(table.g, "D")
+    dated, formula = table.assign(day=days), "y ~ center(day) + b:standardize(day)"
+    ours, theirs = (
+        Fridge.from_formula(formula, d).fit(0, 0) for d in (parts(dated, 3), dated)
+    )
+    assert_allclose(ours.params, theirs.params, rtol=1e-6)

@@ -211,23 +211,13 @@ def test_whole_numbers_do_not_wrap_around(frame):
 def test_an_expression_that_pools_its_rows_warns_on_new_data(frame):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        fit = Fridge.from_formula("y ~ I(a - a.mean())", frame).fit_extreme(1)
+        fit = Fridge.from_formula("y ~ a.rank()", frame).fit_extreme(1)
     with pytest.warns(FormulaWarning, match="depends on all the rows"):
         fit.predict(frame.head())
 
 
-@pytest.mark.parametrize(
-    "term",
-    [
-        "I(k / k.max())",
-        "I(k - k.median())",
-        "I(a - a.min())",
-        "g.astype('category').cat.codes",
-    ],
-)
-def test_pooling_is_noticed_whatever_the_statistic(frame, term):
-    frame["k"] = np.arange(60) % 5
-    fit = Fridge.from_formula(f"y ~ {term}", frame).fit_extreme(1)
+def test_the_codes_of_categories_found_in_the_rows_warn(frame):
+    fit = Fridge.from_formula("y ~ g.astype('category').cat.codes", frame).fit(1, 0)
     with pytest.warns(FormulaWarning, match="depends on all the rows"):
         fit.predict(frame.head(1))
 
@@ -275,3 +265,9 @@ def test_a_series_from_the_caller_is_copied(frame):
 def test_removing_what_is_not_there_warns(frame):
     with pytest.warns(FormulaWarning, match=r"`- np.exp\(a\)` removes nothing"):
         assert names("y ~ . - np.exp(a)", frame) == names("y ~ . - y", frame)
+
+
+def test_statsmodels_options_for_errors_say_where_they_go(prostate):
+    for fit in (prostate.fit, prostate.fit_extreme):
+        with pytest.raises(TypeError, match=r"debias\(cov_type="):
+            fit(2, cov_type="HC3")

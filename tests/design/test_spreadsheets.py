@@ -3,6 +3,7 @@
 import io
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -62,3 +63,28 @@ def test_the_message_names_the_cause_and_an_option_that_cures_it(text, cause, cu
 def test_row_numbers_are_pointed_out():
     with pytest.warns(DataWarning, match="index_col=0"):
         fit(TRAIN.to_csv())
+
+
+@pytest.mark.parametrize("missing", ["drop", "fill"])
+@pytest.mark.parametrize("layout", ["last", "first", "before means", "rounded"])
+def test_a_row_of_totals_is_named(frame, layout, missing):
+    rows = frame.drop(columns="g")
+    total = rows.sum().to_frame("all").T
+    pieces = {
+        "last": [rows, total],
+        "first": [total, rows],
+        "before means": [rows, total, rows.mean().to_frame("mean").T],
+        "rounded": [rows.round(1), total.round(0).assign(c=0.3)],
+    }
+    data = pd.concat(pieces[layout])
+    with pytest.warns(DataWarning, match="Row 'all' looks like a row of totals.*'y'"):
+        Fridge.from_formula("y ~ .", data, missing=missing)
+    with pytest.warns(DataWarning, match="Row 'all' looks like a row of totals"):
+        Fridge(data.y, data[["a", "b"]])
+
+
+def test_counts_that_add_up_by_chance_are_no_totals():
+    rng = np.random.default_rng(0)
+    for n in (6, 12, 30):
+        for _ in range(30):
+            Fridge(rng.normal(size=n), rng.poisson(0.7, (n, 3)) - (n == 12))

@@ -121,7 +121,7 @@ def test_a_function_of_ones_own_is_not_taken_for_its_namesake(frame, file):
         ('"kind": "fit"', '"novelty": 1, "kind": "fit"', "field 'novelty'.*newer"),
         ('"kind": "fit"', '"kind": "forest"', "'forest' results.*newer"),
         ("lasso_penalty", "novel_penalty", "'novel_penalty'.*newer"),
-        ('"gaussian"', '"tweedie"', "family 'tweedie'.*newer"),
+        ('"gaussian"', '"ordinal"', "family 'ordinal'.*newer"),
         ('"numpy", "exp"', '"numpy", "gone"', "numpy.gone, which this version"),
         ('"n_rows": 60', '"n_rows": 6000', "damaged"),
         ('"format_version": 3', '"format_version": "3"', "damaged"),

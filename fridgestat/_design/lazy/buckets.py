@@ -9,13 +9,14 @@ import pandas as pd
 from fridgestat._core import BUCKETS, Family
 from fridgestat._design import kinds
 from fridgestat._design.design import Design
-from fridgestat._design.lazy.survey import Reader, none_of
+from fridgestat._design.lazy.survey import Reader, fingerprint
 from fridgestat._design.new_rows import NewRows
-from fridgestat._design.rows import Rows
+from fridgestat._design.rows import Rows, none_of
 from fridgestat._design.table import Table
 from fridgestat._design.weights import refuse_broken_frequencies
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._types import Floats, Ints
+from fridgestat.exceptions import DataError
 
 # The design is built for about this many values at a time.
 _VALUES_AT_ONCE = 4 * 10**6
@@ -83,7 +84,14 @@ class Dealer:
     family: Family
     by_frequency: bool
 
-    def moments(self, frame: pd.DataFrame, first_position: int) -> Moments:
+    def moments(self, frame: pd.DataFrame, first_position: int, seen: int) -> Moments:
+        """Reduce a partition, whose fingerprint in the first pass was ``seen``."""
+        if fingerprint(frame) != seen:
+            raise DataError(
+                "The Dask frame is read twice, and gave other rows the second time. "
+                "If its source is changing or random, use data.persist(), or write it "
+                "to files."
+            )
         frame = frame.set_axis(self.reader.names, axis=1)
         width = len(self.design.slopes) + 1
         total, step = Moments.empty(width), max(_VALUES_AT_ONCE // width, 50 * BUCKETS)
@@ -99,7 +107,7 @@ class Dealer:
 
     def _reduced(self, rows: NewRows, positions: Ints) -> Moments:
         every = np.arange(len(self.design.slopes))
-        x = self.design.matrix(rows.table, every, unseen="nan")
+        x = np.hstack(list(rows.parts(every, unseen="nan")))
         y, offset = rows.response(self.family, None).y, rows.offset(None)
         y = y if offset is None else y - offset
         complete = ~(np.isnan(x).any(axis=1) | np.isnan(y))

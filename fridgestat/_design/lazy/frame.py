@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from fridgestat._core import BUCKETS, Family
-from fridgestat._design.blocks import Block
-from fridgestat._design.build import Source, build
+from fridgestat._design.build import build
 from fridgestat._design.design import Design
 from fridgestat._design.extras import check_roles, read_extra
-from fridgestat._design.factors import name_of
+from fridgestat._design.factors import Reading, name_of
 from fridgestat._design.lazy.buckets import Dealer, Moments, stand_ins
 from fridgestat._design.lazy.survey import Reader, Survey
 from fridgestat._design.lazy.transforms import stateful_calls
-from fridgestat._design.probes import pools_mixed_rows
 from fridgestat._design.rows import TOLERATED_SHARE, Rows, refuse_gaps
 from fridgestat._design.sources import named_table, read_formula
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable, inputs_of
+from fridgestat._design.tidying import Tally, Tidying
+from fridgestat._design.variables import Source
 from fridgestat._design.weights import Weighting
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, WeightType
@@ -77,16 +77,23 @@ class LazySource:
         wanted = {name for variable in calls for name in inputs_of(variable)}
         places = [k for k, name in enumerate(table.names) if name in wanted]
         names = [table.names[k] for k in places]
-        self._reader = Reader(names, calls, None if groups in used else groups, context)
+        labels = None if groups in used else groups
+        self._reader = Reader(names, calls, labels, given.get("weights"), context)
         self._partitions = data[[data.columns[k] for k in places]].to_delayed()
 
-    def design(self, missing: str) -> Design:
+    def design(self, tidying: Tidying) -> Design:
         """Make the first pass."""
+        if tidying.fills:
+            raise ValueError(
+                'missing="fill" needs medians, which would take more passes over a '
+                "Dask frame. Fill the gaps first, as with data.fillna(values)."
+            )
         reader = self._reader
         self._survey = survey = _reduce(
             reader.survey, reader.merged, [(part,) for part in self._partitions]
         )
-        _check_gaps(survey, missing)
+        _refuse_pooled(survey.pooled)
+        _check_gaps(survey, tidying.missing)
         # Repeated, so that a factor's levels are not taken for identifiers.
         size = max(
             min(survey.n_complete, 3 * len(survey.examples)), len(survey.examples)
@@ -106,12 +113,20 @@ class LazySource:
                 variable: [call.state(next(spreads)) for call in calls]
                 for variable, calls in reader.calls.items()
             },
+            tallies={
+                variable: Tally(
+                    Reading(pd.Series(own.index), np.zeros(len(own), bool)),
+                    counts=own["weight" if tidying.by_frequency else "rows"].to_numpy(),
+                    weights=own["weight"].to_numpy(),
+                )
+                for variable, own in survey.tallies.items()
+            },
+            whole=False,
+            check_width=_refuse_width,
         )
-        design = replace(
-            build(source, self._family, "drop")[0], extras=dict(self.given)
-        )
-        _check_design(design, table)
-        return design
+        design = build(source, self._family, tidying._replace(missing="drop"))[0]
+        _check_design(design)
+        return replace(design, extras=dict(self.given))
 
     def reduce(
         self, design: Design, weight_type: WeightType | None
@@ -119,7 +134,8 @@ class LazySource:
         """Make the second pass."""
         dealer = Dealer(self._reader, design, self._family, weight_type == "frequency")
         starts = np.cumsum([0, *self._survey.lengths]).tolist()
-        tasks = list(zip(self._partitions, starts[:-1], strict=True))
+        seen = self._survey.fingerprints
+        tasks = list(zip(self._partitions, starts[:-1], seen, strict=True))
         moments: Moments = _reduce(dealer.moments, Moments.merged, tasks)
         if (n_obs := int(moments.individuals.sum())) < 2:
             raise DataError(
@@ -210,31 +226,33 @@ def _check_gaps(survey: Survey, missing: str) -> None:
         )
 
 
-def _check_design(design: Design, examples: Table) -> None:
+def _refuse_pooled(names: list[str]) -> None:
+    if names:
+        raise FormulaError(
+            f"`{names[0]}` depends on the other rows, so it would differ with the "
+            "partitions. Use center() or standardize(), write its statistics as "
+            "numbers, or make it a column."
+        )
+
+
+def _check_design(design: Design) -> None:
+    # These may show only beside a transform, or across the partitions.
+    _refuse_pooled([f.name for f in design.factors if f.pooled or f.memory.statistics])
     for factor in design.factors:
-        if factor.pooled or pools_mixed_rows(factor, examples, design.context):
-            raise FormulaError(
-                f"`{factor.name}` depends on the other rows, so it would differ with "
-                "the partitions. Use center() or standardize(), or make it a column."
-            )
         if factor.states and factor.levels is not None:
             raise FormulaError(
                 f"The levels of `{factor.name}` depend on a stateful transform, which "
                 "would take another pass over a Dask frame. Make it a column first."
             )
-    widest = max(design.blocks, key=lambda block: block.width)
-    blame = (
-        f" `{widest.term}` has {widest.width:,}." if isinstance(widest, Block) else ""
-    )
-    _refuse_width(len(design.slopes), blame)
+    _refuse_width(len(design.slopes))
 
 
-def _refuse_width(n_columns: int, blame: str = "") -> None:
+def _refuse_width(n_columns: int, what: str = "The formula") -> None:
     if n_columns > _MOST_COLUMNS:
         raise TooLargeError(
-            f"The formula makes {n_columns:,} columns, and for a Dask frame the limit "
+            f"{what} makes {n_columns:,} columns, and for a Dask frame the limit "
             f"is {_MOST_COLUMNS}, since their products are kept for each of {BUCKETS} "
-            f"buckets.{blame} Use fewer terms or levels."
+            f"buckets. Use fewer terms or levels."
         )
     require_memory(
         (2 + _MERGED_AT_ONCE) * BUCKETS * n_columns**2,

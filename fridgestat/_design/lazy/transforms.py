@@ -2,19 +2,18 @@
 
 import ast
 import contextlib
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from patsy import mgcv_cubic_splines, splines, state
+from patsy import state
 
-from fridgestat._design.calls import transform_class
+from fridgestat._design.calls import SPLINES, transform_class
 from fridgestat._design.context import STANDARD, Context
 from fridgestat._design.expressions import Expression
 from fridgestat._design.terms import Variable
 from fridgestat._design.transforms import State
 from fridgestat._types import Floats
 from fridgestat.exceptions import FormulaError
-
-_SPLINES = (splines.BS, mgcv_cubic_splines.CR, mgcv_cubic_splines.CC)
 
 
 class Spread(NamedTuple):
@@ -90,7 +89,7 @@ def stateful_calls(variable: Variable, context: Context) -> list[Call]:
                 "data, which would take another pass over a Dask frame. Compute them "
                 "first, and give them as numbers."
             )
-        calls.append(Call(transform, Expression(code, variable.inputs, variable.outer)))
+        calls.append(Call(transform, replace(variable, code=code)))
     return calls
 
 
@@ -105,7 +104,7 @@ def _transform(node: ast.expr, scope: dict[str, Any]) -> Any:
 
 
 def _check(code: str, transform: Any, options: dict[Any, Any], n_args: int) -> None:
-    if transform in _SPLINES:
+    if transform in SPLINES:
         constraints = getattr(options.get("constraints"), "value", None)
         if ("knots" not in options and n_args < 3) or constraints == "center":
             raise FormulaError(
