@@ -35,12 +35,13 @@ from fridgestat._inference.covariance import (
 from fridgestat._inference.maximum import Maximum
 from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
-
-_CAVEAT = (
-    "These p-values and intervals ignore the selection: the same rows chose the\n"
-    "columns, so they overstate the evidence. Quote debias() or, for a Gaussian\n"
-    "extreme fit, selective_inference()."
+from fridgestat.results._refit_results import (
+    SelectedGLMResults,
+    SelectedOLSResults,
+    SelectedPHRegResults,
+    SelectedWLSResults,
 )
+
 _FREQUENCIES = (
     "\nThe table allows for the frequency weights. statsmodels' own diagnostics,\n"
     "robust errors and prediction intervals take each row once."
@@ -53,43 +54,6 @@ _WEIGHTS = (
     "\nThe table allows for the weights. statsmodels' own likelihood, residuals and\n"
     "baseline hazard ignore them."
 )
-
-
-class _Selected:
-    """Adds caveats to statsmodels' summaries."""
-
-    caveat = _CAVEAT
-
-    def summary(self, *args: Any, **options: Any) -> Any:
-        summary = super().summary(*args, **options)  # type: ignore[misc]
-        summary.add_extra_txt([*filter(None, [summary.extra_txt]), "", self.caveat])
-        return summary
-
-    def summary2(self, *args: Any, **options: Any) -> Any:
-        summary = super().summary2(*args, **options)  # type: ignore[misc]
-        summary.add_text(self.caveat.replace("\n", " "))
-        return summary
-
-
-class SelectedOLSResults(_Selected, lm.OLSResults):  # type: ignore[misc]
-    pass
-
-
-class SelectedWLSResults(_Selected, lm.RegressionResults):  # type: ignore[misc]
-    pass
-
-
-class SelectedGLMResults(_Selected, glm.GLMResults):  # type: ignore[misc]
-    pass
-
-
-class SelectedPHRegResults(ph.PHRegResults):  # type: ignore[misc]
-    caveat = _CAVEAT
-
-    def summary(self, *args: Any, **options: Any) -> Any:
-        summary = super().summary(*args, **options)
-        summary.add_text(self.caveat.replace("\n", " "))
-        return summary
 
 
 class _Columns(NamedTuple):
@@ -137,9 +101,8 @@ def refit(
         root_weights = np.sqrt(weights * sample.family.information(results.mu))
         errors = endog.to_numpy() - results.mu
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
-        if (
-            not sample.family.canonical
-        ):  # statsmodels' sandwich has the observed Hessian.
+        if not sample.family.canonical:
+            # statsmodels' sandwich has the observed Hessian.
             curvature = results.model.hessian_factor(results.params, scale=1.0)
             observed = np.sqrt(np.maximum(curvature, control.LEAST_VARIANCE))
             residual, root_weights = residual * root_weights / observed, observed
@@ -148,6 +111,7 @@ def refit(
         results.caveat += _FREQUENCIES
     if chosen != "nonrobust":
         _use_sandwich(results, chosen, sample, columns, root_weights, residual)
+    results.design, results.selected = design, selected
     return wrapper(results)
 
 
@@ -289,7 +253,7 @@ def _hazards(
     chosen = cov_type or usual_cov_type(sample)
     model.groups = clusters(sample, chosen)
     results = SelectedPHRegResults(model, maximum.slopes, maximum.covariance)
-    results.cov_type = chosen
+    results.design, results.selected, results.cov_type = design, selected, chosen
     if chosen != "nonrobust":
         results.caveat += f"\nThe standard errors are robust ({chosen})."
     if design.weighting is not None:
