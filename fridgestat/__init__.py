@@ -29,6 +29,7 @@ from fridgestat.results.debiased import DebiasedResults
 from fridgestat.results.fit import FridgeResults
 from fridgestat.results.path import FridgePath
 from fridgestat.results.prediction import PredictionResults
+from fridgestat.results.report import Report
 from fridgestat.results.selective import SelectiveResults
 from fridgestat.results.tms import TMSSelection
 
@@ -52,6 +53,7 @@ __all__ = [
     "LoadError",
     "PredictionResults",
     "RangeWarning",
+    "Report",
     "SelectiveResults",
     "SeparationWarning",
     "Summary",

@@ -29,6 +29,12 @@ def require(ax: Any) -> None:
         )
 
 
+def is_axes(value: Any) -> bool:
+    from matplotlib.axes import Axes
+
+    return isinstance(value, Axes)
+
+
 def axes(ax: Any, rows: Collection[object] | None = None) -> Any:
     """Return ``ax``, or those of a new figure with room for some named rows."""
     require(ax)

@@ -155,7 +155,7 @@ def comparison_summary(
     ]
     if hidden := len(names) - len(listed):
         legend.append(f"Not listed: {counted(hidden, 'column')} that no fit selects.")
-    legend.append(folding_note(pd.DataFrame(), len(set(folded.values()))))
+    legend.append(folding_note(()) if folded else "")
     footer = joined([*dict.fromkeys(legend), _symbols_note(rows, entries)])
     totals, values, spreads = _totals(entries, test, view)
 

@@ -63,7 +63,7 @@ def in_view(frame: pd.DataFrame, view: View) -> pd.DataFrame:
     if view.ratio is None:
         return frame
     frame = frame.drop(columns="std err", errors="ignore")
-    scaled = ["coef", *filter(is_limit, frame.columns)]
+    scaled = [*frame.filter(["coef", "debiased"]), *filter(is_limit, frame.columns)]
     with np.errstate(over="ignore"):
         frame[scaled] = np.exp(frame[scaled])
     return frame.rename(columns={"coef": view.ratio})
@@ -87,6 +87,8 @@ def written(frame: pd.DataFrame, view: View) -> list[Row]:
     estimate = number if view.ratio is None else formats.ratio_format(view.digits)
 
     def write(heading: str, value: float, scale: float) -> str:
+        if math.isnan(value) and heading not in (frame.columns[0], "debiased"):
+            return ""
         if heading.startswith("P"):
             return formats.p_value(value)
         if heading in ("t", "z") and view.digits:
@@ -99,8 +101,7 @@ def written(frame: pd.DataFrame, view: View) -> list[Row]:
     every = zip(frame.index, frame.to_numpy(), row_scales(frame, view), strict=True)
     for name, cells, scale in every:
         pairs = zip(frame.columns, cells, strict=True)
-        first, *rest = (write(heading, cell, scale) for heading, cell in pairs)
-        rows.append((str(name), [first, *(text.replace("n/a", "") for text in rest)]))
+        rows.append((str(name), [write(*pair, scale) for pair in pairs]))
     return rows
 
 

@@ -40,7 +40,10 @@ def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
 
 def covariance_name(objective: Objective, debiased: Debiased) -> str:
     """Tell a likelihood's own errors from those that a dispersion has widened."""
-    widened = debiased.scale > 1 and not objective.family.least_squares
+    family = objective.family
+    widened = debiased.scale > 1 and not (
+        family.least_squares or family.free_dispersion
+    )
     scaled = debiased.cov_type == "nonrobust" and widened
     return f"{debiased.cov_type}, scaled" if scaled else debiased.cov_type
 
@@ -144,7 +147,13 @@ def debiased_summary(
         title="Debiased Fridge Results",
         facts=(left, right),
         body=listed_body(
-            design, objective, frame[listed], places[listed], view, footer
+            design,
+            objective,
+            frame[listed],
+            places[listed],
+            view,
+            footer,
+            notes.dropped_notes(design, view),
         ),
         frame=frame,
         brief=(
@@ -198,7 +207,7 @@ def _nodewise_advice(
     n = design.n_counted if survival is None else survival.n_events
     if not debiased.nodewise or debiased.n_screened or len(design.names) >= n:
         return ""
-    advice = f"nodewise=0 gives plain {_unpenalised(objective)}"
+    advice = f"debias(nodewise=0) gives plain {_unpenalised(objective)}"
     if objective.family.least_squares:
         return Advised.of("", f"{advice}.")
     units = "rows" if survival is None else "events"

@@ -1,5 +1,6 @@
 """Which coefficients a table lists, with one line for a factor of many levels."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +9,9 @@ import pandas as pd
 from fridgestat._core import Grouping, Objective
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
-from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.estimates import View, written
 from fridgestat._report.formats import p_value, percent
-from fridgestat._report.notes import dropped_notes
 from fridgestat._report.parts import Advised, Body, Row, joined
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Bools, Ints
@@ -90,21 +89,31 @@ def listed_body(
     places: Ints,
     view: View,
     unlisted: str,
+    remarks: Sequence[str] = (),
 ) -> Body:
     """Write the rows of ``frame``, which are those of the params at ``places``."""
     rows: dict[int, Row] = dict(enumerate(written(frame, view)))
     folded = {} if view.details else folded_terms(design, objective, places)
+    controls = control_columns(design, objective)
+    filled = np.zeros(frame.shape[1], bool)
     for label, own in folded.items():
-        rows[own[0]] = label, [_for_all(frame[h].iloc[own]) for h in frame.columns]
+        cells = [_for_all(frame[heading].iloc[own]) for heading in frame.columns]
+        if controls[places[own[0]] - 1]:  # Nobody tests these, or selects them.
+            cells = [""] * len(cells)
+        if len(cells) == 1:  # Then there is room for the range of the estimates.
+            ends = frame.iloc[own, 0].argmin(), frame.iloc[own, 0].argmax()
+            cells = [" to ".join(rows[own[k]][1][0] for k in ends)]
+        rows[own[0]] = label, cells
+        filled |= np.array(cells) != ""
         for k in own[1:]:
             del rows[k]
     singly = np.delete(places, np.concatenate([places[:0], *folded.values()]))
     legend = [
         reference_note(design, singly),
         unlisted,
-        folding_note(frame, len(folded)),
+        folding_note(list(frame.columns[filled])) if folded else "",
     ]
-    legend += dropped_notes(design, view)
+    legend += remarks
     return Body("", list(frame.columns), list(rows.values()), footer=joined(legend))
 
 
@@ -115,13 +124,11 @@ def _for_all(column: pd.Series) -> str:
     return p_value(column.min()) if str(column.name).startswith("P(") else ""
 
 
-def folding_note(frame: pd.DataFrame, count: int) -> str:
-    if not count:
-        return ""
-    best = [f"least {h}" for h in frame.columns if str(h).startswith("P(")]
-    best += ["greatest share selected"] * ("selected" in frame)
-    note = f"{counted(count, 'term')} of many columns {'has' if count == 1 else 'have'}"
-    note += " one line" + " each" * (count > 1)
+def folding_note(headings: Sequence[str]) -> str:
+    """Explain the folded lines, which have a number under these headings."""
+    best = [f"least {heading}" for heading in headings if heading.startswith("P(")]
+    best += ["greatest share selected"] * ("selected" in headings)
+    note = "A term of many columns has one line"
     note += f", with the {' and '.join(best)} among them." if best else "."
     return Advised.of(note, "details=True lists the columns.")
 

@@ -99,6 +99,8 @@ def data_facts(design: Design, objective: Objective) -> list[Fact]:
     roles = {role: name or "as given" for role, name in design.extras.items()}
     for role, factors in design.specials.items():
         roles[role] = ", ".join(factor.name for factor in factors)
+    if "strata" in roles:
+        roles["strata"] += f" ({len(design.strata):,})"
     if design.weighting is not None and "weights" in roles:
         roles["weights"] += f" ({design.weighting.weight_type})"
     facts = [
@@ -185,7 +187,8 @@ def _model_notes(
     design: Design, objective: Objective, knot: float | None, view: View
 ) -> list[str]:
     notes = data_notes(design)
-    if (gamma := getattr(objective.penalty, "gamma", None)) is not None:
+    gamma = getattr(objective.penalty, "gamma", None)
+    if gamma is not None:
         note = f"The penalty's gamma is {gamma:g}"
         if objective.penalty.bounded:
             note += f", and its knot is {'lambda' if knot is None else digits(knot)}"
@@ -409,6 +412,15 @@ def spread_note(interval: str) -> str:
     )
 
 
+def fewer_columns_note(draws: Draws) -> str:
+    if draws.method != "pairs" or not isinstance(draws.recipe.log_lam, LamPlan):
+        return ""
+    return (
+        "A resample has fewer distinct rows than the data, so its tuned fit tends to "
+        "select fewer columns than new data would."
+    )
+
+
 def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
     units = " of whole groups" if grouped else ""
     notes = [
@@ -417,11 +429,7 @@ def bootstrap_notes(draws: Draws, grouped: bool, interval: str) -> list[str]:
         "with a non-zero coefficient.",
         spread_note(interval),
     ]
-    if draws.method == "pairs" and isinstance(draws.recipe.log_lam, LamPlan):
-        notes[0] += (
-            " A resample has fewer distinct rows than the data, so its tuned fit tends "
-            "to select fewer columns than new data would."
-        )
+    notes[0] = joined([notes[0], fewer_columns_note(draws)])
     if len(draws.numbers) < draws.reps:
         notes.append(failure_note(draws)[0])
     return notes

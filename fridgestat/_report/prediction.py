@@ -48,16 +48,16 @@ def prediction_summary(
         lines = [
             f"The intervals are CV+, from {len(conformal.errors):,} folds (seed "
             f"{conformal.seed}). They hold about {100 * (1 - alpha):g}% of new "
-            "responses, on average over rows that are like the training rows. They "
-            "widen where the held-out errors grow with the prediction, but not for a "
-            "row that is unlike those."
+            "responses, on average over rows that are like the training rows.",
+            "They widen where the held-out errors grow with the prediction, but not "
+            "for a row that is unlike those.",
         ]
+    brief = lines[0], joined([*lines[1:], *notes.coding_notes(design)])
     if np.isinf(frame.to_numpy()).any():
         lines.append(
             Caution("The training rows are too few for finite limits at this level.")
         )
     body = Body("", list(frame.columns), rows, footer=footer)
-    brief = lines[0], joined(notes.coding_notes(design))
     lines += notes.data_notes(design)
     return summarise(
         view, "Fridge Predictions", (left, right), body, frame, brief, lines

@@ -63,7 +63,9 @@ def selective_summary(
     left += notes.data_facts(design, objective)
     places = selective.places
     places = places[places > 0] if view.standardized else places
-    body = listed_body(design, objective, frame, places, view, "")
+    body = listed_body(
+        design, objective, frame, places, view, "", notes.dropped_notes(design, view)
+    )
     brief = _TARGET, joined([_GIVEN, *scale_notes(view, has_intercept=False)])
     title = "Extreme Fridge Results, Allowing for the Search"
     return summarise(view, title, (left, right), body, frame, brief, lines)

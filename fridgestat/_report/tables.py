@@ -86,7 +86,13 @@ def fit_summary(
         title=f"Extreme {title}" if record.recipe.is_best_subset else title,
         facts=fit_facts(design, objective, record, draws, view.details),
         body=listed_body(
-            design, objective, frame[listed], places[listed], view, footer
+            design,
+            objective,
+            frame[listed],
+            places[listed],
+            view,
+            footer,
+            notes.dropped_notes(design, view),
         ),
         frame=frame,
         brief=(next(filter(None, needed), ""), last),
@@ -173,7 +179,7 @@ def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fa
     if measures.dispersion is not None:
         facts.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
     if (cv := record.estimate.cv) is not None:
-        name, k = tuning.error_name(family, cv.metric), record.cv_place
+        name, k = tuning.tuned_name(family, cv.metric), record.cv_place
         mean = reported(cv.metric, cv.mean)[k]
         if cv.metric in CRITERIA:
             facts.append((name, digits(mean)))
@@ -190,7 +196,7 @@ def tms_summary(
     frame: pd.DataFrame,
     view: View,
 ) -> Summary:
-    rows, error = [], tuning.error_name(objective.family, curve.metric)
+    rows, error = [], tuning.tuned_name(objective.family, curve.metric)
     number = column_format(frame["error"], view.digits)
     for k, size in enumerate(curve.candidates):
         subset = ", ".join(notes.unit_names(design, objective, curve.subsets[k]))

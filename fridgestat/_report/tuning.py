@@ -29,6 +29,11 @@ def error_name(family: Family, metric: str | None = None) -> str:
     return _NAMES.get(metric, metric)
 
 
+def tuned_name(family: Family, metric: str | None) -> str:
+    """Name the held-out error by which the TMS or λ was chosen."""
+    return error_name(family, metric) + " per event" * (family.survival and not metric)
+
+
 def favours_fewer(cv: CVCurve) -> bool:
     """Say whether the default rule's charge has moved the choice of λ."""
     return int(np.argmin(cv.charged)) != int(np.argmin(cv.mean))
@@ -83,8 +88,8 @@ def _default_tms_note(curve: TMSCurve) -> str:
         )
     if curve.candidates[-1] == 0:
         return (
-            "The TMS is 0, since no clear effect stands out from the rest by the "
-            "extended BIC. Weaker effects may still be selected."
+            "By the extended BIC no clear effect stands out from the rest, so the fit "
+            "has no target. Weaker effects may still be selected."
         )
     *most, last = map(str, curve.candidates)
     judge = f"the {curve.metric.upper()}" if curve.metric in CRITERIA else None
@@ -105,7 +110,7 @@ def _default_tms_note(curve: TMSCurve) -> str:
 def lam_note(
     record: FitRecord, cv: CVCurve, plan: LamPlan, family: Family, details: bool
 ) -> str:
-    name = error_name(family, cv.metric)
+    name = tuned_name(family, cv.metric)
     if plan.rule in CRITERIA:
         note = f"Lambda has the least {name}, counting the non-zero coefficients."
         if cv.ended_early:

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from fridgestat._report.notes import DOUBTFUL_WEIGHTS
 from fridgestat._storage import archive
 from fridgestat._types import Floats
 from fridgestat.exceptions import DataWarning, RangeWarning, _warn
+from fridgestat.results._elsewhere import what_to_call
 
 _Self = TypeVar("_Self", bound="Results")
 _MOST_DIGITS = 15
@@ -160,6 +161,13 @@ class Results:
         weighting = self._inputs.design.weighting
         if weighting is not None and weighting.doubtful:
             _warn(DOUBTFUL_WEIGHTS, DataWarning)
+
+    if not TYPE_CHECKING:  # A type checker would take this to allow any name.
+
+        def __getattr__(self, name: str) -> Any:
+            if message := what_to_call(self._KIND, name):
+                raise AttributeError(message)
+            return object.__getattribute__(self, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._values)

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup
+from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.intervals import Interval, column_sd, limits
+from fridgestat._inference.survival_bands import replicate_curves, survival_limits
 from fridgestat._inference.validation import score_replicates
 from fridgestat._limits import require_memory
 from fridgestat._parallel import single_threaded_blas
@@ -181,6 +183,66 @@ class BootstrapResults(FridgeResults):
         frame = pd.DataFrame({"mean": mean(estimate)}, index)
         frame["mean_se"] = column_sd(mean(draws))
         return frame.assign(mean_ci_lower=lower, mean_ci_upper=upper)
+
+    def conf_int_survival(
+        self,
+        data: Any,
+        times: ArrayLike,
+        alpha: float = 0.05,
+        *,
+        offset: Any = None,
+        strata: ArrayLike | None = None,
+        unseen: Literal["raise", "nan", "average"] = "raise",
+    ) -> pd.DataFrame:
+        """Return pointwise intervals for `predict_survival`, from a Cox fit.
+
+        Each replicate has its own coefficients and baseline hazard. The limits are
+        symmetric in the log of the cumulative hazard.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like
+            A row for each subject, with every column that some replicate selected.
+        times : array_like
+            One time or several.
+        alpha : float, default 0.05
+            The chance that an interval is meant to miss.
+        offset, strata, unseen
+            As for `predict_survival`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, with a row for each subject and then each time.
+        """
+        inputs, alpha = self._inputs, check.fraction("alpha", alpha)
+        if not inputs.objective.family.survival:
+            raise ValueError(
+                "conf_int_survival() needs a Cox fit. Use conf_int_mean() for this."
+            )
+        at, rows = check.times(times), inputs.training_rows("conf_int_survival()")
+        fitted = self.predict_survival(
+            data, times, offset=offset, strata=strata, unseen=unseen
+        )
+        require_memory(
+            4 * fitted.size * len(self._draws.numbers),
+            f"A table of {fitted.size:,} chances for each replicate",
+            "Give fewer subjects or times.",
+        )
+        eta = self._predict(self._draws.params, data, "linear", offset, unseen)[0]
+        if data is not None:
+            codes = NewRows(inputs.design, data).strata(strata, unseen)
+        else:
+            codes = np.zeros(len(eta), np.int64) if rows.strata is None else rows.strata
+        curves = replicate_curves(inputs.sample, self._draws, eta, codes, at)
+        lower, upper = survival_limits(fitted.to_numpy(), curves, alpha)
+        subjects = fitted.index.repeat(len(at))
+        levels = map(subjects.get_level_values, range(subjects.nlevels))
+        index = pd.MultiIndex.from_arrays(
+            [*levels, np.tile(fitted.columns, len(fitted))],
+            names=[*fitted.index.names, "time"],
+        )
+        return pd.DataFrame({"lower": lower.ravel(), "upper": upper.ravel()}, index)
 
     def evaluate(
         self,
