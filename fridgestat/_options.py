@@ -119,6 +119,8 @@ def family(value: Any) -> tuple[str, dict[str, Any]]:
         value, options = _from_statsmodels(value)
     _refuse_lacking(value)
     choice("family", value, tuple(FAMILIES))
+    if FAMILIES[value].categorical:
+        raise ValueError("The multinomial family is not yet available.")
     return str(value), FAMILIES[value].with_options(**options).options
 
 

@@ -6,6 +6,7 @@ from fridgestat._core.family import FAMILIES, Family
 from fridgestat._core.family.cox import ProportionalHazards
 from fridgestat._core.family.outcomes import FollowUp, Outcomes
 from fridgestat._core.fits import Fits
+from fridgestat._core.matrix.contrasts import LARGEST_N_CLASSES
 from fridgestat._core.measures import Measures, log_likelihood, measure
 from fridgestat._core.path.folds import Stage, fit_folds
 from fridgestat._core.path.starts import Start, make_walk
@@ -23,7 +24,7 @@ from fridgestat._core.penalty.custom import Custom, tabulate
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.problem import Problem
 from fridgestat._core.regressions import Regressions
-from fridgestat._core.sample import BUCKETS, Objective, Sample, scaled_columns
+from fridgestat._core.sample import BUCKETS, Objective, Sample, effects, scaled_columns
 from fridgestat._core.separation import (
     intercept_runs_off,
     separating_alone,
@@ -46,6 +47,7 @@ __all__ = [
     "BUCKETS",
     "CONVERGED",
     "FAMILIES",
+    "LARGEST_N_CLASSES",
     "MCP",
     "PENALTIES",
     "SCAD",
@@ -82,6 +84,7 @@ __all__ = [
     "Walk",
     "concordance",
     "control",
+    "effects",
     "extreme_fit",
     "fit_folds",
     "has_dispersion",

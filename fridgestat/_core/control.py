@@ -29,6 +29,7 @@ BLOCK_ROWS = 256  # Rows are copied so many at a time, and stay in the cache.
 VALUES_AT_ONCE = 2**18  # The linear predictors that are made at a time, to be scored.
 # Up to so many tall sparse columns, X'X is the quicker form.
 MOST_SPARSE_IN_GRAM = 2000
+PAIRS_AT_ONCE = 96  # Of classes, over some columns: enough for a quick matrix product.
 WORK_BETWEEN_INTERRUPTS = 5e7  # Operations, of about a nanosecond, between checks.
 
 # The families -------------------------------------------------------------------------

@@ -67,7 +67,7 @@ def measure(walk: Walk, coef: Floats, log_lam: float) -> Measures:
             return float(np.exp(log_lam + log_value)) if log_value > -math.inf else 0.0
 
     return Measures(
-        ssr=float(weights @ family.errors(outcomes, eta) ** 2),
+        ssr=float(np.sum(weights @ family.errors(outcomes, eta) ** 2)),
         deviance=deviance,
         null_deviance=_null_deviance(problem, family) * float(weights.sum()),
         objective=float(loss / weights.sum()) + times_lam(penalty.tms + 1),

@@ -11,7 +11,7 @@ from fridgestat._core.fits import Fits
 from fridgestat._core.loss.likelihood import Likelihood
 from fridgestat._core.matrix.orthonormal import Rotation, orthonormalise
 from fridgestat._core.penalty.terms import Terms
-from fridgestat._core.sample import Sample, Scaling
+from fridgestat._core.sample import Sample, Scaling, effects
 from fridgestat._core.standardised import Standardised
 from fridgestat._limits import require_memory
 from fridgestat._types import Floats, Ints
@@ -22,6 +22,8 @@ class Problem(Standardised):
 
     ``params`` are in the data's units, with the intercept first. A ``coef`` is in the
     solver's, with a place for each of the p columns and then one for the intercept.
+    With classes, params hold all that for each class but the first, one after another,
+    and a coef has a place for each of a column's `Contrasts`.
     """
 
     def __init__(
@@ -47,7 +49,7 @@ class Problem(Standardised):
 
     def _orthonormal_terms(self) -> tuple[Rotation, Terms]:
         sample = self.sample
-        rotation = orthonormalise(self.loss.matrix, self.scaling, sample, self.weights)
+        rotation = orthonormalise(self.matrix, self.scaling, sample, self.weights)
         # A term with nothing left keeps one column of zeros, and so its place.
         widths = np.maximum(rotation.rank[sample.penalised_terms], 1)
         return rotation, sample.terms.narrowed(widths)
@@ -79,7 +81,7 @@ class Problem(Standardised):
 
     @property
     def n_penalised(self) -> int:
-        return len(self.terms.column)
+        return len(self.terms.column) // self.terms.copies
 
     @property
     def spare_rows(self) -> int:
@@ -133,14 +135,15 @@ class Problem(Standardised):
 
         If the link is not canonical, y - μ is the log-likelihood's slope in eta.
         """
-        y = self.outcomes.y
+        y, family = self.outcomes.y, self.sample.family
+        if family.categorical:
+            return np.sum(family.errors(self.outcomes, self.linear(coef)) ** 2, axis=1)
         if isinstance(self.loss, Likelihood):
             scores = self.loss.derivatives(coef).residual / self.loss.weight
         else:
             scores = y - self.linear(coef)
         if self.sample.trials is None:
             return scores**2
-        family = self.sample.family
         mu = np.clip(family.mean(self.linear(coef)), control.EDGE, 1 - control.EDGE)
         return scores**2 + y * (1 - y) * family.information(mu) / family.variance(mu)
 
@@ -154,9 +157,14 @@ class Problem(Standardised):
     def all_params(self, fits: Fits) -> Floats:
         """Return a row for each fit."""
         used, columns = self.sparse_params(fits)
-        params = np.zeros((len(used), self.sample.n_columns + 1))
-        params[:, 0], params[:, columns + 1] = used[:, 0], used[:, 1:]
-        return params
+        params = np.zeros((len(used), self.terms.copies, self.sample.n_columns + 1))
+        params[..., np.append(0, columns + 1)] = used.reshape(*params.shape[:2], -1)
+        return params.reshape(len(used), -1)
+
+    def sizes(self, fits: Fits) -> Ints:
+        """Count each fit's columns."""
+        used, columns = self.sparse_params(fits)
+        return np.count_nonzero(effects(used, len(columns)), axis=1)
 
     def support(self, coef: Floats) -> Ints:
         """Return the sample's columns in the penalised terms that a fit uses."""

@@ -152,6 +152,10 @@ class Sample:
         return self.table.shape[1] - 1
 
     @property
+    def n_params(self) -> int:
+        return (self.n_columns + 1) * self.family.n_predictors
+
+    @property
     def family(self) -> Family:
         return self.objective.family
 
@@ -362,8 +366,11 @@ class Sample:
     def linear(self, rows: Ints, params: Floats, columns: Ints | None = None) -> Floats:
         """Return the linear predictor on some rows, a column for each row of params.
 
-        If ``columns`` is given, params has only the intercept and those slopes.
+        If ``columns`` is given, params has only the intercept and those slopes. With
+        classes, there is a third axis for all but the first.
         """
+        shape = len(rows), len(params), self.family.n_predictors
+        params = params.reshape(shape[1] * shape[2], -1)
         slopes = params[:, 1:]
         if columns is None:
             columns = np.flatnonzero(slopes.any(axis=0))
@@ -372,7 +379,20 @@ class Sample:
         eta += params[:, 0]
         if self.offset is not None:
             eta += self.offset[rows, None]
-        return eta
+        return eta.reshape(shape) if self.family.categorical else eta
+
+
+def effects(params: Floats, n_columns: int) -> Floats:
+    """Return a value for each column, of one fit or each of many: its slope.
+
+    With several classes, it is the length of the column's slopes once they sum to zero.
+    """
+    if params.shape[-1] == n_columns + 1:
+        return params[..., 1:]
+    count = params.shape[-1] // (n_columns + 1)
+    slopes = params.reshape(*params.shape[:-1], count, n_columns + 1)[..., 1:]
+    slopes = np.insert(slopes, 0, 0.0, axis=-2)
+    return np.hypot.reduce(slopes - slopes.mean(axis=-2, keepdims=True), axis=-2)
 
 
 def scaled_columns(

@@ -11,6 +11,11 @@ from fridgestat._core.sample import Objective, Sample
 from fridgestat._types import Floats, Ints
 
 
+def _has_sides(sample: Sample) -> bool:
+    """Say whether a row's own response settles the way in which it may run off."""
+    return not (sample.family.survival or sample.family.categorical)
+
+
 def _sides(sample: Sample, rows: Ints) -> Floats:
     """Return the way in which each row's linear predictor may run off: -1, 0 or 1."""
     y, family = sample.y[rows], sample.family
@@ -23,7 +28,7 @@ def _likelihood(sample: Sample, columns: Ints) -> Likelihood:
 
 def separating_alone(sample: Sample, columns: Ints) -> Ints:
     """Return those of some columns that each predict some outcomes perfectly."""
-    if sample.family.survival:  # No row has a side of its own, so fit each and see.
+    if not _has_sides(sample):  # Fit each and see.
         loss = _likelihood(sample, columns)
         alone = np.arange(len(columns))[:, None]
         return columns[np.array([len(loss.running_off(j)) > 0 for j in alone], bool)]
@@ -55,7 +60,7 @@ def separating_together(sample: Sample, columns: Ints) -> Ints:
 
     rows = np.flatnonzero(sample.counts)
     found = separating_alone(sample, columns)
-    if sample.family.survival:
+    if not _has_sides(sample):
         rest = np.setdiff1d(columns, found)
         running = _likelihood(sample, rest).running_off(np.arange(len(rest)))
         return np.union1d(found, rest[running])
@@ -89,12 +94,13 @@ def intercept_runs_off(sample: Sample, separating: Ints) -> bool:
 
     It cannot if the rows in which they are all 0 hold it back.
     """
-    if sample.family.survival:
+    if sample.family.survival or not (sample.intercept and len(separating)):
         return False
     rows = np.flatnonzero(sample.counts)
     rest = rows[~sample.columns(rows, separating).any(axis=1)]
-    one_outcome = abs(_sides(sample, rest).sum()) == len(rest)
-    return bool(sample.intercept and len(separating) and one_outcome)
+    if sample.family.categorical:
+        return len(np.unique(sample.y[rest])) < sample.family.n_classes
+    return bool(abs(_sides(sample, rest).sum()) == len(rest))
 
 
 def separation_advice(objective: Objective, tms: int) -> str:

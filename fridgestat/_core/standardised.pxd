@@ -1,6 +1,7 @@
 from fridgestat._core.fits cimport Fits
 from fridgestat._core.loss.base cimport Loss
 from fridgestat._core.matrix.base cimport Matrix, Projection
+from fridgestat._core.matrix.contrasts cimport Contrasts
 from fridgestat._core.matrix.moments cimport Moments
 from fridgestat._core.matrix.table cimport Scaling, Scratch, Table
 from fridgestat._core.memory cimport Workspace, intp
@@ -36,7 +37,8 @@ cdef class Standardised(Workspace):
     cdef readonly intp n_obs  # The distinct individuals, less any intercepts beyond one,
     cdef readonly intp n_trials  # and their binomial trials or their events.
 
-    cdef Matrix matrix
+    cdef readonly Matrix matrix
+    cdef Contrasts contrasts  # The loss's matrix, if the response has classes.
     cdef readonly Loss loss  # The mean loss over ``loss_unit``.
     cdef readonly double loss_unit
     cdef readonly bint fits_level  # Whether the intercept is a free coefficient.
@@ -66,11 +68,14 @@ cdef class Standardised(Workspace):
 
 cdef class Params(Workspace):
     cdef intp n_fits, n_columns
+    cdef intp n_blocks  # Each fit counts so many times: once for each class, if any.
     cdef intp* column  # Those that some fit uses, in rising order.
     cdef intp* place  # Of each column among them.
     cdef double* intercept
     cdef double* slopes  # (n_fits, n_columns)
+    cdef double* by_contrast
 
     cdef int convert(self, Standardised problem, Fits fits) except -1 nogil
+    cdef void write(self, Standardised problem, Fits fits, intp k, double* out) noexcept nogil
     cdef void fill_kept(self, Standardised problem, double* slopes) noexcept nogil
     cdef int rotate(self, rotation) except -1 with gil

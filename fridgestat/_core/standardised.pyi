@@ -1,5 +1,6 @@
 from fridgestat._core.fits import Fits
 from fridgestat._core.loss.base import Loss
+from fridgestat._core.matrix.base import Matrix
 from fridgestat._core.matrix.orthonormal import Rotation
 from fridgestat._core.sample import Sample
 from fridgestat._types import Floats, Ints
@@ -13,6 +14,7 @@ class Standardised:
     rows: Ints
     penalty_scale: Floats
     total_weight: float
+    matrix: Matrix
     loss_unit: float
     unit: float
     n_obs: int

@@ -61,9 +61,10 @@ cdef class Standardised(Workspace):
         else:
             self.fits_level = sample.intercept and not family.survival
             response = family.new_response(sample.every_outcome)
-            self.loss = Likelihood(
-                self.matrix, sample.terms, response, sample.kept, self.fits_level
-            )
+            matrix = self.matrix
+            if family.categorical:
+                matrix = self.contrasts = Contrasts(self.matrix, family.n_classes)
+            self.loss = Likelihood(matrix, sample.terms, response, sample.kept, self.fits_level)
 
     cdef double* _hold(self, name, values) except? NULL:
         if values is None:
@@ -90,6 +91,8 @@ cdef class Standardised(Workspace):
         self.fill_transform()
         if self.has_terms:
             self.make_orthonormal()
+        if self.contrasts is not None:
+            self.contrasts.refresh()
 
         cdef intp rank = self.n - self.scaled.intercept - self.n_absorbed
         if squares:
@@ -99,7 +102,8 @@ cdef class Standardised(Workspace):
         else:
             (<Likelihood>self.loss).refresh(self.row, self.share, self.row_count, self.offset)
             self.loss_unit = (<Likelihood>self.loss).unit
-        self.loss.rank_bound = max(min(self.loss.index.n_columns, rank), 0)
+        rank = min(self.loss.index.n_columns // self.loss.index.copies, rank)
+        self.loss.rank_bound = max(rank, 0)
         self.loss.n_obs = self.n_trials
         return 0
 
@@ -246,29 +250,36 @@ cdef class Standardised(Workspace):
     def sparse_params(self, Fits fits):
         """Return a row for each fit: its intercept, and the slopes that some fit uses.
 
-        Also returns the columns of those slopes.
+        Also returns the columns of those slopes. With classes, a row has all that for
+        each one but the first, as contrasts with the first.
         """
         cdef Params params = Params()
         params.convert(self, fits)
         cdef intp k, count = params.n_columns
-        values = np.empty((fits.count, count + 1))
+        values = np.empty((fits.count, params.n_blocks, count + 1))
         cdef double* out = floats_of(values)
-        for k in range(fits.count):
+        for k in range(params.n_fits):
             out[k * (count + 1)] = params.intercept[k]
             copy(out + k * (count + 1) + 1, params.slopes + k * count, count)
-        return values, int_array(params.column, count)
+        if self.contrasts is not None:
+            values = values[:, 1:] - values[:, :1]
+        shape = fits.count, values.shape[1] * (count + 1)
+        return values.reshape(shape), int_array(params.column, count)
 
     def from_params(self, params):
         """Convert ``params``, in which an intercept of NaN is left to the data."""
         cdef intp p = self.table.n_columns
-        slopes, unit = params[1:], float_array(self.slope_unit, p)
-        coef = np.zeros(p + 1)
-        theta = slopes if self.rotation is None else self.rotation.to_theta(slopes)
-        coef[:p] = theta / np.where(unit > 0, unit, INFINITY)
-        if self.fits_level:
-            level = params[0] + slopes @ float_array(self.origin, p)
-            coef[p] = self.loss.start[p] if np.isnan(level) else level
-        return coef
+        params, unit = params.reshape(-1, p + 1), float_array(self.slope_unit, p)
+        if self.contrasts is not None:
+            params = self.contrasts.basis[1:].T @ params
+        coef = self.loss.free_fit.reshape(p + 1, -1)
+        for c, own in enumerate(params):
+            slopes = own[1:]
+            theta = slopes if self.rotation is None else self.rotation.to_theta(slopes)
+            coef[:p, c] = theta / np.where(unit > 0, unit, INFINITY)
+            if self.fits_level and not np.isnan(own[0]):
+                coef[p, c] = own[0] + slopes @ float_array(self.origin, p)
+        return coef.ravel()
 
 
 cdef class Params(Workspace):
@@ -276,39 +287,56 @@ cdef class Params(Workspace):
 
     cdef int convert(self, Standardised problem, Fits fits) except -1 nogil:
         cdef intp a, j, k, count = 0, p = problem.table.n_columns
+        cdef intp copies = problem.loss.matrix.copies
         cdef double* slopes
         self.ints(&self.place, p + 1)
         self.ints(&self.column, p)
         for j in range(p):
             self.place[j] = problem.has_terms  # Any margin may get a slope.
         for a in range(fits.n_values):
-            self.place[fits.column[a]] = True
+            self.place[fits.column[a] // copies] = True
         for a in range(problem.n_kept):
             self.place[problem.kept[a]] = True
         for j in range(p):
             if self.place[j]:
                 self.place[j], self.column[count], count = count, j, count + 1
-        self.n_fits, self.n_columns = fits.count, count
-        self.floats(&self.intercept, fits.count)
-        self.floats(&self.slopes, fits.count * count)
-        clear(self.slopes, fits.count * count)
+        self.place[p], self.n_columns = count, count
+        self.n_blocks = max(problem.loss.matrix.n_classes, 1)
+        self.n_fits = fits.count * self.n_blocks
+        self.floats(&self.intercept, self.n_fits)
+        self.floats(&self.slopes, self.n_fits * count)
+        self.floats(&self.by_contrast, (count + 1) * copies)
 
         for k in range(fits.count):
-            slopes, self.intercept[k] = self.slopes + k * count, problem.level
-            for a in range(fits.first[k], fits.first[k + 1]):
-                j = fits.column[a]
-                if j == p:
-                    self.intercept[k] += fits.value[a]
-                else:
-                    slopes[self.place[j]] = fits.value[a] * problem.slope_unit[j]
+            self.write(problem, fits, k, self.by_contrast)
+            slopes = self.slopes + k * self.n_blocks * count
+            if problem.contrasts is not None:
+                for a in range(count):
+                    problem.contrasts.to_classes(self.by_contrast + a * copies, slopes + a, count)
+                problem.contrasts.to_classes(
+                    self.by_contrast + count * copies, self.intercept + k * self.n_blocks, 1
+                )
+                continue
+            copy(slopes, self.by_contrast, count)
+            self.intercept[k] = problem.level + self.by_contrast[count]
             if problem.n_kept and problem.projection is not None:
                 self.fill_kept(problem, slopes)
         if problem.has_terms:
             self.rotate(problem.rotation)
-        for k in range(fits.count):
+        for k in range(self.n_fits):
             for a in range(count):
                 self.intercept[k] -= self.slopes[k * count + a] * problem.origin[self.column[a]]
         return 0
+
+    cdef void write(self, Standardised problem, Fits fits, intp k, double* out) noexcept nogil:
+        """Write the kth fit's slopes in their places, and then its intercept."""
+        cdef intp a, j, copies = problem.loss.matrix.copies
+        clear(out, (self.n_columns + 1) * copies)
+        for a in range(fits.first[k], fits.first[k + 1]):
+            j = fits.column[a] // copies
+            out[self.place[j] * copies + fits.column[a] % copies] = fits.value[a] * (
+                problem.slope_unit[j] if j < problem.table.n_columns else 1.0
+            )
 
     cdef void fill_kept(self, Standardised problem, double* slopes) noexcept nogil:
         """Give the columns that were projected out the slopes that go with the rest."""

@@ -11,7 +11,8 @@ def find_twins(problem: Problem, coef: Floats) -> tuple[tuple[int, int], ...]:
     """Pair each such column with its selected one, the largest effect's first."""
     if not problem.sample.intercept:
         return ()  # Uncentred, any two columns far from 0 would look alike.
-    matrix, terms = problem.loss.matrix, problem.terms
+    matrix, terms = problem.matrix, problem.terms.once
+    coef = np.hypot.reduce(coef.reshape(matrix.width, -1), axis=1, initial=0)
     single = terms.leading[terms.widths == 1]
     selected, left_out = single[coef[single] != 0], single[coef[single] == 0]
     if not (len(selected) and len(left_out)):

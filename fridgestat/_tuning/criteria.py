@@ -48,7 +48,7 @@ def _within(
     problem: Problem, path: Path, rule: str, most: float
 ) -> tuple[Path, CVCurve]:
     params, columns = problem.sparse_params(path.fits)
-    sizes = np.count_nonzero(params[:, 1:], axis=1)
+    sizes = problem.sizes(path.fits)
     allowed = np.flatnonzero(sizes <= most)
     if not len(allowed):
         raise DataError(
@@ -69,6 +69,7 @@ def _within(
         deviance = max(family.total_deviance(outcomes, eta), 0.0)
         n_params = sizes[k] + len(family.options) - len(sample.family.options)
         n_params += problem.n_absorbed + (sample.intercept and not family.survival)
+        n_params *= family.n_predictors
         free = family.free_dispersion
         dispersion = pearson_dispersion(problem, eta, n_params) if free else None
         misfit = -2 * log_likelihood(problem, family, deviance, dispersion)

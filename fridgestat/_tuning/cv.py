@@ -175,12 +175,11 @@ class CrossValidation:
         mean, se = self.mean_and_se(tms)
         status = np.concatenate([folds.status for folds in self._scored[tms]])
         stalled = np.count_nonzero(status == STALLED)
-        slopes = self._problem.sparse_params(path.fits)[0][:, 1:]
         return CVCurve(
             log_lams=path.log_lams,
             mean=mean,
             se=se,
-            n_selected=(slopes != 0).sum(axis=1),
+            n_selected=self._problem.sizes(path.fits),
             n_folds=self._method.n_folds,
             n_unconverged=int(stalled + np.count_nonzero(path.fits.status == STALLED)),
             n_separated=(status == SEPARATED).sum(axis=0),

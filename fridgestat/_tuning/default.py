@@ -80,7 +80,10 @@ class _ExtendedBIC:
         problem, terms = self._problem, self._problem.terms
         widths = terms.widths[terms.norms(extreme.coef) > 0]
         extra = (widths.sum() - len(widths)) * math.log(problem.n_trials)
-        if widths.sum() > control.MOST_COLUMNS_SHARE * problem.spare_rows:
+        if (
+            widths.sum()
+            > control.MOST_COLUMNS_SHARE * problem.spare_rows * terms.copies
+        ):
             extra = math.inf
         self._parts[size] = _misfit(problem, extreme.coef), extra
         if extreme.status == SEPARATED:
@@ -109,7 +112,8 @@ class _ExtendedBIC:
         before, here, after = (self.misfits.get(size + k, math.inf) for k in (-1, 0, 1))
         if math.isinf(before) or math.isinf(after):
             return False
-        return before - here > control.GAP * (here - after)
+        copies = (self._problem.terms.copies - 1) * math.log(self._problem.n_trials)
+        return before - here + copies > control.GAP * (here - after + copies)
 
     def separated_winner(self) -> tuple[int, ...]:
         criteria = (
@@ -138,6 +142,7 @@ def _clear_effects(problem: Problem, bic: _ExtendedBIC) -> int:
         # Many equal effects pay their price only together. So go on until the
         # newcomers gain no more than columns of noise would.
         gain = (misfits[last] - misfits[size]) / (size - last)
+        gain += (problem.terms.copies - 1) * (math.log(problem.n_trials) - 2)
         if size > bic.best() + 2 and gain < 2 * math.log(p / size) + 1:
             break
     while True:
@@ -161,6 +166,8 @@ def _misfit(problem: Problem, coef: Floats) -> float:
         return problem.n_obs * math.log(share)
     if sample.trials is None:
         mean *= problem.total_weight / problem.counts[rows].sum()
+        if sample.family.categorical:  # A class cannot be overdispersed.
+            return problem.n_trials * mean
     else:  # The deviance of the same trials, a row each.
         within = sample.family.least_loss(sample.y[rows])
         mean += 2 * np.average(within, weights=problem.weights[rows])

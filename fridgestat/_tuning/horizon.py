@@ -68,7 +68,7 @@ def has_turned(
     n = problem.spare_rows
     p = problem.n_penalised
     least = problem.least_deviance()
-    dispersion = n / (n - p)
+    dispersion = problem.terms.copies * n / (n - p)
     if (family := problem.sample.family).pooled:
         # Its held-out deviance has another origin, which the path's start shows.
         gain = problem.deviance(walk.extreme.coef) - least

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fridgestat._core import Problem
+from fridgestat._core import Problem, Sample
 from fridgestat._types import Floats, Ints
 
 # numpy draws without replacement from fewer than this.
@@ -14,24 +14,38 @@ def deal_individuals(
 ) -> Floats:
     """Part each row's count at random, in given shares. The result is (parts, rows).
 
-    Successes are dealt apart from failures, so that each part has its share of both.
+    The classes are dealt apart, so that each part has its share of each.
     """
     sample = problem.sample
     rows = np.flatnonzero(sample.counts)
     individuals = sample.counts[rows].astype(np.int64)
     copies = problem.counts[rows]
-    success = (sample.y[rows] > 0.5) & sample.family.two_classes
-    sizes = _sizes(individuals.sum(), shares)
-    successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)
     dealt = np.zeros((len(shares), len(rows)), np.int64)
-    dealt[:, success] = _draw(individuals[success], successes, rng)
-    dealt[:, ~success] = _draw(individuals[~success], sizes - successes, rng)
+    if sample.family.categorical:
+        ranks = class_ranks(sample, rows)
+        for own in np.unique(ranks)[:, None] == ranks:
+            urn = individuals[own]
+            dealt[:, own] = _draw(urn, _sizes(urn.sum(), shares), rng)
+    else:
+        success = (sample.y[rows] > 0.5) & sample.family.two_classes
+        sizes = _sizes(individuals.sum(), shares)
+        successes = np.minimum(_sizes(individuals[success].sum(), shares), sizes)
+        dealt[:, success] = _draw(individuals[success], successes, rng)
+        dealt[:, ~success] = _draw(individuals[~success], sizes - successes, rng)
     if not np.array_equal(copies, individuals):
         # Each of a resample's copies follows its individual, who is any of the row's.
         dealt = rng.multinomial(copies.astype(np.int64), (dealt / individuals).T).T
     counts = np.zeros((len(shares), sample.n_rows))
     counts[:, rows] = dealt
     return counts
+
+
+def class_ranks(sample: Sample, rows: Ints) -> Ints:
+    """Number some rows' classes from the rarest, whatever order their labels have."""
+    _, first, which = np.unique(sample.y[rows], return_index=True, return_inverse=True)
+    return np.argsort(np.lexsort((first, np.bincount(which, sample.counts[rows]))))[
+        which
+    ]
 
 
 def _sizes(total: int, shares: Floats) -> Ints:

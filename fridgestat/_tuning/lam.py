@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from fridgestat._core import Path, Problem, SolverName, Start, Walk, control
+from fridgestat._core import Fits, Path, Problem, SolverName, Start, Walk, control
 from fridgestat._parallel import Runner
 from fridgestat._tuning.criteria import by_criterion
 from fridgestat._tuning.cv import CRITERIA, CrossValidation, CVCurve, LamRule, Method
@@ -47,8 +45,8 @@ class Tuned:
         """Let the curve show the exact fit at the chosen λ, in place of the sketch."""
         place, curve = self.place, self.curve
         log_lams, sizes = curve.log_lams.copy(), curve.n_selected.copy()
-        slopes = self.walk.problem.sparse_params(exact.fits)[0][:, 1:]
-        log_lams[place], sizes[place] = exact.log_lams[0], np.count_nonzero(slopes)
+        log_lams[place] = exact.log_lams[0]
+        sizes[place] = self.walk.problem.sizes(exact.fits)[0]
         self.curve = replace(curve, log_lams=log_lams, n_selected=sizes, chosen=place)
 
     def grow(self, validation: CrossValidation) -> Iterator[Path]:
@@ -87,7 +85,7 @@ class Tuned:
             charge *= problem.noise_level(least, best) / least
         n_spared = 0
         if plan.spares_target:
-            n_spared = int(np.count_nonzero(problem.to_params(walk.extreme.coef)[1:]))
+            n_spared = int(problem.sizes(Fits.of(walk.extreme.coef))[0])
         self.curve = replace(self.curve, charge=charge, n_spared=n_spared)
 
 

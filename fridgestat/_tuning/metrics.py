@@ -21,7 +21,7 @@ from fridgestat._types import Floats
 
 _CONSTANT = 1e-12
 # For these, more is better, and cross-validation minimises what they lack of 1.
-SCORES = ("r2", "auc", "concordance")
+SCORES = ("r2", "auc", "concordance", "accuracy")
 
 
 class Scored(NamedTuple):
@@ -39,7 +39,7 @@ class Scored(NamedTuple):
 
     @property
     def error(self) -> Floats:
-        return self.y - self.family.mean(self.eta)
+        return self.family.observed(self.y) - self.family.mean(self.eta)
 
 
 def _mse(rows: Scored) -> float:
@@ -73,8 +73,18 @@ def mean_deviances(family: Family, outcomes: Outcomes, etas: Floats) -> Floats:
 
 
 def _brier(rows: Scored) -> float:
-    """Score each trial of a proportion as a 0 or a 1."""
+    """Score each trial of a proportion as a 0 or a 1, or add up over the classes."""
+    if rows.family.categorical:
+        return float(np.sum(rows.share @ rows.error**2))
     return _mse(rows) + float(rows.share @ (rows.y * (1 - rows.y)))
+
+
+def _accuracy(rows: Scored) -> float:
+    """Return how often the likeliest class is right. Classes that tie share the row."""
+    chances = rows.family.mean(rows.eta)
+    best = chances >= (1 - _CONSTANT) * chances.max(axis=1, keepdims=True)
+    right = np.sum(best * rows.family.observed(rows.y), axis=1) / best.sum(axis=1)
+    return float(rows.share @ right)
 
 
 def _auc(rows: Scored) -> float:
@@ -114,6 +124,7 @@ _MEASURES: dict[str, Callable[[Scored], float]] = {
     "deviance": _deviance,
     "auc": _auc,
     "brier": _brier,
+    "accuracy": _accuracy,
     "concordance": lambda rows: concordance(rows.outcomes, rows.eta),
     "calibration_slope": _calibration_slope,
 }
@@ -203,7 +214,10 @@ def held_out_losses(
 ) -> Floats:
     """Score each column of ``etas`` on some counts of the rows. Less is better."""
     outcomes = sample.outcomes(counts)
-    fits = [_scored(sample.family, outcomes, eta, sample.offset) for eta in etas.T]
+    fits = [
+        _scored(sample.family, outcomes, eta, sample.offset)
+        for eta in etas.swapaxes(0, 1)
+    ]
     if isinstance(metric, OwnMetric):
         return np.array([metric.loss(rows) for rows in fits])
     values = np.array([_MEASURES[metric](rows) for rows in fits])

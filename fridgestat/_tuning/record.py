@@ -10,6 +10,7 @@ from fridgestat._core import (
     Measures,
     Objective,
     Problem,
+    effects,
     extreme_fit,
     separating_alone,
     separating_together,
@@ -41,6 +42,11 @@ class FitRecord:
     def family(self, objective: Objective) -> Family:
         """Return the model's family, with any parameter at this fit's estimate."""
         return objective.family.with_options(**self.measures.family_options)
+
+    @property
+    def effects(self) -> Floats:
+        """A value for each column, which is 0 unless the fit has selected it."""
+        return effects(self.estimate.params, len(self.measures.sd))
 
     @property
     def cv_place(self) -> int:
@@ -90,7 +96,10 @@ def own_path(problem: Problem, record: FitRecord) -> PathEstimate:
 
 def _separating(problem: Problem, fit: Estimate) -> tuple[int, ...]:
     """Name the columns that stopped a fit, or that the choice of TMS went around."""
-    sample, selected = problem.sample, np.flatnonzero(fit.params[1:])
+    sample, selected = (
+        problem.sample,
+        np.flatnonzero(effects(fit.params, problem.sample.n_columns)),
+    )
     if fit.separated:
         unpenalised = np.union1d(fit.target, sample.kept)
         found = separating_together(sample, unpenalised)

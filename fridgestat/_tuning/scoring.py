@@ -76,7 +76,8 @@ def _errors(
     sample, rows, counts = problem.sample, part.rows, np.zeros(len(problem.counts))
     counts[rows] = problem.counts[rows] - training.counts[rows]
     weights = problem.weights[rows] - training.weights[rows]
-    shifts = np.zeros((len(rows), fits.count))
+    by_class = (sample.family.n_predictors,) * sample.family.categorical
+    shifts = np.zeros((len(rows), fits.count, *by_class))
     if unseen is not None and sample.family.survival:  # It is compared with the rest.
         both = counts + training.counts
         shifts = unseen.shifts(both, *training.sparse_params(fits))

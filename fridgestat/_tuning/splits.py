@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgestat._core import Problem, numbered
-from fridgestat._tuning.individuals import deal_individuals
+from fridgestat._tuning.individuals import class_ranks, deal_individuals
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import DataError
 
@@ -128,11 +128,15 @@ def _part(counts: Floats) -> Part:
 
 
 def _units(problem: Problem) -> tuple[Ints, Floats | None]:
-    """Return each row's unit, and each unit's share of successes."""
+    """Return each row's unit, and each unit's share of successes or rarest class."""
     sample, rows = problem.sample, problem.rows
     units = np.arange(len(rows))
     if sample.units is not None:
         units = numbered(sample.units[rows])
+    if sample.family.categorical:
+        rarest = np.full(units.max() + 1, np.inf)
+        np.minimum.at(rarest, units, class_ranks(sample, rows))
+        return units, rarest
     if not sample.family.two_classes:
         return units, None
     counts = sample.counts[rows]

@@ -6,10 +6,12 @@ kept columns can still change, with no change on the training rows, is fitted to
 held-out ones.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from fridgestat._core import Sample
+from fridgestat._core import Family, Outcomes, Sample
 from fridgestat._types import Floats, Ints
 
 _NULL = 1e-10  # Of a Gram matrix whose columns have length 1.
@@ -70,17 +72,47 @@ class Unseen:
             root = np.sqrt(outcomes.weight)[:, None]
             errors = root * (outcomes.y[:, None] - etas)
             return moves @ np.linalg.lstsq(root * moves, errors, rcond=None)[0]
-        response, shifts = sample.family.response(outcomes), np.empty_like(etas)
-        ridge = _NULL * outcomes.weight.mean() * np.eye(moves.shape[1])
-        last = np.zeros(len(etas))
-        for k, eta in enumerate(etas.T):
+        model = _classes_model if sample.family.categorical else _model
+        model_at, shifts = model(sample.family, outcomes, moves), np.empty_like(etas)
+        ridge, last = _NULL * outcomes.weight.mean(), 0.0
+        for k, eta in enumerate(etas.swapaxes(0, 1)):
             own = eta + moves @ (moves.T @ (last - eta))  # At the last fit's levels.
             for _ in range(_MOST_STEPS):
-                _, residual, curvature = response.derivatives(own)
-                score, hessian = residual @ moves, moves.T * curvature[: len(own)]
-                step = moves @ np.linalg.solve(hessian @ moves + ridge, score)
+                score, hessian = model_at(own)
+                along = np.linalg.solve(hessian + ridge * np.eye(len(score)), score)
+                step = moves @ along.reshape(-1, *own.shape[1:])
                 own += step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
-                if residual @ step <= _SETTLED * outcomes.weight.sum():
+                if score @ along <= _SETTLED * outcomes.weight.sum():
                     break
             shifts[:, k], last = own - eta, own
         return shifts
+
+
+# From eta to the score and the Hessian along some moves of it.
+_Model = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def _model(family: Family, outcomes: Outcomes, moves: Floats) -> _Model:
+    response = family.response(outcomes)
+
+    def at(eta: Floats) -> tuple[Floats, Floats]:
+        _, residual, curvature = response.derivatives(eta)
+        return residual @ moves, (moves.T * curvature[: len(eta)]) @ moves
+
+    return at
+
+
+def _classes_model(family: Family, outcomes: Outcomes, moves: Floats) -> _Model:
+    """Each move is made in the log odds of each class."""
+    weighted = moves.T * outcomes.weight
+
+    def at(eta: Floats) -> tuple[Floats, Floats]:
+        chances = family.mean(eta)[:, 1:, None]
+        variances = chances * (np.eye(eta.shape[1]) - chances.swapaxes(1, 2))
+        score = (weighted @ family.errors(outcomes, eta)[:, 1:]).ravel()
+        hessian = np.einsum(
+            "ai,ib,ikl->akbl", weighted, moves, variances, optimize=True
+        )
+        return score, hessian.reshape(len(score), -1)
+
+    return at

@@ -8,6 +8,7 @@ from fridgestat._core.family.cloglog import CLogLog
 from fridgestat._core.family.cox import ProportionalHazards
 from fridgestat._core.family.gamma import Gamma
 from fridgestat._core.family.gaussian import Gaussian
+from fridgestat._core.family.multinomial import Multinomial
 from fridgestat._core.family.negative_binomial import NegativeBinomial
 from fridgestat._core.family.poisson import Poisson
 from fridgestat._core.family.probit import Probit
@@ -22,6 +23,7 @@ FAMILIES: dict[str, Family] = {
         Binomial(),
         Probit(),
         CLogLog(),
+        Multinomial(),
         Poisson(),
         NegativeBinomial(math.nan),
         Gamma(2.0),

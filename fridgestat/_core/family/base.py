@@ -36,6 +36,9 @@ class Family(_Fields):
     # Whether the response is an event at the end of some follow-up. Rows are then
     # compared with each other, so there is no intercept and the Hessian is full.
     survival: ClassVar[bool] = False
+    # Whether the response is the number of a class. Each class but the first then has
+    # its own linear predictor, and params hold one class's after another's.
+    categorical: ClassVar[bool] = False
     response_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     response_rule: ClassVar[str] = "a number"
     response_advice: ClassVar[str] = ""  # For a response that breaks that rule.
@@ -58,6 +61,19 @@ class Family(_Fields):
     def two_classes(self) -> bool:
         """Whether the rows fall in two classes, of which each fold needs its share."""
         return self.successes or self.survival
+
+    @property
+    def has_classes(self) -> bool:
+        return self.two_classes or self.categorical
+
+    @property
+    def n_classes(self) -> int:
+        """Those of a categorical response."""
+        return 0
+
+    @property
+    def n_predictors(self) -> int:
+        return max(self.n_classes - 1, 1)
 
     @property
     def pooled(self) -> bool:
@@ -90,9 +106,13 @@ class Family(_Fields):
 
     def errors(self, outcomes: Outcomes, eta: Floats) -> Floats:
         """Return what was observed, less what is expected."""
-        return outcomes.y - self.mean(eta)
+        return self.observed(outcomes.y) - self.mean(eta)
 
     # One row at a time.
+
+    def observed(self, y: Any) -> Any:
+        """Return what `mean` is the mean of."""
+        return y
 
     def mean(self, eta: Any) -> Any:
         raise NotImplementedError

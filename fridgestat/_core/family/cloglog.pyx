@@ -50,7 +50,7 @@ class CLogLog(Link):
     def to_eta(self, mu):
         return np.log(-np.log1p(-mu))
 
-    def slopes(self, eta):
+    def mean_slopes(self, eta):
         return np.exp(eta - np.exp(eta)), 1.0 - np.exp(eta)
 
     def in_statsmodels(self, families):

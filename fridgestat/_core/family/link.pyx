@@ -62,7 +62,7 @@ class Link(Binomial):
     def to_eta(self, mu):
         raise NotImplementedError
 
-    def slopes(self, eta):
+    def mean_slopes(self, eta):
         """Return μ', and μ'' / μ'."""
         raise NotImplementedError
 
@@ -71,11 +71,11 @@ class Link(Binomial):
 
     def information(self, mu):
         mu = _inside(mu)
-        return self.slopes(self.to_eta(mu))[0] ** 2 / self.variance(mu)
+        return self.mean_slopes(self.to_eta(mu))[0] ** 2 / self.variance(mu)
 
     def firth_term(self, mu):
         mu = _inside(mu)
-        slope, bend = self.slopes(self.to_eta(mu))
+        slope, bend = self.mean_slopes(self.to_eta(mu))
         return self.variance(mu) * bend / slope
 
     def deviance(self, y, eta, held_out=False):

@@ -65,7 +65,7 @@ class Probit(Link):
 
         return ndtri(mu)
 
-    def slopes(self, eta):
+    def mean_slopes(self, eta):
         return PEAK * np.exp(-0.5 * eta**2), -eta
 
     def in_statsmodels(self, families):

@@ -30,6 +30,7 @@ cdef class Response(Workspace):
     cdef void damp(
         self, const double* curvature, double damping, double least, double* out
     ) noexcept nogil
+    cdef double effective_share(self, const double* curvature) noexcept nogil
     cdef bint has_weightless_row(self, const double* curvature) noexcept nogil
     cdef bint means_in_range(
         self, const double* residual, const double* curvature, const double* move

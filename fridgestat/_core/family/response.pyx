@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY
 
+from fridgestat._core.linalg.blas cimport dot
 from fridgestat._core.memory cimport floats_of, ints_of
 
 import numpy as np
@@ -68,6 +69,14 @@ cdef class Response(Workspace):
         cdef intp i
         for i in range(self.n):
             out[i] = damping * max(curvature[i], least * self.weight[i])
+
+    cdef double effective_share(self, const double* curvature) noexcept nogil:
+        """Return the share of the rows that in effect decide a fit, by Kish's formula."""
+        cdef double total = 0.0, squares = dot(curvature, curvature, self.n)
+        cdef intp i
+        for i in range(self.n):
+            total += curvature[i]
+        return total * total / (self.n * squares) if squares else 1.0
 
     cdef bint has_weightless_row(self, const double* curvature) noexcept nogil:
         cdef double least = INFINITY, total = 0.0

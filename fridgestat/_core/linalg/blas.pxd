@@ -89,6 +89,15 @@ cdef inline void gemm(
     )
 
 
+cdef inline void add_product(
+    double* out, const double* a, intp a_rows, const double* b, intp b_rows, intp n
+) noexcept nogil:
+    """out += A · B', where no matrix has gaps between its rows."""
+    cdef int m = <int>b_rows, k = <int>a_rows, size = <int>n
+    cdef double one = 1.0
+    dgemm("T", "N", &m, &k, &size, &one, <double*>b, &size, <double*>a, &size, &one, out, &m)
+
+
 cdef inline void add_gram(
     double* out, intp stride, const double* a, intp size, intp n, bint by_rows
 ) noexcept nogil:

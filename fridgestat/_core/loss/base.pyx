@@ -23,7 +23,9 @@ cdef class Loss(Workspace):
         clear(self.start, matrix.width)
 
     def use_terms(self, terms):
-        self.terms, self.index = terms, index_of(terms)
+        """Each of their columns stands for all its copies in the matrix."""
+        self.terms = terms.repeated(self.matrix.copies)
+        self.index = index_of(self.terms)
 
     @property
     def free_fit(self):

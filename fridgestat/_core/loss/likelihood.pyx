@@ -13,6 +13,7 @@ import numpy as np
 
 from fridgestat._core import control
 from fridgestat._core.loss.base import LeastSquares, Point
+from fridgestat._core.penalty.terms import copies_of
 
 cdef double SOLVED = control.SOLVED
 cdef double LEFT_AT_SEPARATION = control.LEFT_AT_SEPARATION
@@ -31,11 +32,12 @@ cdef class Likelihood(Loss):
     def __init__(self, Matrix matrix, terms, Response response, kept, bint intercept):
         super().__init__(matrix, terms)
         self.response, self.fit = response, NewtonFit(matrix, response)
-        self.has_intercept, self.n_free = intercept, intercept + len(kept)
+        level = np.arange(matrix.width - matrix.copies * intercept, matrix.width)
+        free = np.append(level, copies_of(kept, matrix.copies))
+        self.has_intercept, self.n_free = intercept, len(free)
         self.most_values = control.LARGE_MATRIX
-        self.ints(&self.free, len(kept) + 1)
-        self.free[0] = matrix.width - 1
-        copy_ints(self.free + intercept, ints_of(kept), len(kept))
+        self.ints(&self.free, self.n_free)
+        copy_ints(self.free, ints_of(free), self.n_free)
 
     cdef int refresh(
         self, const intp* rows, const double* share, const double* counts, const double* offset
@@ -44,22 +46,23 @@ cdef class Likelihood(Loss):
 
         ``share`` and ``counts`` are of those rows, and any ``offset`` of the table's.
         """
-        cdef intp i, n = self.matrix.length
-        self.floats(&self.offset, n)
-        for i in range(n):
+        cdef intp i, length = self.matrix.length, blocks = max(self.matrix.n_classes, 1)
+        cdef intp n = length // blocks
+        self.floats(&self.offset, length)
+        for i in range(length):
             self.offset[i] = 0.0 if offset == NULL else offset[rows[i]]
 
         # The unit makes the curvature near 1, whatever the size of the counts.
         self.response.select(rows, n, share, counts, 1.0)
         cdef double level = self.response.link(dot(share, self.response.y, n))
         self.fit.prepare(self.offset, self.n_free, 0.0)
-        for i in range(n):
+        for i in range(length):
             self.fit.eta[i] = level
         self.fit.evaluate()
         self.unit = 0.0
-        for i in range(n):
+        for i in range(length):
             self.unit += self.fit.curvature[i]
-        self.unit = self.unit or 1.0
+        self.unit = self.unit / blocks or 1.0
         self.response.select(rows, n, share, counts, self.unit)
 
         self.separated_loss = LEFT_OF_ONE_CLASS / self.unit
@@ -67,7 +70,8 @@ cdef class Likelihood(Loss):
         copy_ints(self.fit.column, self.free, self.n_free)
         clear(self.fit.coef, self.n_free)
         if self.has_intercept:
-            self.fit.coef[0], self.fit.n_columns = level - dot(share, self.offset, n), 1
+            self.fit.coef[0] = level - dot(share, self.offset, n)
+            self.fit.n_columns = self.matrix.copies
         self.fit.maximise(SOLVED, INFINITY)
         self.null_loss = max(self.fit.loss, 1e-300)
         self.separated_loss = max(LEFT_AT_SEPARATION * self.null_loss, self.separated_loss)
@@ -89,7 +93,8 @@ cdef class Likelihood(Loss):
 
     @property
     def weight(self):
-        return float_array(self.response.weight, self.response.n)
+        blocks = max(self.matrix.n_classes, 1)
+        return np.tile(float_array(self.response.weight, self.response.n // blocks), blocks)
 
     def linked_response(self):
         """Return the link of each row's response, or None if it has no such thing."""
@@ -156,8 +161,9 @@ cdef class Likelihood(Loss):
 
     def running_off(self, columns):
         """Fit some columns and the free ones; return those that have no finite fit."""
-        fit = self.with_free(columns)
-        return np.sort(columns[fit.moving[self.n_free :] & (fit.status == SEPARATED)])
+        fit = self.with_free(copies_of(columns, self.matrix.copies))
+        moving = fit.moving[self.n_free :].reshape(-1, self.matrix.copies).any(axis=1)
+        return np.sort(columns[moving & (fit.status == SEPARATED)])
 
     def quadratic_model(self, coef):
         """Return the sum of squares of an IRLS step, and its columns' lengths."""

@@ -38,6 +38,9 @@ cdef class NewtonFit(LineSearch):
     cdef int hessian(
         self, const intp* columns, intp count, double* out, intp stride
     ) except -1 nogil
+    cdef int hessian_rows(
+        self, const intp* rows, intp n_rows, const intp* columns, intp count, double* out
+    ) except -1 nogil
     cdef double factor_row(self, intp a) noexcept nogil
     cdef double factorise(self) except -1 nogil
     cdef void solve_step(self) noexcept nogil

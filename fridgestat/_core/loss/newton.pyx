@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from fridgestat._core.linalg.blas cimport axpy, clear, copy, largest_size
 from fridgestat._core.linalg.cholesky cimport regress_on_row, solve_backward
+from fridgestat._core.matrix.contrasts cimport Contrasts
 from fridgestat._core.status cimport CONVERGED, RULED_OUT, SEPARATED, STALLED
 
 from fridgestat._core import control
@@ -76,7 +77,7 @@ cdef class NewtonFit(LineSearch):
     ) except -1 nogil:
         """Fill the lower triangle of X'WX on some columns."""
         cdef intp a
-        if self.diagonal:
+        if self.diagonal or self.matrix.n_classes:
             self.floats(&self.scratch, self.matrix.gram_scratch(count))
             return self.matrix.weighted_gram(
                 columns, count, self.curvature, out, stride, self.scratch
@@ -86,6 +87,15 @@ cdef class NewtonFit(LineSearch):
             self.matrix.products(columns, a + 1, self.move, out + a * stride)
             self.count_work((10.0 + a) * self.response.n)
         return 0
+
+    cdef int hessian_rows(
+        self, const intp* rows, intp n_rows, const intp* columns, intp count, double* out
+    ) except -1 nogil:
+        """Fill in X'WX for some columns against others, where the matrix has classes."""
+        self.floats(&self.scratch, self.matrix.gram_scratch(count))
+        return (<Contrasts>self.matrix).fill_blocks(
+            rows, n_rows, columns, count, False, self.curvature, out, count, self.scratch
+        )
 
     cdef double factor_row(self, intp a) noexcept nogil:
         """Extend the factor, and return what that adds to the decrement.

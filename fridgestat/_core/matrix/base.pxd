@@ -6,8 +6,11 @@ cdef class Matrix(Workspace):
     cdef readonly intp width  # The number of columns.
     cdef readonly intp length  # That of a vector.
     cdef readonly bint is_gram, is_sparse
+    # With classes, a vector has a block for each, and a column comes in several copies.
+    cdef readonly intp n_classes, copies
     cdef intp* every  # 0, 1, ..., width - 1
     cdef double entries_per_column
+    cdef double gram_cost  # Of an entry of X'WX, in operations for each entry of a column.
     # The row weights under which each column has length 1, or NULL if it has as it is.
     cdef const double* share
     cdef double* mean  # Of each column under those, if they were not centred, or NULL.
@@ -23,6 +26,7 @@ cdef class Matrix(Workspace):
         self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil
+    cdef const double* centred(self, const double* residual, double* scratch) noexcept nogil
     cdef intp gram_scratch(self, intp count) noexcept nogil
     cdef int weighted_gram(
         self, const intp* columns, intp count, const double* weight, double* out, intp stride,

@@ -2,6 +2,7 @@ from fridgestat._types import Floats, Ints
 
 class Matrix:
     width: int
+    n_classes: int
     length: int
     is_gram: bool
     def column(self, j: int) -> Floats: ...

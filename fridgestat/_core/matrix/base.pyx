@@ -6,6 +6,7 @@ from fridgestat._core.linalg.blas cimport (
     SHORT,
     add_gram,
     add_rows,
+    axpy,
     clear,
     copy,
     dot,
@@ -34,6 +35,7 @@ cdef class Matrix(Workspace):
     def __init__(self, intp width, intp length):
         cdef intp j
         self.width, self.length, self.entries_per_column = width, length, length
+        self.copies, self.gram_cost = 1, 0.5
         self.ints(&self.every, width)
         for j in range(width):
             self.every[j] = j
@@ -63,6 +65,18 @@ cdef class Matrix(Workspace):
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil:
         """Return x'Wx for a diagonal W, or x'x if ``weight`` is NULL."""
         return 0.0
+
+    cdef const double* centred(self, const double* residual, double* scratch) noexcept nogil:
+        """Centre a residual, which has the effect of centring any columns that are not."""
+        cdef double total = 0.0
+        cdef intp i
+        if self.mean == NULL:
+            return residual
+        for i in range(self.length):
+            total += residual[i]
+        copy(scratch, residual, self.length)
+        axpy(scratch, -total, self.share, self.length)
+        return scratch
 
     cdef intp gram_scratch(self, intp count) noexcept nogil:
         """Return how much scratch `weighted_gram` needs."""

@@ -100,7 +100,7 @@ cdef class HeldOut(Workspace):
         self.n_needed = self.response.select_held_out(
             self.spare, self.rows, self.n_held, self.n_held + n, self.weight, self.counts
         )
-        self.floats(&self.residual, self.n_needed)
+        self.floats(&self.residual, max(self.n_needed, self.response.n))
         self.floats(&self.curvature, self.response.curvature_size)
         self.selected = True
         return 0
@@ -130,10 +130,12 @@ cdef class HeldOut(Workspace):
         if not self.selected:
             self.select()
         cdef intp i, k, n = self.n_needed, count = self.params.n_columns
-        cdef intp at_once = min(max(VALUES_AT_ONCE // max(n, 1), 1), fits.count)
+        cdef intp b, blocks = self.params.n_blocks, copies = self.training.loss.matrix.copies
+        cdef double shift
+        cdef intp at_once = min(max(VALUES_AT_ONCE // max(n * blocks, 1), 1), fits.count)
         cdef const double* offset = self.training.offset
         cdef double* eta
-        self.floats(&self.eta, at_once * n)
+        self.floats(&self.eta, at_once * blocks * n)
         clear(self.curvature, self.response.curvature_size)
         for k in range(fits.count):
             if k % at_once == 0:
@@ -142,20 +144,23 @@ cdef class HeldOut(Workspace):
                     n,
                     self.params.column,
                     count,
-                    self.params.slopes + k * count,
-                    min(at_once, fits.count - k),
+                    self.params.slopes + k * blocks * count,
+                    min(at_once, fits.count - k) * blocks,
                     self.eta,
                     self.scratch,
                 )
             if fits.repeats(k):
                 continue
-            eta = self.eta + k % at_once * n
-            for i in range(n):
-                eta[i] += self.params.intercept[k]
+            eta = self.eta + k % at_once * blocks * n
+            for b in range(blocks):
+                for i in range(n):
+                    eta[b * n + i] += self.params.intercept[k * blocks + b]
             for i in range(n if offset else 0):
                 eta[i] += offset[self.rows[i]]
             for i in range(self.n_held if self.shifts else 0):
-                eta[i] += self.shifts[i * fits.count + k]
+                for b in range(copies):  # Any first class has none.
+                    shift = self.shifts[(i * fits.count + k) * copies + b]
+                    eta[(blocks - copies + b) * n + i] += shift
             out[k] = self.response.held_out_loss(self.spare, eta, self.residual, self.curvature)
             out[k] *= 2.0 / self.total_weight
             self.count_work(n * (20.0 + count / 10.0))
@@ -210,9 +215,9 @@ cdef class Stage(Workspace):
         self.errors = np.empty((n_folds, self.count))
         self.status = np.empty((n_folds, self.count), np.intp)
         self.error_values, self.status_values = floats_of(self.errors), ints_of(self.status)
-        self.lasts = Fits(training.matrix.width)
+        self.lasts = Fits(training.loss.matrix.width)
         if self.extremes is None:
-            self.extremes = Fits(training.matrix.width)
+            self.extremes = Fits(training.loss.matrix.width)
         if self.log_lams is not None and self.follow is None:
             self.walker = Walker(training, self.tms, self.solver, self.coarse)
         return 0
@@ -286,11 +291,11 @@ def fit_folds(Standardised whole, parts, list stages, search, score=None):
     cdef Batch batch = Batch()
     cdef intp f, s, n_folds = len(parts), n_stages = len(stages)
     batch.whole, batch.training = whole, type(whole)(whole.sample)
-    batch.held_out, batch.fits = HeldOut(batch.training), Fits(whole.matrix.width)
+    batch.held_out, batch.fits = HeldOut(batch.training), Fits(whole.loss.matrix.width)
     batch.search = SubsetSearch(batch.training.loss, search)
     batch.search_name, batch.score = search, score
-    batch.floats(&batch.coef, whole.matrix.width)
-    batch.floats(&batch.last, whole.matrix.width)
+    batch.floats(&batch.coef, whole.loss.matrix.width)
+    batch.floats(&batch.last, whole.loss.matrix.width)
     batch.grow(<void**>&batch.folds, n_folds, sizeof(Fold))
     batch.grow(<void**>&batch.stages, n_stages, sizeof(PyObject*))
     for f, (rows, counts, unused) in enumerate(parts):

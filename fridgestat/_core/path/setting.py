@@ -26,7 +26,7 @@ def adapt_penalty(penalty: ScaledPenalty, problem: Problem, extreme: Floats) -> 
     factors = own_factors(problem.sample)
     if power := choice.pilot_power():
         pilot = terms.norms(ridge_fit(problem, _gcv_weight(problem)))
-        pilot *= problem.penalty_scale[terms.leading]
+        pilot *= problem.penalty_scale[terms.once.leading]
         factors /= np.maximum(pilot, 1e-12 * pilot.max(initial=0.0) or 1.0) ** power
     # As in glmnet, the response's SD is about 0 if there is no intercept.
     response_sd = 1.0 if isinstance(problem.loss, Likelihood) else problem.scaling.unit
@@ -66,13 +66,15 @@ def _gcv_weight(problem: Problem) -> float:
     loss, columns = problem.loss, problem.terms.column
     model, lengths = loss.quadratic_model(loss.free_fit)
     total = 1.0
-    if isinstance(loss, Likelihood) and lengths[-1] > 0:
+    copies = problem.terms.copies
+    if isinstance(loss, Likelihood) and lengths[-1] > 0 and not loss.matrix.n_classes:
         squares = problem.squared_scores(loss.free_fit)
         variance = loss.derivatives(loss.free_fit).curvature / loss.weight
         variance = np.maximum(variance, control.LEAST_CURVATURE * problem.loss_unit)
         total = float(loss.weight @ (squares / variance)) / lengths[-1] ** 2
     scale = (
-        problem.penalty_scale[columns] / np.where(lengths > 0, lengths, 1.0)[columns]
+        problem.penalty_scale[columns // copies]
+        / np.where(lengths > 0, lengths, 1.0)[columns]
     )
     values, products = spectrum(model.matrix, columns, scale)
     real = values > control.ROUNDING * values.max(initial=0.0)
@@ -82,5 +84,5 @@ def _gcv_weight(problem: Problem) -> float:
     ridges = np.geomspace(*control.GCV_RIDGES) * values.mean()
     left = ridges[:, None] / (values + ridges[:, None])
     rss = max(total - explained.sum(), 0.0) + left**2 @ explained
-    freedom = max(problem.spare_rows - len(values), 0) + left.sum(axis=1)
+    freedom = max(problem.spare_rows * copies - len(values), 0) + left.sum(axis=1)
     return float(ridges[np.argmin(rss / freedom**2)]) / 2

@@ -53,6 +53,8 @@ class Ascending(Walk):
         problem, penalty, scaling = self.problem, self.penalty, self.problem.scaling
         block = problem.sample.block(problem.rows)
         block = np.abs(block - scaling.centre, out=block)
+        if problem.sample.family.categorical:
+            block[:, -1] = np.sqrt(problem.squared_scores(problem.loss.free_fit))
         weighted = block[:, -1] * problem.weights[problem.rows] / problem.total_weight
         bound = (weighted @ block[:, :-1] / scaling.scale[:-1]).max()
         knot = penalty.knot * problem.unit or 1.0

@@ -132,7 +132,7 @@ class Descending(Walk):
 
     def automatic(self, horizon: Horizon = NO_HORIZON, *, depth: int = 1) -> Path:
         problem, walker, least = self.problem, self._walker, -math.inf
-        binary = problem.sample.family.two_classes
+        binary = problem.sample.family.has_classes
         if binary or problem.n_penalised > problem.spare_rows:
             # However deep the grid, classes that are all but separated end it.
             share = control.SATURATED ** (1 if binary else 2 * depth - 1)

@@ -72,7 +72,7 @@ cdef class Walker(Workspace):
 
         # λ_max = t / e_m(g), for the threshold t at which the first zero would move.
         cdef const double* residual = self.descent.model.true_residual()
-        self.problem.matrix.products(self.problem.matrix.every, width, residual, self.scores)
+        self.descent.model.matrix.products(self.descent.model.matrix.every, width, residual, self.scores)
         self.floats(&self.entering, terms.count)
         for t in range(terms.count):
             self.entering[t] = term_norm(terms, t, self.scores) * (not self.descent.model.member[t])
@@ -88,7 +88,8 @@ cdef class Walker(Workspace):
 
     cdef int set_targets(self) except -1 nogil:
         """Aim at entry thresholds that fall geometrically."""
-        cdef intp p = self.problem.loss.index.n_columns, count = self.penalty.n_terms
+        cdef intp p = self.problem.loss.index.n_columns // self.problem.loss.index.copies
+        cdef intp count = self.penalty.n_terms
         cdef double first = self.log_first
         cdef double fall = WIDE_FALL if p > self.problem.n_trials else TALL_FALL
         fall *= self.penalty.shape.grid_depth

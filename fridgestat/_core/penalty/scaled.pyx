@@ -51,10 +51,10 @@ cdef class ScaledPenalty(Workspace):
         cdef double own
         cdef intp t
         for t in range(self.n_terms):
-            own = scale[terms.column[terms.first[t]]]
+            own = scale[terms.column[terms.first[t]] // terms.copies]
             self.knot_scale[t] = 1.0 / own
             own = own if self.degree == 1.0 else pow(own, self.degree)
-            self.factor[t] = self.own_factor[t] * sqrt(width_of(terms, t)) * own
+            self.factor[t] = self.own_factor[t] * sqrt(width_of(terms, t) // terms.copies) * own
         self.log_g_unit = (self.degree - self.pilot_power) * log(unit)
         self.log_g_unit += log(self.multiple)
         self.log_lam_offset = (self.tms + 1) * self.log_g_unit - log(loss_unit)

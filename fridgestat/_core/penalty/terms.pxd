@@ -8,6 +8,7 @@ cdef struct TermIndex:
     intp count
     intp n_columns
     intp widest
+    intp copies
     const intp* first
     const intp* column
     const intp* first_margin
@@ -21,6 +22,7 @@ cdef inline TermIndex index_of(terms) except *:
         count=terms.n_terms,
         n_columns=len(terms.column),
         widest=max(terms.most_columns(1), 1),
+        copies=terms.copies,
         first=ints_of(terms.first),
         column=ints_of(terms.column),
         first_margin=ints_of(terms.first_margin),

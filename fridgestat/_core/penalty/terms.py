@@ -8,6 +8,10 @@ from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._types import Bools, Floats, Ints
 
 
+def copies_of(columns: Ints, copies: int) -> Ints:
+    return (columns[:, None] * copies + np.arange(copies)).ravel()
+
+
 class Terms(NamedTuple):
     """The T penalised terms. A column that is in none is free, or is not used.
 
@@ -19,6 +23,8 @@ class Terms(NamedTuple):
     first_margin, margin : (T + 1,) ndarray and ndarray
         In the same way, the terms that a best subset must hold if it holds term t.
     is_margin : (T,) ndarray
+    copies : int
+        How many columns here stand for one of the data's, as a multinomial's do.
     """
 
     first: Ints
@@ -26,6 +32,7 @@ class Terms(NamedTuple):
     first_margin: Ints
     margin: Ints
     is_margin: Bools
+    copies: int = 1
 
     @classmethod
     def of_columns(cls, columns: Ints) -> "Terms":
@@ -59,6 +66,20 @@ class Terms(NamedTuple):
         )
         column = self.column[place_in_term < np.repeat(widths, self.widths)]
         return self._replace(first=np.append(0, np.cumsum(widths)), column=column)
+
+    def repeated(self, copies: int) -> "Terms":
+        if copies == 1:
+            return self
+        column = copies_of(self.column, copies)
+        return self._replace(first=self.first * copies, column=column, copies=copies)
+
+    @property
+    def once(self) -> "Terms":
+        """The same terms, of the data's own columns."""
+        if (copies := self.copies) == 1:
+            return self
+        column = self.column[::copies] // copies
+        return self._replace(first=self.first // copies, column=column, copies=1)
 
     def margins_of(self, t: int) -> Ints:
         return self.margin[self.first_margin[t] : self.first_margin[t + 1]]

@@ -11,6 +11,7 @@ from fridgestat._core.status cimport CONVERGED, SEPARATED, STALLED
 import numpy as np
 
 from fridgestat._core import control
+from fridgestat._core.solve.classes import ClassExpansion
 from fridgestat._core.solve.exact import SumOfSquares
 from fridgestat._core.solve.proximal import Expansion
 
@@ -90,7 +91,9 @@ cdef class PythonSolver(Solver):
 
 cdef class CoordinateDescent(Solver):
     def __init__(self, Loss loss, ScaledPenalty penalty):
-        kind = SumOfSquares if isinstance(loss, LeastSquares) else Expansion
+        kind = ClassExpansion if loss.matrix.n_classes else Expansion
+        if isinstance(loss, LeastSquares):
+            kind = SumOfSquares
         self.model = kind(loss, penalty)
         self.newton, self.screen = NewtonStep(self.model), Screen(self.model)
         self.width, self.most_steps = loss.matrix.width, control.MOST_STEPS
@@ -106,7 +109,8 @@ cdef class CoordinateDescent(Solver):
         return self.model.active.log_polynomial(self.model.active.penalty.tms)
 
     cdef int record(self, Fits fits, int status) except -1 nogil:
-        self.size, self.loss_value = self.model.n_columns, self.model.loss_value()
+        self.size = self.model.n_columns // self.model.matrix.copies
+        self.loss_value = self.model.loss_value()
         self.model.write(fits)
         return fits.finish(status)
 
@@ -166,7 +170,8 @@ cdef class CoordinateDescent(Solver):
             return self.model.n_columns > self.most_in_gram
         cdef double size = self.model.n_columns
         cdef double entries = self.model.matrix.entries_per_column
-        cdef double gram = 0.5 * size * entries + self.model.matrix.length + size * size / 30
+        cdef double gram = self.model.matrix.gram_cost * size * entries + size * size / 30
+        gram += self.model.matrix.length / self.model.matrix.copies
         return self.naive_sweeps * (3.0 * entries + 20.0) > gram
 
     cdef double descend(self, double error) except -1 nogil:

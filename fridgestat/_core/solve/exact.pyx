@@ -44,10 +44,10 @@ cdef class SumOfSquares(Quadratic):
         cdef const double* vector
         cdef double* row
         cdef intp a
+        if not self.covariance:
+            self.naive_scores(first, last)
+            return 0
         for a in range(first, last):
-            if not self.covariance:
-                self.score[a] = self.naive_score(a)
-                continue
             row = self.gram + a * self.stride
             vector = self.matrix.column_vector(self.column[a], self.residual)
             self.matrix.products(self.column, a + 1, vector, row)

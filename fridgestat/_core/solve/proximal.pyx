@@ -8,15 +8,10 @@ long as it serves, also from one λ to the next.
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fridgestat._core.family.response cimport Response
 from fridgestat._core.fits cimport Fits
 from fridgestat._core.linalg.blas cimport axpy, clear, copy, copy_ints, dot, norm
 from fridgestat._core.linalg.cholesky cimport solve_forward
-from fridgestat._core.loss.likelihood cimport Likelihood
-from fridgestat._core.loss.newton cimport NewtonFit
-from fridgestat._core.memory cimport intp
-from fridgestat._core.penalty.scaled cimport ActivePenalty, ScaledPenalty
-from fridgestat._core.solve.quadratic cimport Quadratic
+from fridgestat._core.penalty.scaled cimport ScaledPenalty
 
 from fridgestat._core import control
 
@@ -28,28 +23,6 @@ cdef intp COLUMNS_PER_ITERATION = control.COLUMNS_PER_ITERATION
 
 cdef class Expansion(Quadratic):
     """The model about the *anchor*, with the k free columns projected out."""
-
-    cdef Likelihood likelihood
-    cdef Response response
-    cdef intp k
-    # The anchor: its coefficients on every column, its terms, and its columns.
-    cdef double* anchor
-    cdef ActivePenalty anchor_terms
-    cdef intp n_anchored
-    cdef intp* anchored
-    # The free columns, with the anchor's eta and residuals. Its curvature is the
-    # model's, which is ``damping`` times that of some recent fit.
-    cdef NewtonFit free
-    cdef double* true_curvature
-    cdef double damping
-    cdef bint moved  # Since that fit.
-    cdef intp slow_steps
-    cdef double free_violation  # The largest of their scores.
-    cdef double* loading  # (width, k): products with the free columns, over the factor.
-    cdef double* part_at_zero  # What free.part would be, were every other coefficient 0.
-    cdef double* free_coef  # The free coefficients that go with the active set's.
-    cdef double* weighted_free  # (k, n): W times each, for naive updates.
-    cdef intp* both  # The free columns, and then the active ones.
 
     def __init__(self, Likelihood loss, ScaledPenalty penalty):
         super().__init__(loss, penalty)
@@ -93,17 +66,7 @@ cdef class Expansion(Quadratic):
         return self.free.loss
 
     cdef const double* true_residual(self) noexcept nogil:
-        cdef const double* residual = self.free.residual
-        cdef double total = 0.0
-        cdef intp i, n = self.response.n
-        if self.matrix.mean == NULL:
-            return residual
-        # Centring this has the same effect as centring the columns.
-        for i in range(n):
-            total += residual[i]
-        copy(self.free.move, residual, n)
-        axpy(self.free.move, -total, self.matrix.share, n)
-        return self.free.move
+        return self.matrix.centred(self.free.residual, self.free.move)
 
     cdef int write(self, Fits fits) except -1 nogil:
         fits.add_values(self.free.column, self.free_coef, self.k)
@@ -111,18 +74,16 @@ cdef class Expansion(Quadratic):
 
     cdef int rebuild(self) except -1 nogil:
         """Take the curvature at the anchor, and make that fit the active set."""
-        cdef intp f, t, n = self.response.n
+        cdef intp t
         cdef double least = LEAST_CURVATURE * self.likelihood.unit
         self.response.damp(self.true_curvature, self.damping, least, self.free.curvature)
         # Naive updates need a diagonal Hessian, and make do with a family's bound.
         self.free.diagonal = self.response.diagonal or not self.covariance
         self.free.factorise()
         if not self.covariance:
-            self.floats(&self.residual, n)
-            self.floats(&self.weighted_free, self.k * n)
+            self.floats(&self.residual, self.response.n)
             self.row_weight = self.free.curvature
-            for f in range(self.k):
-                self.free.weigh_column(self.free.column[f], self.weighted_free + f * n)
+            self.weigh_free_columns()
         self.load(NULL, 0, NULL)
         # A zero's curvature stands at 1 until it is tried, unless it could then jump.
         if self.active.penalty.shape.concave and not self.likelihood.is_large():
@@ -133,10 +94,17 @@ cdef class Expansion(Quadratic):
         if self.covariance:
             self.fill_gram()
         else:
-            for t in range(self.n_columns):
-                self.fill_hessian(self.active.term[t], t, t + 1)
+            for t in range(self.active.n_terms):
+                self.fill_hessian(self.active.term[t], self.first[t], self.first[t + 1])
         self.slow_steps, self.moved = 0, False
         self.take_scores()
+        return 0
+
+    cdef int weigh_free_columns(self) except -1 nogil:
+        cdef intp f, n = self.response.n
+        self.floats(&self.weighted_free, self.k * n)
+        for f in range(self.k):
+            self.free.weigh_column(self.free.column[f], self.weighted_free + f * n)
         return 0
 
     cdef int fill_gram(self) except -1 nogil:
@@ -157,7 +125,7 @@ cdef class Expansion(Quadratic):
             self.bound_curvature(self.active.term[a], self.first[a], self.first[a + 1])
         return 0
 
-    cdef void fill_hessian(self, intp t, intp first, intp last) noexcept nogil:
+    cdef int fill_hessian(self, intp t, intp first, intp last) except -1 nogil:
         """Find a term's loadings and curvature, and any rows of the Gram matrix."""
         cdef double* weighted = self.free.move
         cdef double* loading = NULL
@@ -174,9 +142,10 @@ cdef class Expansion(Quadratic):
             self.project_free_out(a)
         if self.covariance:
             self.bound_curvature(t, first, last)
-            return
+            return 0
         cdef double whole = self.free.column_curvature(j)
         self.curvature[t] = max(whole - dot(loading, loading, self.k), 0.0) + JITTER
+        return 0
 
     cdef void project_free_out(self, intp a) noexcept nogil:
         cdef intp b, f, k = self.k
@@ -192,22 +161,15 @@ cdef class Expansion(Quadratic):
         self.finish_rows(a, a + 1)
 
     cdef void bound_curvature(self, intp t, intp first, intp last) noexcept nogil:
-        """Bound a block's eigenvalues, in a way that no change of basis affects."""
-        cdef double mean = 0.0, squares = 0.0
-        cdef intp a, b
-        for a in range(first, last):
-            mean += self.gram[a * self.stride + a] / (last - first)
-        for a in range(first, last):
-            for b in range(first, last):
-                squares += (self.gram[a * self.stride + b] - mean * (a == b)) ** 2
-        self.curvature[t] = mean + sqrt(squares)
+        cdef const double* block = self.gram + first * self.stride + first
+        self.curvature[t] = largest_eigenvalue(block, last - first, self.stride)
 
     cdef int fill_places(self, intp t, intp first, intp last) except -1 nogil:
         cdef const double* row
         cdef intp a, b
         self.fill_hessian(t, first, last)
         if not self.covariance:
-            self.score[first] = self.naive_score(first)
+            self.naive_scores(first, last)
             return 0
         self.matrix.products(
             self.column + first, last - first, self.free.residual, self.score + first
@@ -337,3 +299,15 @@ cdef class Expansion(Quadratic):
         return self.count_work(
             20.0 * self.response.n + 2.0 * self.n_columns * self.matrix.entries_per_column
         )
+
+
+cdef double largest_eigenvalue(const double* block, intp size, intp stride) noexcept nogil:
+    """Bound it, in a way that no change of basis affects."""
+    cdef double mean = 0.0, squares = 0.0
+    cdef intp a, b
+    for a in range(size):
+        mean += block[a * stride + a] / size
+    for a in range(size):
+        for b in range(size):
+            squares += (block[a * stride + b] - mean * (a == b)) ** 2
+    return mean + sqrt(squares)

@@ -62,8 +62,9 @@ cdef class Quadratic(Workspace):
     cdef int load(self, const intp* terms, intp count, const double* coef) except -1 nogil
     cdef void finish_rows(self, intp first, intp last) noexcept nogil
     cdef double stage(self, intp t) except -1 nogil
-    cdef double naive_score(self, intp a) noexcept nogil
+    cdef void naive_scores(self, intp first, intp last) noexcept nogil
     cdef void set_coef(self, intp a, double coef) noexcept nogil
+    cdef void move_term(self, intp first, intp last) noexcept nogil
     cdef double aim(self, intp k) noexcept nogil
     cdef void update(self, intp k, double weight) noexcept nogil
     cdef void sweep(self) noexcept nogil

@@ -69,7 +69,7 @@ cdef class Quadratic(Workspace):
             self.order[t] = sized[t].term
         self.active.restart()
         self.stale = False
-        self.covariance = not (self.allows_naive() and count > self.few_sparse)
+        self.covariance = not (self.allows_naive() and count * self.matrix.copies > self.few_sparse)
         return self.begin(coef, count)
 
     # What each kind of loss gives.
@@ -192,13 +192,16 @@ cdef class Quadratic(Workspace):
 
     # Coordinate descent.
 
-    cdef double naive_score(self, intp a) noexcept nogil:
-        cdef intp f, j = self.column[a]
-        cdef const double* loading = self.loadings + j * self.column_step
-        cdef double score = (<SparseMatrix>self.matrix).entries_dot(j, self.residual)
-        for f in range(self.n_carried):
-            score -= loading[f * self.carried_step] * self.carried[f]
-        return score - self.exact * JITTER * self.coef[a]
+    cdef void naive_scores(self, intp first, intp last) noexcept nogil:
+        cdef const double* loading
+        cdef double score
+        cdef intp a, f
+        for a in range(first, last):
+            loading = self.loadings + self.column[a] * self.column_step
+            score = (<SparseMatrix>self.matrix).entries_dot(self.column[a], self.residual)
+            for f in range(self.n_carried):
+                score -= loading[f * self.carried_step] * self.carried[f]
+            self.score[a] = score - self.exact * JITTER * self.coef[a]
 
     cdef void set_coef(self, intp a, double coef) noexcept nogil:
         cdef intp f, j = self.column[a]
@@ -211,6 +214,12 @@ cdef class Quadratic(Workspace):
         for f in range(self.n_carried):
             self.carried[f] += (fall * self.loadings[j * self.column_step + f * self.carried_step])
         self.stale = True
+
+    cdef void move_term(self, intp first, intp last) noexcept nogil:
+        """Give some places the coefficients that are in ``slope``."""
+        cdef intp a
+        for a in range(first, last):
+            self.set_coef(a, self.slope[a])
 
     cdef double aim(self, intp k) noexcept nogil:
         """Leave z = θ + score / curvature in ``slope``, and return its length."""
@@ -230,20 +239,20 @@ cdef class Quadratic(Workspace):
             self.set_coef(first, copysign(size, self.slope[first]))
             return
         for a in range(first, self.first[k + 1]):
-            self.set_coef(a, self.slope[a] / z * size if size > 0.0 else 0.0)
+            self.slope[a] = self.slope[a] / z * size if size > 0.0 else 0.0
+        self.move_term(first, self.first[k + 1])
 
     cdef void sweep(self) noexcept nogil:
         """Minimise over each active term in turn, at O(m) penalty work for each.
 
         The suffixes, left by `violation`, hold the old g and the prefix the new.
         """
-        cdef intp a, k, tms = self.active.penalty.tms
+        cdef intp k, tms = self.active.penalty.tms
         cdef double inverse = 1.0 / self.active.unit
         reset(self.active.sums.prefix, tms)
         for k in range(self.active.n_terms):
             if not self.covariance:
-                for a in range(self.first[k], self.first[k + 1]):
-                    self.score[a] = self.naive_score(a)
+                self.naive_scores(self.first[k], self.first[k + 1])
             self.update(k, self.active.strength * join(self.active.sums, k + 1))
             add_value(self.active.sums.prefix, tms, self.active.g_of(k) * inverse)
         self.drop_zeros()
@@ -254,8 +263,7 @@ cdef class Quadratic(Workspace):
         cdef const double* size = self.active.size
         cdef intp a, k, first, last
         if self.stale:
-            for a in range(self.n_columns):
-                self.score[a] = self.naive_score(a)
+            self.naive_scores(0, self.n_columns)
             self.stale = False
         self.active.update_weights()
         for k in range(self.active.n_terms):

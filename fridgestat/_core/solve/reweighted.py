@@ -39,7 +39,8 @@ def reweighted_solver(
 
 def _needs_ridge_form(loss: Loss, penalty: ScaledPenalty) -> bool:
     """Say whether the data are wide and g is a square, which keeps every column."""
-    return isinstance(penalty.shape, Square) and loss.matrix.length < loss.matrix.width
+    wide = loss.matrix.length < loss.matrix.width and loss.terms.copies == 1
+    return isinstance(penalty.shape, Square) and wide
 
 
 class Reweighted(ABC):
@@ -67,7 +68,8 @@ class Reweighted(ABC):
 
     @property
     def size(self) -> int:
-        return int(np.count_nonzero(self.point.coef[self.loss.terms.column]))
+        terms = self.loss.terms
+        return int(np.count_nonzero(self.point.coef[terms.column])) // terms.copies
 
     def minimise(self, log_lam: float, roughness: float) -> int:
         self._log_lam, terms = log_lam, self.loss.terms

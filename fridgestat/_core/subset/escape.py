@@ -22,6 +22,10 @@ def escape(local: LocalSearch, best: Subset, widely: bool, quick: bool) -> Subse
     if not isinstance(local.loss, Likelihood):
         return _better(local, best, _by_tabu_searches(local, best))
 
+    matrix = local.loss.matrix
+    if matrix.n_classes and matrix.length <= matrix.width:
+        return best  # The guide would have a copy of the data for each pair of classes.
+
     # Least squares proposes subsets, for as long as the likelihood agrees.
     for turn in [0] if quick else itertools.count():
         if best.final:

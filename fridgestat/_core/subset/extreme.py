@@ -55,7 +55,7 @@ class ExtremeFits:
             mendable = min(size, problem.loss.rank_bound)
             coef = _by_qr(problem, columns, size=0 if rotated else mendable)
             proved &= rotated or np.array_equal(problem.support(coef), columns)
-        if not problem.terms.single:
+        if not problem.terms.once.single:
             coef = _shared_evenly(problem, coef, best.members)
         certified = proved and best.status == CONVERGED
         return Extreme(coef, certified, best.status, best.final)
@@ -63,7 +63,7 @@ class ExtremeFits:
     def _charge(self, size: int) -> float:
         """Return the AIC's for a column. Among single ones, the loss alone decides."""
         problem, loss = self._problem, self._problem.loss
-        if problem.terms.single:
+        if problem.terms.once.single:
             return 0.0
         if not isinstance(loss, Likelihood):
             return 2 / max(problem.counts[problem.rows].sum() - problem.n_absorbed, 1.0)
@@ -88,7 +88,8 @@ def extreme_fit(
 
 def _new_search(problem: Problem, search: Search, charge: float) -> SubsetSearch:
     # A subset that leaves no residual would have an AIC of minus infinity.
-    most = None if problem.terms.single else max(problem.spare_rows - 1, 0)
+    terms = problem.terms
+    most = None if terms.once.single else max(problem.spare_rows - 1, 0) * terms.copies
     return SubsetSearch(problem.loss, search, charge, most_columns=most).restart()
 
 
@@ -115,7 +116,8 @@ def unpenalised_fit(problem: Problem) -> tuple[Floats, int]:
     if not isinstance(loss, Likelihood):
         varies = np.flatnonzero(np.isfinite(problem.scaling.scale[:-1]))
         return _by_qr(problem, np.setdiff1d(varies, problem.sample.kept)), CONVERGED
-    require_memory(p**2, f"The Hessian of {p:,} columns", "Use a lam above 0.")
+    size = p * problem.terms.copies
+    require_memory(size**2, f"The Hessian of {p:,} columns", "Use a lam above 0.")
     fit = loss.with_free(problem.terms.column)
     return fit.coef, fit.status
 

@@ -64,7 +64,7 @@ cdef class LikelihoodSearch(LocalSearch):
             self.newton.coef[a] = self.found.fit[self.newton.column[a]]
 
     cdef double fit(self, intp known, intp size) except? -1 nogil:
-        cdef intp a, n = self.loss.matrix.length
+        cdef intp a
         if known == 0:
             self.tests.start_free()
         for a in range(known, size):
@@ -82,12 +82,7 @@ cdef class LikelihoodSearch(LocalSearch):
         clear(self.found.fit, self.found.width)
         for a in range(self.newton.n_columns):
             self.found.fit[self.newton.column[a]] = self.newton.coef[a]
-
-        cdef const double* weight = self.newton.curvature
-        cdef double total = 0.0
-        for a in range(n):
-            total += weight[a]
-        self.found.fragile = total * total < FEW_ROWS * n * dot(weight, weight, n)
+        self.found.fragile = self.newton.response.effective_share(self.newton.curvature) < FEW_ROWS
         self.tests.make_base(size)
         self.criterion, self.bar = self.tests.base_loss + self.tests.base_charge, INFINITY
         return self.tests.base_charge if self.found.final else self.criterion

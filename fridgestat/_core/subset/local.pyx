@@ -62,7 +62,7 @@ cdef class LocalSearch(Workspace):
         return 0
 
     cdef int prepare(self, intp size, bint quick) except -1 nogil:
-        if quick != self.quick or self.terms.widest > 1:
+        if quick != self.quick or self.terms.widest > self.terms.copies:
             self.n_forward = 0
         self.size, self.quick = size, quick
         self.ints(&self.forward, size)

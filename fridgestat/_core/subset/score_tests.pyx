@@ -59,7 +59,6 @@ cdef class ScoreTests(Workspace):
         cdef intp width = self.first[count]
         self.n_tested = width
         self.ints(&self.column, width)
-        self.floats(&self.weighted, (k + 1) * n)
         self.floats(&self.cross, (k + 1) * width)
         self.floats(&self.within, width * widest)
         self.floats(&self.length, width)
@@ -69,15 +68,20 @@ cdef class ScoreTests(Workspace):
             for c in range(self.first[i + 1] - self.first[i]):
                 a = self.terms.first[terms[i]] + c
                 self.column[self.first[i] + c] = self.terms.column[a]
-        for a in range(k):
-            self.fit.weigh_column(self.column[a], self.weighted + a * n)
-        copy(self.weighted + k * n, self.fit.residual, n)
-        self.loss.matrix.cross_products(self.column, width, self.weighted, k + 1, self.cross)
+        if self.loss.matrix.n_classes:
+            self.fit.hessian_rows(self.column, k, self.column, width, self.cross)
+            self.loss.matrix.products(self.column, width, self.fit.residual, self.cross + k * width)
+        else:
+            self.floats(&self.weighted, (k + 1) * n)
+            for a in range(k):
+                self.fit.weigh_column(self.column[a], self.weighted + a * n)
+            copy(self.weighted + k * n, self.fit.residual, n)
+            self.loss.matrix.cross_products(self.column, width, self.weighted, k + 1, self.cross)
         for a in range(k):
             self.within[a * widest] = self.length[a] = self.cross[a * width + a]
         for i in range(count):
             c, a = self.first[i], self.first[i + 1] - self.first[i]
-            if a == 1:
+            if a == 1 and not self.loss.matrix.n_classes:
                 self.within[c * widest] = self.fit.column_curvature(self.column[c])
             else:
                 self.fit.hessian(self.column + c, a, self.within + c * widest, widest)

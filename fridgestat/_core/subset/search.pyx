@@ -97,7 +97,7 @@ cdef class SubsetSearch:
 
 
 def _refuse_hopeless(nodes, size, terms):
-    n_terms, noun = terms.n_terms, "columns" if terms.single else "terms"
+    n_terms, noun = terms.n_terms, "columns" if terms.once.single else "terms"
     if nodes > control.EXACT_LIMIT:
         raise TooLargeError(
             f"An exact search of the {approximate(math.comb(n_terms, size))} subsets "

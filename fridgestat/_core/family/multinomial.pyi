@@ -1,0 +1,3 @@
+from fridgestat._core.family.base import Family
+
+class Multinomial(Family): ...

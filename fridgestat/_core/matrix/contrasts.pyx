@@ -1,0 +1,328 @@
+"""A multinomial model's matrix, X ⊗ Q, which is never formed.
+
+Q is Helmert's K - 1 orthonormal contrasts among K classes. So a column's K coefficients
+sum to zero, their length is that of its K - 1 here, and no class has a special part.
+Column j · (K - 1) + c is X's jth under contrast c. A vector has a block for each class.
+
+The weights are a `MultinomialResponse`'s curvature. A row's W is then the sum, over the
+pairs of classes, of c_k · c_l / Σc · (e_k - e_l)(e_k - e_l)', in which nothing cancels.
+"""
+
+from libc.math cimport sqrt
+
+from fridgestat._core.linalg.blas cimport add_product, add_rows, clear, copy
+from fridgestat._core.matrix.base cimport DenseMatrix, GramMatrix
+from fridgestat._core.matrix.sparse cimport SparseMatrix
+from fridgestat._core.memory cimport floats_of
+
+import numpy as np
+
+from fridgestat._core import control
+from fridgestat._limits import require_memory
+
+cdef enum:
+    # The sizes of arrays on the stack, since a matrix keeps no scratch.
+    MOST_CLASSES = 1024
+    VALUES = 2048
+    ROWS = 256
+
+LARGEST_N_CLASSES = MOST_CLASSES
+cdef intp PAIRS_AT_ONCE = control.PAIRS_AT_ONCE
+
+
+cdef class Contrasts(Matrix):
+    def __init__(self, Matrix base, intp n_classes):
+        if not 2 <= n_classes <= MOST_CLASSES:
+            raise ValueError(f"There must be 2 to {MOST_CLASSES} classes, not {n_classes}.")
+        super().__init__(base.width * (n_classes - 1), base.length * n_classes)
+        self.base, self.n_classes, self.copies = base, n_classes, n_classes - 1
+        self.gram_cost = 0.5 if base.is_sparse else 0.125
+        self.floats(&self.helmert, self.copies)
+        cdef intp c
+        for c in range(self.copies):
+            self.helmert[c] = 1.0 / sqrt((c + 1.0) * (c + 2.0))
+
+    cdef int refresh(self) except -1 nogil:
+        """Follow the base, which has been filled with other rows."""
+        cdef intp k, n = self.base.length
+        self.length = n * self.n_classes
+        self.entries_per_column = self.base.entries_per_column
+        self.floats(&self.shares, self.length)
+        for k in range(self.n_classes):
+            copy(self.shares + k * n, self.base.share, n)
+        self.share = self.shares
+        return 0
+
+    cdef void to_contrasts(self, const double* by_class, intp step, double* out) noexcept nogil:
+        """Multiply by Q'. The classes' values are ``step`` apart."""
+        cdef double earlier = 0.0
+        cdef intp c
+        for c in range(self.copies):
+            earlier += by_class[c * step]
+            out[c] = self.helmert[c] * ((c + 1) * by_class[(c + 1) * step] - earlier)
+
+    cdef void to_classes(self, const double* contrasts, double* out, intp step) noexcept nogil:
+        """Multiply by Q."""
+        cdef double own, later = 0.0
+        cdef intp c
+        for c in range(self.copies - 1, -1, -1):
+            own = self.helmert[c] * contrasts[c]
+            out[(c + 1) * step] = (c + 1) * own - later
+            later += own
+        out[0] = -later
+
+    cdef void products(
+        self, const intp* columns, intp count, const double* vector, double* out
+    ) noexcept nogil:
+        cdef intp[MOST_CLASSES] sources
+        cdef double[VALUES] by_class
+        cdef double[MOST_CLASSES] own
+        cdef intp b, first, size, a = 0
+        while a < count:
+            size = list_sources(self, columns + a, count - a, sources)
+            self.base.cross_products(sources, size, vector, self.n_classes, by_class)
+            for b in range(size):
+                self.to_contrasts(by_class + b, size, own)
+                first = sources[b] * self.copies
+                while a < count and first <= columns[a] < first + self.copies:
+                    out[a], a = own[columns[a] - first], a + 1
+
+    cdef void add_columns(
+        self, double* vector, const intp* columns, const double* coef, intp count, double sign
+    ) noexcept nogil:
+        cdef intp[MOST_CLASSES] sources
+        cdef double[VALUES] by_class
+        cdef double[MOST_CLASSES] own
+        cdef intp b, k, first, size, a = 0, n = self.base.length
+        while a < count:
+            size = list_sources(self, columns + a, count - a, sources)
+            for b in range(size):
+                clear(own, self.copies)
+                first = sources[b] * self.copies
+                while a < count and first <= columns[a] < first + self.copies:
+                    own[columns[a] - first], a = coef[a], a + 1
+                self.to_classes(own, by_class + b, size)
+            for k in range(self.n_classes):
+                self.base.add_columns(vector + k * n, sources, by_class + k * size, size, sign)
+
+    cdef void add_weighted(
+        self, double* vector, intp column, const double* coef, const double* weight
+    ) noexcept nogil:
+        """Add W times a mixture of a column and the other contrasts that follow it."""
+        cdef double[MOST_CLASSES] move
+        cdef double[ROWS] mean
+        cdef intp e, i, k, size, start, n = self.base.length, j = column // self.copies
+        cdef const double* inverse = weight + self.length
+        cdef const double* x
+        cdef double own
+        self.to_classes(coef, move, 1)
+        if self.base.is_sparse:
+            x = (<SparseMatrix>self.base).entry
+            for e in range((<SparseMatrix>self.base).first[j], (<SparseMatrix>self.base).first[j + 1]):
+                i, own = (<SparseMatrix>self.base).row[e], 0.0
+                for k in range(self.n_classes):
+                    own += weight[k * n + i] * move[k]
+                own *= inverse[i]
+                for k in range(self.n_classes):
+                    vector[k * n + i] += x[e] * weight[k * n + i] * (move[k] - own)
+            return
+        for start in range(0, n, 256):
+            size, x = min(256, n - start), self.base.column_vector(j, NULL) + start
+            clear(mean, size)
+            add_rows(mean, 1.0, weight + start, self.n_classes, size, n, move)
+            for i in range(size):
+                mean[i] *= inverse[start + i]
+            for k in range(self.n_classes):
+                own, e = move[k], k * n + start
+                for i in range(size):
+                    vector[e + i] += x[i] * weight[e + i] * (own - mean[i])
+
+    cdef const double* centred(self, const double* residual, double* scratch) noexcept nogil:
+        cdef intp k, n = self.base.length
+        if self.base.mean == NULL:
+            return residual
+        for k in range(self.n_classes):
+            self.base.centred(residual + k * n, scratch + k * n)
+        return scratch
+
+    cdef intp gram_scratch(self, intp count) noexcept nogil:
+        cdef intp at_once = max(PAIRS_AT_ONCE, pairs_of(self)), size = count // self.copies
+        return (at_once + size) * ROWS + at_once * size + 2 * self.n_classes * self.n_classes
+
+    cdef int weighted_gram(
+        self, const intp* columns, intp count, const double* weight, double* out, intp stride,
+        double* scratch
+    ) except -1 nogil:
+        return self.fill_blocks(columns, count, columns, count, True, weight, out, stride, scratch)
+
+    cdef int fill_blocks(
+        self, const intp* left, intp n_left, const intp* right, intp n_right, bint lower,
+        const double* weight, double* out, intp stride, double* scratch
+    ) except -1 nogil:
+        """Fill in X'WX for some columns against others, or only its ``lower`` blocks.
+
+        Each list has all of a column's contrasts together. The scratch is as for the
+        Gram matrix of the ``right`` ones.
+        """
+        cdef intp a, b, size, count, start = 0, m = self.copies, pairs = pairs_of(self)
+        cdef intp at_once = max(PAIRS_AT_ONCE // pairs, 1)
+        cdef double* sums = scratch + 2 * self.n_classes * self.n_classes
+        while start < n_left:
+            size = min(at_once, (n_left - start) // m)
+            count = start // m + size if lower else n_right // m
+            clear(sums, count * size * pairs)
+            if self.base.is_sparse:
+                sparse_sums(self, left + start, size, right, count, weight, sums)
+            else:
+                dense_sums(self, left + start, size, right, count, weight, sums)
+            for a in range(size):
+                for b in range(start // m + a + 1 if lower else count):
+                    write_block(
+                        self,
+                        sums + (b * size + a) * pairs,
+                        out + (start + a * m) * stride + b * m,
+                        stride,
+                        scratch,
+                    )
+            self.count_work(size * pairs * self.entries_per_column * (1.0 + count / 10.0))
+            start += size * m
+        return 0
+
+    def grams(self, columns):
+        sources, contrast = np.divmod(columns, self.copies)
+        return self.base.grams(sources) * (contrast[:, :, None] == contrast[:, None, :])
+
+    def reweighted(self, weight, response):
+        cdef intp width = self.width
+        curvature, response = weight.reshape(self.n_classes, -1), response.reshape(self.n_classes, -1)
+        chances = curvature / curvature.sum(axis=0)
+        response = response - np.sum(chances * response, axis=0)
+        require_memory(
+            3 * width * min(width, self.length),
+            f"Reweighting {width:,} coefficients",
+            'Use solver="cd", and another penalty than the adaptive.',
+        )
+        if self.length <= width:
+            basis = self.basis.T[:, :, None]
+            roots = np.sqrt(curvature) * (basis - np.sum(basis * chances, axis=1, keepdims=True))
+            columns = np.empty((width + 1, *curvature.shape))
+            for j in range(self.base.width):
+                columns[j * self.copies : (j + 1) * self.copies] = roots * self.base.column(j)
+            columns[width] = np.sqrt(curvature) * response
+            return DenseMatrix(columns.reshape(width + 1, -1))
+        gram, scratch = np.zeros((width + 1, width + 1)), np.empty(self.gram_scratch(width))
+        weight = np.append(weight, 1 / curvature.sum(axis=0))
+        self.weighted_gram(
+            self.every, width, floats_of(weight), floats_of(gram), width + 1, floats_of(scratch)
+        )
+        gram[width, :width] = self.scores((curvature * response).ravel())
+        gram[width, width] = np.sum(curvature * response**2)
+        return GramMatrix(np.where(np.tri(width + 1, dtype=bool), gram, gram.T))
+
+    @property
+    def basis(self):
+        """Q, with a row for each class."""
+        out, unit = np.empty((self.n_classes, self.copies)), np.eye(self.copies)
+        cdef intp c
+        for c in range(self.copies):
+            self.to_classes(floats_of(unit) + c * self.copies, floats_of(out) + c, self.copies)
+        return out
+
+
+cdef inline intp pairs_of(Contrasts matrix) noexcept nogil:
+    return matrix.n_classes * matrix.copies // 2
+
+
+cdef intp list_sources(Contrasts matrix, const intp* columns, intp count, intp* out) noexcept nogil:
+    """List the base's columns behind the first of some, as many as the stack holds."""
+    cdef intp first, a = 0, size = 0
+    while a < count and (size + 1) * matrix.n_classes <= VALUES:
+        out[size] = columns[a] // matrix.copies
+        first, size = out[size] * matrix.copies, size + 1
+        while a < count and first <= columns[a] < first + matrix.copies:
+            a += 1
+    return size
+
+
+cdef void dense_sums(
+    Contrasts matrix, const intp* left, intp n_left, const intp* right, intp n_right,
+    const double* weight, double* sums
+) noexcept nogil:
+    """Add up x_a · x_b · c_k · c_l / Σc, for each b on the right, a on the left and pair."""
+    cdef intp a, i, k, other, size, start, m = matrix.copies, n = matrix.base.length
+    cdef intp n_weighted = n_left * pairs_of(matrix)
+    cdef double* weighted = sums + n_right * n_weighted
+    cdef double* gathered = weighted + n_weighted * ROWS
+    cdef const double* data = (<DenseMatrix>matrix.base).data
+    cdef const double* x
+    cdef const double* c
+    cdef double* row
+    cdef double[ROWS] own
+    for start in range(0, n, 256):
+        size, row, c = min(256, n - start), weighted, weight + start
+        for a in range(n_left):
+            x = data + left[a * m] // m * n + start
+            for k in range(1, matrix.n_classes):
+                for i in range(size):
+                    own[i] = x[i] * c[matrix.length + i] * c[k * n + i]
+                for other in range(k):
+                    for i in range(size):
+                        row[i] = own[i] * c[other * n + i]
+                    row += size
+        for a in range(n_right):
+            copy(gathered + a * size, data + right[a * m] // m * n + start, size)
+        add_product(sums, gathered, n_right, weighted, n_weighted, size)
+
+
+cdef void sparse_sums(
+    Contrasts matrix, const intp* left, intp n_left, const intp* right, intp n_right,
+    const double* weight, double* sums
+) noexcept nogil:
+    """Do the same, on the rows that two columns share."""
+    cdef const intp* first = (<SparseMatrix>matrix.base).first
+    cdef const int* row = (<SparseMatrix>matrix.base).row
+    cdef const double* entry = (<SparseMatrix>matrix.base).entry
+    cdef intp a, b, e, f, i, j, k, h, other, m = matrix.copies, n = matrix.base.length
+    cdef double[MOST_CLASSES] c
+    cdef double product
+    cdef double* pair
+    for b in range(n_right):
+        for a in range(n_left):
+            j, h = left[a * m] // m, right[b * m] // m
+            if first[j + 1] - first[j] > first[h + 1] - first[h]:
+                j, h = h, j
+            f = first[h]
+            for e in range(first[j], first[j + 1]):
+                i = row[e]
+                if first[h + 1] - first[h] == n:
+                    f = first[h] + i
+                while f < first[h + 1] - 1 and row[f] < i:
+                    f += 1
+                if row[f] != i:
+                    continue
+                product, pair = entry[e] * entry[f] * weight[matrix.length + i], sums
+                for k in range(matrix.n_classes):
+                    c[k] = weight[k * n + i]
+                    for other in range(k):
+                        pair[other] += product * c[k] * c[other]
+                    pair += k
+            sums += pairs_of(matrix)
+
+
+cdef void write_block(
+    Contrasts matrix, const double* pair, double* out, intp stride, double* scratch
+) noexcept nogil:
+    """Turn two columns' sums for each pair of classes into their block of the Hessian."""
+    cdef intp k, other, size = matrix.n_classes, m = matrix.copies
+    cdef double* half = scratch + size * size
+    for k in range(size):
+        scratch[k * size + k] = 0.0
+        for other in range(k):
+            scratch[k * size + other] = scratch[other * size + k] = -pair[other]
+            scratch[k * size + k] += pair[other]
+            scratch[other * size + other] += pair[other]
+        pair += k
+    for k in range(size):
+        matrix.to_contrasts(scratch + k * size, 1, half + k * m)
+    for k in range(m):
+        matrix.to_contrasts(half + k, m, out + k * stride)
