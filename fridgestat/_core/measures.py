@@ -108,9 +108,10 @@ def log_likelihood(
     if problem.sample.trials is not None:
         from scipy.special import gammaln  # Slow to import.
 
-        trials, successes = outcomes.weight, outcomes.weight * outcomes.y
+        trials = outcomes.weight / outcomes.counts
+        successes = trials * outcomes.y
         orders = gammaln([trials + 1, successes + 1, trials - successes + 1])
-        total += float(np.sum(orders[0] - orders[1] - orders[2]))
+        total += float(outcomes.counts @ (orders[0] - orders[1] - orders[2]))
     return total
 
 

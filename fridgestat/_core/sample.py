@@ -116,6 +116,8 @@ class Sample:
     log_weight_gap: float = 0.0  # and what they lack of the true sum of log weights.
     joined: Ints | None = None  # The `units`, if they are larger than the groups.
     absorbed: Absorbed | None = None
+    # The m imputed tables that these rows stack, each row with a frequency of 1 / m.
+    tables: tuple["Sample", ...] = ()
 
     @property
     def units(self) -> Ints | None:

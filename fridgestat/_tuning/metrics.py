@@ -174,7 +174,7 @@ class OwnMetric:
         if self.takes_weights:
             value = self.function(y, prediction, sample_weight=outcomes.weight)
         else:  # A frequency, or a resample's count, is that many rows.
-            each = np.repeat(np.arange(len(y)), outcomes.counts.astype(np.int64))
+            each = np.repeat(np.arange(len(y)), np.ceil(outcomes.counts).astype(int))
             value = self.function(y[each], prediction[each])
         if np.ndim(value) or np.asarray(value).dtype.kind not in "fiu":
             raise TypeError(
