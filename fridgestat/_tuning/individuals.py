@@ -41,11 +41,10 @@ def deal_individuals(
 
 
 def class_ranks(sample: Sample, rows: Ints) -> Ints:
-    """Number some rows' classes from the rarest, whatever order their labels have."""
+    """Rank some rows' classes from the rarest, whatever order their labels have."""
     _, first, which = np.unique(sample.y[rows], return_index=True, return_inverse=True)
-    return np.argsort(np.lexsort((first, np.bincount(which, sample.counts[rows]))))[
-        which
-    ]
+    rarest_first = np.lexsort((first, np.bincount(which, sample.counts[rows])))
+    return np.argsort(rarest_first)[which]
 
 
 def _sizes(total: int, shares: Floats) -> Ints:

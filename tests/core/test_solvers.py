@@ -71,7 +71,7 @@ def test_tuning_and_bootstrapping_use_the_solver(prostate):
     ]
     assert_allclose(boots[0].draws, boots[1].draws, atol=1e-6)
     assert not boots[0].draws.equals(boots[1].draws)
-    assert "solver was IRL" in str(boots[1].summary())
+    assert "solver was IRL" in str(boots[1].summary(details=True))
 
 
 @pytest.mark.parametrize("solver", ["irl", "irr"])

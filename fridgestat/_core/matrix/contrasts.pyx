@@ -114,11 +114,12 @@ cdef class Contrasts(Matrix):
         cdef intp e, i, k, size, start, n = self.base.length, j = column // self.copies
         cdef const double* inverse = weight + self.length
         cdef const double* x
+        cdef const intp* first
         cdef double own
         self.to_classes(coef, move, 1)
         if self.base.is_sparse:
-            x = (<SparseMatrix>self.base).entry
-            for e in range((<SparseMatrix>self.base).first[j], (<SparseMatrix>self.base).first[j + 1]):
+            x, first = (<SparseMatrix>self.base).entry, (<SparseMatrix>self.base).first
+            for e in range(first[j], first[j + 1]):
                 i, own = (<SparseMatrix>self.base).row[e], 0.0
                 for k in range(self.n_classes):
                     own += weight[k * n + i] * move[k]
@@ -194,7 +195,8 @@ cdef class Contrasts(Matrix):
 
     def reweighted(self, weight, response):
         cdef intp width = self.width
-        curvature, response = weight.reshape(self.n_classes, -1), response.reshape(self.n_classes, -1)
+        curvature = weight.reshape(self.n_classes, -1)
+        response = response.reshape(curvature.shape)
         chances = curvature / curvature.sum(axis=0)
         response = response - np.sum(chances * response, axis=0)
         require_memory(

@@ -72,7 +72,9 @@ cdef class Walker(Workspace):
 
         # λ_max = t / e_m(g), for the threshold t at which the first zero would move.
         cdef const double* residual = self.descent.model.true_residual()
-        self.descent.model.matrix.products(self.descent.model.matrix.every, width, residual, self.scores)
+        self.problem.loss.matrix.products(
+            self.problem.loss.matrix.every, width, residual, self.scores
+        )
         self.floats(&self.entering, terms.count)
         for t in range(terms.count):
             self.entering[t] = term_norm(terms, t, self.scores) * (not self.descent.model.member[t])

@@ -26,6 +26,7 @@ cdef class ClassExpansion(Expansion):
         cdef intp a, b, k = self.k, size = last - first, start = 0 if self.covariance else first
         cdef intp count = k + last - start
         cdef double* row
+        cdef const double* other
         self.ints(&self.both, count)
         self.floats(&self.rows, size * count)
         copy_ints(self.both, self.free.column, k)
@@ -43,7 +44,8 @@ cdef class ClassExpansion(Expansion):
         for a in range(size):
             row = self.loading + self.column[first + a] * k
             for b in range(size):
-                self.rows[a * count + k + b] -= dot(row, self.loading + self.column[first + b] * k, k)
+                other = self.loading + self.column[first + b] * k
+                self.rows[a * count + k + b] -= dot(row, other, k)
         self.curvature[t] = max(largest_eigenvalue(self.rows + k, size, count), 0.0) + JITTER
         return 0
 
