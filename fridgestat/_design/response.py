@@ -1,6 +1,7 @@
 """What each family accepts as a response."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def as_response(reading: Reading, name: str, family: Family) -> Reading:
         return reading
     advice = 'Convert it to numbers, or use family="binomial" for two classes.'
     numbers = kinds.to_numbers(values, "The response", advice)
-    return Reading(pd.Series(numbers), reading.gaps, reading.states)
+    return replace(reading, values=pd.Series(numbers))
 
 
 def read_response(

@@ -127,7 +127,9 @@ def test_counts_that_are_not_overdispersed_give_the_poisson_fit():
     assert fit.alpha == 0
     assert_allclose(fit.params, poisson.fit(1, lam=0.1).params, atol=1e-9)
     assert_allclose(fit.refit().bse, poisson.fit(1, lam=0.1).refit().bse)
-    assert "this is the Poisson fit" in " ".join(str(model.fit().summary(details=True)).split())
+    assert "this is the Poisson fit" in " ".join(
+        str(model.fit().summary(details=True)).split()
+    )
 
 
 def test_one_huge_count_does_not_hide_the_dispersion_of_the_rest():
