@@ -6,7 +6,7 @@ import numpy as np
 
 from fridgestat._core import CONVERGED, Family, Problem, Sample, unpenalised_fit
 from fridgestat._inference.covariance import usual_cov_type
-from fridgestat._inference.debias import unpenalised
+from fridgestat._inference.estimator import unpenalised
 from fridgestat._types import CovType, Floats, Ints
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from fridgestat._core import Grouping
 from fridgestat._inference.cr2 import CR2
-from fridgestat._inference.debias import Debiased, Estimator
+from fridgestat._inference.debias import Debiased
+from fridgestat._inference.estimator import Estimator
 from fridgestat._types import Bools, Floats, Ints
 
 _DEPENDENT = 1e-8

@@ -11,7 +11,8 @@ import numpy as np
 
 from fridgestat._core import Problem
 from fridgestat._inference.covariance import Noise
-from fridgestat._inference.debias import Debiased, Estimator, found_again
+from fridgestat._inference.debias import Debiased, found_again
+from fridgestat._inference.estimator import Estimator
 from fridgestat._inference.resampling import individual_rows
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
