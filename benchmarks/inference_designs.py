@@ -277,6 +277,30 @@ def panel(rng: np.random.Generator) -> tuple[Fridge, np.ndarray]:
     return Fridge(x @ truth + noise, x, groups=frame.state.to_numpy()), truth
 
 
+def fixed_effects(
+    count: int, size: int, clustered: bool = False, p: int = 6, years: bool = False
+) -> Case:
+    """Absorb units whose levels follow the columns. The noise grows with the first.
+
+    If ``clustered``, it persists within a unit, and a law starts in a fifth of them.
+    """
+
+    def draw(rng: np.random.Generator) -> tuple[Fridge, np.ndarray]:
+        unit, time = np.divmod(np.arange(count * size), size)
+        level, truth = rng.normal(size=count)[unit], np.append(0.5, np.zeros(p - 1))
+        x = autoregressive(count * size, p, 0.5, rng)
+        noise = rng.normal(size=len(x)) * np.sqrt(0.5 + 0.5 * x[:, 0] ** 2)
+        x += level[:, None]
+        if clustered:
+            noise = autoregressive(count, size, 0.8, rng).ravel()
+            x[:, 0] = (unit < count // 5) & (time >= rng.integers(2, size, count)[unit])
+        groups, strata = unit if clustered else None, time if years else unit
+        y = x @ truth + noise + (time if years else 2 * level)
+        return Fridge(y, x, strata=strata, groups=groups), truth
+
+    return draw
+
+
 def sd_follows_mean(name: str, n: int, family: str = "gaussian") -> Case:
     """Take rows of a real table's skewed columns."""
 
@@ -373,6 +397,10 @@ EVERYDAY: dict[str, Case] = {
     "counts, 20 unequal groups": unequal_groups(20, 5, "poisson"),
     "Cox, 20 unequal groups": unequal_groups(20, 5, "cox"),
     "panel of 40 states": panel,
+    "strata: 50 pairs": fixed_effects(50, 2),
+    "strata: 8 of 15 rows": fixed_effects(8, 15),
+    "strata and groups: 30 units, 6 with a law": fixed_effects(30, 10, clustered=True),
+    "strata of years, groups of units": fixed_effects(30, 10, True, years=True),
     "Hitters columns, SD follows mean": sd_follows_mean("hitters", 80),
     "Ames columns, SD follows mean": sd_follows_mean("ames", 150),
     "Ames columns, binomial": sd_follows_mean("ames", 400, "binomial"),
@@ -397,6 +425,8 @@ NODEWISE: dict[str, Case] = {
     "binomial survey, 150 × 10": plain(
         Design(150, 10, family="binomial", twist="survey", spacing=2)
     ),
+    "strata: 60 pairs, 100 columns": fixed_effects(60, 2, p=100),
+    "strata and groups: 20 units, 150 columns": fixed_effects(20, 6, True, p=150),
     "counts, 12 unequal groups, 20 columns": unequal_groups(12, 3, "poisson", 20),
 }
 TREATMENTS: dict[str, Case] = {
