@@ -1,6 +1,6 @@
 """What a model and all its results share: the design, the rows and the objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,6 +11,7 @@ from fridgestat._core import Grouping, Numbers, Objective, Problem, Sample
 from fridgestat._design import sparse
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
+from fridgestat._design.imputed import as_stack, one_table
 from fridgestat._design.rows import Rows
 from fridgestat._design.weights import weighted_sample
 from fridgestat._types import Bools, Floats
@@ -71,7 +72,24 @@ class Inputs:
             rows,
             design.weighting,
         )
+        if design.n_tables > 1:
+            sample = as_stack(sample, [table.sample for table in self.tables])
         return sample if rows.strata is None else sample.in_strata(rows.strata)
+
+    @property
+    def tables(self) -> list["Inputs"]:
+        """Those of each imputed table, or else only these."""
+        if (m := self.design.n_tables) == 1:
+            return [self]
+        n = self.design.nobs // m
+        design = replace(self.design, nobs=n, n_tables=1)
+        if self.rows is None or self.numbers is None:
+            return [replace(self, design=design)] * m
+        rows, numbers = self.rows, self.numbers
+        return [
+            Inputs(design, one_table(rows, k, m), numbers[k * n :][:n], self.objective)
+            for k in range(m)
+        ]
 
     @property
     def absorbs(self) -> bool:

@@ -16,6 +16,7 @@ from fridgestat._design.build import build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import chosen_terms
+from fridgestat._design.imputed import Imputed, is_imputed, on_stack
 from fridgestat._design.lazy.frame import LazySource
 from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.table import is_dask
@@ -195,10 +196,11 @@ class Fridge:
             for the response or named in another option. The response may be
             ``Surv(time, event)``, ``Surv(start, stop, event)`` or ``cbind(s, f)``, and
             a term may be ``offset(...)`` or ``strata(...)``.
-        data : DataFrame or dict
+        data : DataFrame, dict or list of DataFrames
             A pandas or Polars frame, or a mapping from name to column. For the
             Gaussian family it may be a Dask frame, which is read twice here and never
-            again.
+            again. A list holds the completed tables of a multiple imputation: one
+            selection serves them all, and ``debias`` pools by Rubin's rules.
         subset : array_like, optional
             A boolean mask or index labels, for the rows to use.
         eval_env : int, dict or patsy.EvalEnvironment, default 0
@@ -229,7 +231,11 @@ class Fridge:
         )
         namespace = caller_namespace(eval_env)
         read: Any = LazySource if is_dask(data) else sources.from_formula
-        source = read(formula, data, subset, namespace, extras, objective.family)
+
+        def source_of(table: Any) -> Any:
+            return read(formula, table, subset, namespace, extras, objective.family)
+
+        source = Imputed.read(data, source_of) if is_imputed(data) else source_of(data)
         return cls._of(
             _inputs(
                 source,
@@ -260,8 +266,11 @@ class Fridge:
 
     @property
     def nobs(self) -> int:
-        """The number of rows in `endog` and `exog`, whatever their weights."""
-        return self._design.nobs
+        """The number of rows in `endog` and `exog`, whatever their weights.
+
+        Those stack any imputed tables, and this counts one.
+        """
+        return self._design.nobs // self._design.n_tables
 
     @property
     def endog(self) -> Floats:
@@ -349,7 +358,9 @@ class Fridge:
         logs = check.log_lams(lam, log_lam, "lam", len(self._design.slopes))
         if logs is not None and tms is None:
             raise ValueError("lam needs tms, since its units depend on the TMS.")
-        parts = check.folds(folds, self._inputs.training_rows, self._sample.y)
+        table = self._inputs.tables[0]
+        parts = check.folds(folds, table.training_rows, table.sample.y)
+        parts = on_stack(parts, n=table.design.nobs, m=self._design.n_tables)
         plan = check.lam_plan(logs, parts, rule, metric, self._sample)
         recipe = Recipe(size or 0, plan, "auto", solver, first)
         recipe = recipe.choosing_tms(self._sample) if size is None else recipe
@@ -553,7 +564,7 @@ def _tidying(missing: str, least: Any, weight_type: Any) -> Tidying:
 
 
 def _inputs(
-    source: Source | LazySource,
+    source: Source | LazySource | Imputed,
     objective: Objective,
     penalty: Any,
     weight_type: Any,
@@ -578,7 +589,11 @@ def _inputs(
         objective = with_units(design)  # Which may refuse, before the second pass.
         design, rows, numbers = source.reduce(design, weight_type)
     else:
-        design, rows, numbers = build(source, objective.family, tidying)
+        design, rows, numbers = (
+            source.build(objective.family, tidying)
+            if isinstance(source, Imputed)
+            else build(source, objective.family, tidying)
+        )
         if design.counts_trials:
             check.trial_weights(weight_type)
             weight_type = "precision"

@@ -50,6 +50,7 @@ class Design:
     counts_trials: bool = False  # Whether the response is successes and failures.
     empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
     n_buckets: int = 0  # Those that the rows of a Dask frame were reduced to.
+    n_tables: int = 1  # The imputed tables that its rows stack.
     fills_gaps: bool = False
     medians: dict[str, float] = field(default_factory=dict)  # Of the runs' columns.
     filled: dict[str, int] = field(
@@ -59,7 +60,8 @@ class Design:
     @property
     def n_counted(self) -> int:
         """The number of observations, where ``nobs`` is that of the table's rows."""
-        return self.nobs if self.weighting is None else self.weighting.n_obs
+        stacked = self.nobs if self.weighting is None else self.weighting.n_obs
+        return stacked // self.n_tables
 
     @property
     def has_offset(self) -> bool:

@@ -171,7 +171,7 @@ def complete_rows(
     more = len(emptiest) - len(counts)
     blame = ", ".join(counts) + f" and {more:,} more" * (more > 0)
     if missing == "raise":
-        refuse_gaps(blame, table.label(int(np.argmin(complete))))
+        refuse_gaps(blame, table.label(int(np.argmin(complete))), table.GAP_ADVICE)
     if lost > TOLERATED_SHARE * n:
         cure = _cure(gaps, emptiest, table, optional, removable, missing == "fill")
         if lost == n:
@@ -187,10 +187,9 @@ def complete_rows(
     return complete
 
 
-def refuse_gaps(blame: str, first_row: str) -> NoReturn:
+def refuse_gaps(blame: str, first_row: str, advice: str = Table.GAP_ADVICE) -> NoReturn:
     raise DataError(
-        f"Values are missing (NaN) in {blame}, first in row {first_row}. Fill them in, "
-        'or pass missing="drop" or missing="fill".'
+        f"Values are missing (NaN) in {blame}, first in row {first_row}. {advice}"
     )
 
 

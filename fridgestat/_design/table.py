@@ -20,6 +20,8 @@ _PADDING = " \t\xa0\u3000"
 class Table:
     """A frame whose columns are found by their names as text. It is never written."""
 
+    GAP_ADVICE = 'Fill them in, or pass missing="drop" or missing="fill".'
+
     def __init__(self, frame: pd.DataFrame, names: list[str] | None = None) -> None:
         self.frame = frame
         self._last_read: tuple[tuple[str, ...], Numbers] | None = None

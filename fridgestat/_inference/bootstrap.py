@@ -82,16 +82,19 @@ def bootstrap(
         f"A table of {reps:,} replicates by {width:,} coefficients",
         "Use fewer replicates.",
     )
-    own_recipe = recipe
-    if method != "pairs" and sample.frequencies is not None:
-        rows = individual_rows(sample.counts, 4 * width, 'Use method="pairs".')
-        sample, own_recipe = sample.take(rows), recipe.on_rows(rows)
-    scheme = make_scheme(method, sample, fit.params)
+    tables, own_recipe = sample.tables or (sample,), recipe
+    if sample.tables:  # A replicate resamples one imputed table, each in turn.
+        own_recipe = recipe.on_rows(np.arange(tables[0].n_rows))
+    if method != "pairs" and tables[0].frequencies is not None:
+        rows = individual_rows(tables[0].counts, 4 * width, 'Use method="pairs".')
+        tables = tuple(table.take(rows) for table in tables)
+        own_recipe = own_recipe.on_rows(rows)
+    schemes = [make_scheme(method, table, fit.params) for table in tables]
 
     def replicate(number: int) -> Estimate | None:
         own = stream.child(Purpose.REPLICATE, number)
         try:
-            resample = Problem(*scheme.draw(own.generator()))
+            resample = Problem(*schemes[number % len(schemes)].draw(own.generator()))
             return estimate(resample, own_recipe, own)[0]
         except DataError:  # Too few distinct rows to split.
             return None
@@ -99,7 +102,7 @@ def bootstrap(
     params, tms = np.empty((reps, width)), np.full(reps, -1, np.int64)
     separated = 0
     # Each thread has its own copies of the columns, and a user's code may not be safe.
-    values = sample.table.size
+    values = tables[0].table.size
     if values <= _SMALL_TABLE and not isinstance(metric, OwnMetric):
         runner = runner.threaded_by_default()
     at_once = min(_VALUES_AT_ONCE // values, reps // 20, 10)

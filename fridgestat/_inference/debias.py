@@ -68,10 +68,21 @@ class Debiased:
     dispersion: Dispersion | None = None
     findings: Findings | None = None  # None if version 0.1 made these results.
     n_screened: int = 0  # The columns that were held fixed, if those are not all.
-    own_df: Floats | None = None  # Under CR2, each coefficient's.
+    own_df: Floats | None = None  # Each coefficient's, under CR2 or if pooled.
     # For a file without the rows: the CR2 degrees of freedom of the terms' tests.
     term_df: Floats | None = None
     aliased: Aliased | None = None  # Known only without a nodewise penalty.
+    # If imputed tables were pooled: a root of the part of the covariance that lies
+    # between them, with a column for each, and one table's degrees of freedom.
+    between: Floats | None = None
+    complete_df: Floats | None = None
+
+    def solved(self) -> tuple[Floats, Floats]:
+        """Return the params and the root, with one solution for any aliased ones."""
+        params, root, lost = self.params.copy(), self.root.copy(), np.isnan(self.params)
+        if self.aliased is not None:
+            params[lost], root[lost] = self.aliased.params, self.aliased.root
+        return params, root
 
     @property
     def withheld(self) -> Bools:

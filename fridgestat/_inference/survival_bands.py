@@ -22,14 +22,15 @@ def replicate_curves(
     ``eta`` has the subjects' linear predictors, in a column for each replicate. A
     subject has NaN in a replicate that drew no row of its stratum.
     """
-    counts_of = redrawn(sample, draws, "conf_int_survival()")[1]
+    resample = redrawn(sample, draws, "conf_int_survival()")
     curves = np.empty((len(draws.numbers), len(eta), len(times)))
     for k, params in enumerate(draws.params):
-        outcomes = sample.outcomes(counts_of(k))
-        own = sample.linear(outcomes.rows, params[None])[:, 0]
+        table, counts, _ = resample(k)
+        outcomes = table.outcomes(counts)
+        own = table.linear(outcomes.rows, params[None])[:, 0]
         baseline = Survival.of(sample.family, outcomes, own)
         drawn = strata
-        if (follow_up := sample.follow_up) and follow_up.strata is not None:
+        if (follow_up := table.follow_up) and follow_up.strata is not None:
             drawn = np.where(
                 np.isin(strata, follow_up.strata[outcomes.rows]), strata, -1
             )

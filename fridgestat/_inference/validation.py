@@ -25,6 +25,12 @@ class ReplicateScores(NamedTuple):
     out_of_bag: Metrics
 
 
+class Resample(NamedTuple):
+    table: Sample
+    counts: Floats
+    left_out: Floats
+
+
 def score_rows(
     sample: Sample,
     family: Family,
@@ -51,10 +57,8 @@ def _empty_deviance(sample: Sample, family: Family, counts: Floats) -> float:
     return float(mean_deviances(family, outcomes, eta)[0])
 
 
-def redrawn(
-    sample: Sample, draws: Draws, purpose: str
-) -> tuple[Pairs, Callable[[int], Floats]]:
-    """Return the scheme, and what draws each replicate's counts again from its seed."""
+def redrawn(sample: Sample, draws: Draws, purpose: str) -> Callable[[int], Resample]:
+    """Return what draws each replicate's resample again from its seed."""
     if draws.method != "pairs":
         raise ValueError(
             f"{purpose} needs the rows that a replicate left out, and a "
@@ -67,30 +71,36 @@ def redrawn(
         )
     if not len(draws.numbers):
         raise DataError(f"No replicate succeeded, and {purpose} needs some.")
-    scheme = Pairs(sample if draws.whole_strata else replace(sample, joined=None))
+    tables = sample.tables or (sample,)
+    schemes = [
+        Pairs(t if draws.whole_strata else replace(t, joined=None)) for t in tables
+    ]
 
-    def counts_of(k: int) -> Floats:
-        stream = Stream(draws.seed).child(Purpose.REPLICATE, draws.numbers[k])
-        return scheme.draw(stream.generator())[1]
+    def resample(k: int) -> Resample:
+        number = draws.numbers[k]
+        table, scheme = tables[number % len(tables)], schemes[number % len(tables)]
+        stream = Stream(draws.seed).child(Purpose.REPLICATE, number)
+        counts = scheme.draw(stream.generator())[1]
+        return Resample(table, counts, scheme.left_out(counts))
 
-    return scheme, counts_of
+    return resample
 
 
 def score_replicates(
     sample: Sample, family: Family, draws: Draws, runner: Runner
 ) -> list[ReplicateScores]:
     """Score the fit that was made to each resample."""
-    scheme, counts_of = redrawn(sample, draws, "validate()")
-    kept, count = KeptColumns(sample, sample.counts), len(draws.numbers)
+    resample, count = redrawn(sample, draws, "validate()"), len(draws.numbers)
+    kept = [KeptColumns(table, table.counts) for table in sample.tables or (sample,)]
 
     def score(k: int) -> ReplicateScores:
-        counts = counts_of(k)
-        params, own = draws.params[k], sample.centred_for(counts)
-        unseen = kept.unseen(np.flatnonzero((sample.counts > 0) & (counts == 0)))
+        (table, counts, left_out), params = resample(k), draws.params[k]
+        own, missed = table.centred_for(counts), (table.counts > 0) & (counts == 0)
+        unseen = kept[draws.numbers[k] % len(kept)].unseen(np.flatnonzero(missed))
         return ReplicateScores(
             own_resample=score_rows(own, family, params, counts),
-            problem=score_rows(own, family, params, sample.counts, unseen),
-            out_of_bag=score_rows(own, family, params, scheme.left_out(counts), unseen),
+            problem=score_rows(own, family, params, table.counts, unseen),
+            out_of_bag=score_rows(own, family, params, left_out, unseen),
         )
 
     return list(runner.map(score, range(count), count, "Validation"))

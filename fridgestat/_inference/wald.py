@@ -11,6 +11,7 @@ from fridgestat._core import Grouping
 from fridgestat._inference.cr2 import CR2
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.estimator import Estimator
+from fridgestat._inference.pooling import pooled_df
 from fridgestat._types import Bools, Floats, Ints
 
 _DEPENDENT = 1e-8
@@ -33,11 +34,10 @@ class Wald:
         self, debiased: Debiased, estimator: Callable[[], Estimator] | None
     ) -> None:
         self._debiased, self._estimator = debiased, estimator
-        self._params, self._root = debiased.params.copy(), debiased.root.copy()
+        self._params, self._root = debiased.solved()
         self._free = _rare_directions(debiased)
         if (aliased := debiased.aliased) is not None:
             lost = np.isnan(debiased.params)
-            self._params[lost], self._root[lost] = aliased.params, aliased.root
             free = np.zeros((len(lost), aliased.free.shape[1]))
             free[lost] = aliased.free
             self._free = np.hstack([self._free, free])
@@ -96,6 +96,13 @@ class Wald:
         debiased, used = self._debiased, hypothesis.used[hypothesis.matrix.any(axis=0)]
         if debiased.own_df is None:
             return debiased.df_inference
+        if debiased.between is not None and debiased.complete_df is not None:
+            own = debiased.complete_df
+            return pooled_df(
+                between=hypothesis.matrix @ debiased.between[hypothesis.used],
+                total=self.effects(hypothesis)[1],
+                complete_df=np.nanmin(own if np.isnan(own[used]).any() else own[used]),
+            )
         if len(used) == 1:
             return float(debiased.own_df[used[0]])
         if hypothesis.term is not None and debiased.term_df is not None:
@@ -109,7 +116,7 @@ class Wald:
     def f(self, hypothesis: Hypothesis, chi2: float) -> tuple[float, float]:
         """Return F and its denominator's degrees of freedom, or NaN if there are none.
 
-        Under CR2, χ² is taken for Hotelling's T², as in clubSandwich's HTZ.
+        Under CR2, and if pooled, χ² is taken for Hotelling's T², as in HTZ.
         """
         count, df = len(hypothesis.matrix), self.df(hypothesis)
         if self._debiased.own_df is None:

@@ -73,6 +73,11 @@ def wild_bootstrap(
     runner: Runner,
 ) -> Pivots:
     places, cov_type = debiased.places, debiased.cov_type
+    if debiased.between is not None:
+        raise ValueError(
+            "A wild bootstrap cannot pool imputed tables. Quote these results, which "
+            "Rubin's rules have pooled."
+        )
     if debiased.n_groups and debiased.n_groups < _LEAST_GROUPS:
         raise DataError(
             f"A wild bootstrap needs at least {_LEAST_GROUPS} groups, and there are "

@@ -139,6 +139,16 @@ def _dropped(a: Analysis) -> str:
     return f"We excluded {counted(count, 'row')} with missing values."
 
 
+def _imputed(a: Analysis) -> str:
+    if (m := a.design.n_tables) == 1:
+        return ""
+    note = f"Missing values had been imputed {m:,} times, and the tables were stacked "
+    note += "for one selection, with each row's copies held out together."
+    if a.draws is not None:
+        note += " Each bootstrap replicate resampled one table, in turn."
+    return note
+
+
 def _weights_and_offsets(a: Analysis) -> str:
     design, parts = a.design, []
     if design.weighting is not None and "weights" in design.extras:
@@ -328,15 +338,22 @@ def _errors(a: Analysis, debiased: Debiased) -> str:
         debiased.n_groups
     )
     if debiased.cov_type == "CR2":
-        return (
-            f"bias-reduced sandwich (CR2) standard errors{clusters}, with "
-            "Satterthwaite's degrees of freedom"
-        )
+        df = ", with Satterthwaite's degrees of freedom" * (debiased.between is None)
+        return f"bias-reduced sandwich (CR2) standard errors{clusters}{df}"
     if debiased.cov_type != "nonrobust":
         return f"sandwich ({debiased.cov_type}) standard errors{clusters}"
     if covariance_name(a.objective, debiased) != debiased.cov_type:
         return f"model-based standard errors, with variances times {debiased.scale:.3g}"
     return "model-based standard errors"
+
+
+def _pooled(a: Analysis) -> str:
+    if not isinstance(a.inference, Debiased) or a.inference.between is None:
+        return ""
+    return (
+        "They were computed on each imputed table and pooled by Rubin's rules, with "
+        "Barnard and Rubin's degrees of freedom."
+    )
 
 
 def _widened(a: Analysis) -> str:
@@ -393,6 +410,7 @@ def _software(a: Analysis) -> str:
 _FACTS: tuple[Callable[[Analysis], str], ...] = (
     _model,
     _dropped,
+    _imputed,
     _weights_and_offsets,
     _strata,
     _family_options,
@@ -406,6 +424,7 @@ _FACTS: tuple[Callable[[Analysis], str], ...] = (
     _outcome,
     _bootstrap,
     _debiased,
+    _pooled,
     _widened,
     _holm,
     _selective,

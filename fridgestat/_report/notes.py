@@ -108,6 +108,8 @@ def data_facts(design: Design, objective: Objective) -> list[Fact]:
     ]
     if len(objective.kept):
         facts.append(("Kept", names(kept_names(design, objective), most=3)))
+    if design.n_tables > 1:
+        facts.append(("Imputations", f"{design.n_tables:,}"))
     return facts
 
 
@@ -445,6 +447,16 @@ def choices_not_repeated(record: FitRecord, draws: Draws) -> str | None:
     return f"optimistic: {' and '.join(fixed)} not chosen again" if fixed else None
 
 
+def pooling_refusal(design: Design, call: str) -> str | None:
+    if design.n_tables == 1:
+        return None
+    return (
+        f"{call} cannot pool imputed tables, and on their stack it would ignore what "
+        "the gaps leave unknown. debias() pools tests and intervals, and bootstrap() "
+        "those of predicted means."
+    )
+
+
 def selective_refusal(
     design: Design, objective: Objective, record: FitRecord
 ) -> str | None:
@@ -460,7 +472,7 @@ def selective_refusal(
     elif design.weighting is not None and design.weighting.weight_type == "sampling":
         cause = "needs errors of known variances, which sampling weights do not give"
     else:
-        return None
+        return pooling_refusal(design, "selective_inference()")
     return f"selective_inference() {cause}. debias() gives tests for this fit."
 
 

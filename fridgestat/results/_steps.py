@@ -17,6 +17,7 @@ from fridgestat._inference.conformal import Conformal, conformal
 from fridgestat._inference.cross_fit import cross_fit
 from fridgestat._inference.debias import Columns, Debiased, debias
 from fridgestat._inference.maximum import maximum_likelihood
+from fridgestat._inference.pooling import on_each_table
 from fridgestat._inference.resampling import Method
 from fridgestat._inference.selective import Selective, selective
 from fridgestat._inputs import Inputs
@@ -68,17 +69,13 @@ def debiased(
     )
     cov_type = check.cov_type(cov_type, design, inputs.objective.family)
     nodewise = check.nodewise(nodewise)
+    slopes = Columns(design.slopes, design.factor_columns)
+
+    def on_table(table: Any, own: FitRecord) -> Debiased:
+        return debias(table, own, places, cov_type, nodewise, slopes, stream, runner)
+
     with single_threaded_blas():
-        result = debias(
-            inputs.problem,
-            record,
-            places,
-            cov_type,
-            nodewise,
-            Columns(design.slopes, design.factor_columns),
-            stream,
-            runner,
-        )
+        result = on_each_table(inputs.problem, record, on_table)
     separating = result.findings.separating if result.findings else places[:0]
     _warn_of_separation(inputs, record, separating)
     return result
@@ -88,6 +85,8 @@ def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
     from fridgestat.results._refit import refit  # statsmodels is slow to import.
 
     inputs.training_rows("refit()")
+    if refusal := notes.pooling_refusal(inputs.design, "refit()"):
+        raise ValueError(refusal)
     if cov_type == "CR2":
         raise ValueError(
             'refit() gives statsmodels\' own errors, and it has no "CR2". Use '
@@ -145,6 +144,8 @@ def prediction_intervals(
     runner: Runner,
 ) -> Conformal | None:
     inputs, design = results._inputs, results._inputs.design
+    if refusal := notes.pooling_refusal(design, "get_prediction()"):
+        raise ValueError(refusal)
     gaussian, weighting = inputs.objective.family.least_squares, design.weighting
     by_precision = gaussian and weighting and weighting.weight_type == "precision"
     if weights is not None and not by_precision:

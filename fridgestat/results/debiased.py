@@ -12,7 +12,8 @@ import pandas as pd
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup, constraints
 from fridgestat._design.wording import listing
-from fridgestat._inference.debias import Debiased, Estimator, found_again
+from fridgestat._inference.debias import Debiased, found_again
+from fridgestat._inference.estimator import Estimator
 from fridgestat._inference.wald import Hypothesis, Wald
 from fridgestat._inference.wild import Pivots, wild_bootstrap
 from fridgestat._limits import require_memory
@@ -376,7 +377,7 @@ class DebiasedResults(Coefficients):
             frame=frame,
             view=view,
             alpha=alpha,
-            rows=self._inputs.rows,
+            rows=self._inputs.tables[0].rows,
         )
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
@@ -390,7 +391,8 @@ class DebiasedResults(Coefficients):
             degrees of freedom of its coefficients, with a warning.
         """
         results, debiased, grouping = self, self._debiased, self._inputs.grouping
-        if debiased.own_df is not None and not check.flag("data", data):
+        needs_rows = debiased.own_df is not None and debiased.between is None
+        if needs_rows and not check.flag("data", data):
             term_df = np.full(len(grouping.names), np.nan)
             with self._tests() as wald:
                 for hypothesis in wald.of_terms(grouping):
