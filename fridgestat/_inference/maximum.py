@@ -1,5 +1,6 @@
 """The maximum likelihood fit to some columns, where statsmodels has none to match."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,3 +38,14 @@ def maximum_likelihood(
         covariance=root @ root.T,
         converged=status == CONVERGED,
     )
+
+
+def coefficients(sample: Sample, rows: Ints, scaled: Floats) -> Floats:
+    """Return the coefficients of greatest likelihood, on the columns of a refit."""
+    level = ~np.ptp(scaled, axis=0).astype(bool) & sample.intercept
+    table = np.zeros((sample.n_rows, len(level) + 1))
+    table[rows, :-1], table[:, -1] = scaled, sample.y
+    own = replace(sample.on_columns(np.arange(0)), table=table)
+    problem = Problem(own, own.counts)
+    params = problem.to_params(unpenalised_fit(problem)[0])
+    return np.where(level, params[0], params[1:])

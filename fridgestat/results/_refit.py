@@ -18,11 +18,9 @@ from statsmodels.regression import linear_model as lm
 from fridgestat._core import (
     Dispersion,
     FollowUp,
-    Problem,
     Sample,
     control,
     has_dispersion,
-    unpenalised_fit,
 )
 from fridgestat._design.design import Design
 from fridgestat._inference.covariance import (
@@ -32,7 +30,7 @@ from fridgestat._inference.covariance import (
     covariance_root,
     usual_cov_type,
 )
-from fridgestat._inference.maximum import Maximum
+from fridgestat._inference.maximum import Maximum, coefficients
 from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 from fridgestat.results._refit_results import (
@@ -111,7 +109,7 @@ def refit(
         results.caveat += _FREQUENCIES
     if chosen != "nonrobust":
         _use_sandwich(results, chosen, sample, columns, root_weights, residual)
-    results.design, results.selected = design, selected
+    results._describe(design, selected)
     return wrapper(results)
 
 
@@ -197,7 +195,9 @@ def _glm(
         return glm.GLM(response, exog, family, hasconst=sample.intercept, **extras)
 
     # Without the canonical link, statsmodels' IRLS is slow, and can diverge.
-    start = None if sample.family.canonical else _maximum(sample, rows, columns.scaled)
+    start = (
+        None if sample.family.canonical else coefficients(sample, rows, columns.scaled)
+    )
     fit = model_of(columns.scaled).fit(start, tol=1e-12, rtol=1e-14)
     df = int(fit.df_resid)
     if quasi and df and Dispersion(fit.pearson_chi2 / df, df).excessive:
@@ -214,17 +214,6 @@ def _glm(
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
     return results
-
-
-def _maximum(sample: Sample, rows: Ints, scaled: Floats) -> Floats:
-    """Return the coefficients of greatest likelihood, on the columns of a refit."""
-    level = ~np.ptp(scaled, axis=0).astype(bool) & sample.intercept
-    table = np.zeros((sample.n_rows, len(level) + 1))
-    table[rows, :-1], table[:, -1] = scaled, sample.y
-    own = replace(sample.on_columns(np.arange(0)), table=table)
-    problem = Problem(own, own.counts)
-    params = problem.to_params(unpenalised_fit(problem)[0])
-    return np.where(level, params[0], params[1:])
 
 
 def _hazards(
@@ -253,7 +242,8 @@ def _hazards(
     chosen = cov_type or usual_cov_type(sample)
     model.groups = clusters(sample, chosen)
     results = SelectedPHRegResults(model, maximum.slopes, maximum.covariance)
-    results.design, results.selected, results.cov_type = design, selected, chosen
+    results.cov_type = chosen
+    results._describe(design, selected)
     if chosen != "nonrobust":
         results.caveat += f"\nThe standard errors are robust ({chosen})."
     if design.weighting is not None:

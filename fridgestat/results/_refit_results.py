@@ -2,6 +2,7 @@
 
 import copy
 import html
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from statsmodels.regression import linear_model as lm
 from fridgestat._core import is_sparse
 from fridgestat._design.design import Design
 from fridgestat._design.new_rows import NewRows
+from fridgestat._design.notes import filled_caution
 from fridgestat._design.table import has_index
 from fridgestat._types import Ints
 
@@ -62,6 +64,11 @@ class Selected:
     selected: Ints
     model: Any
 
+    def _describe(self, design: Design, selected: Ints) -> None:
+        self.design, self.selected = design, selected
+        if caution := filled_caution(design, selected + 1):
+            self.caveat += "\n" + textwrap.fill(caution, 78)
+
     def summary(self, *args: Any, **options: Any) -> Any:
         return self._with_caveat(super().summary(*args, **options))  # type: ignore[misc]
 
@@ -95,10 +102,11 @@ class Selected:
         if built or not options.get("transform", True):
             return data, options
         new = NewRows(design, data)
-        matrix = design.matrix(new.table, self.selected, "raise")
+        parts = new.parts(self.selected, "raise")
+        dense = [part.toarray() if is_sparse(part) else part for part in parts]
+        matrix = np.hstack([np.empty((len(new.index), 0)), *dense])
         slopes = [design.slopes[j] for j in self.selected]
-        dense = matrix.toarray() if is_sparse(matrix) else np.asarray(matrix)
-        exog = pd.DataFrame(dense, new.index, slopes).reindex(
+        exog = pd.DataFrame(matrix, new.index, slopes).reindex(
             columns=names, fill_value=1.0
         )
         # A least-squares refit has its offset taken out of the response.
