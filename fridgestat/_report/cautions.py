@@ -28,6 +28,7 @@ _BLOCKS = 8
 def debiased_cautions(
     design: Design, objective: Objective, debiased: Debiased, rows: Rows | None
 ) -> Iterator[Caution]:
+    yield from notes.filling_cautions(design, debiased.places)
     if len(lost := debiased.places[np.isnan(debiased.params)]):
         yield Caution.naming(
             "Not identified (n/a), since constant or determined by other columns: ",

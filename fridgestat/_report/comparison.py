@@ -13,6 +13,7 @@ import pandas as pd
 from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
+from fridgestat._design.notes import gap_facts
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import notes
@@ -414,7 +415,10 @@ def _model_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
         design = entry.design
         model = f"{design.response.name} ({entry.objective.family.name})"
         models.setdefault(model, []).append(label)
-        for note in notes.coding_notes(design) + notes.dropped_notes(design, View()):
+        gaps = [f"{what}: {value}." for what, value in gap_facts(design)]
+        for note in (
+            notes.coding_notes(design) + notes.dropped_notes(design, View()) + gaps
+        ):
             holders.setdefault(note, []).append(label)
     if len(models) > 1:
         lines += [

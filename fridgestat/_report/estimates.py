@@ -91,7 +91,7 @@ def written(frame: pd.DataFrame, view: View) -> list[Row]:
             return ""
         if heading.startswith("P"):
             return formats.p_value(value)
-        if heading in ("t", "z") and view.digits:
+        if heading in ("t", "z") and view.digits and abs(value) >= 0.1:
             return formats.significant(value, view.digits)
         if heading in _OWN_FORMATS:
             return _OWN_FORMATS[heading](value)

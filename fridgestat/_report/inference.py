@@ -139,7 +139,7 @@ def debiased_summary(
     if objective.grouping is not None and not objective.grouping.is_plain:
         advice = "wald_test_terms() tests all the columns of each term together."
         lines.append(Advised.of("", advice))
-    lines += notes.data_notes(design)
+    lines += notes.data_notes(design, view)
     reading = notes.reading_note(design, objective, view, 0 in places)
     second = joined([reading, overdispersed]) or allowance
     return summarise(

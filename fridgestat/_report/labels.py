@@ -68,16 +68,19 @@ def relabelled(
     blocks: list[Block | Run] = []
     slopes: list[str] = []
     terms: dict[str, str] = {}
+    shown: Block | Run
     for block in design.blocks:
         own = design.slopes[len(slopes) : len(slopes) + block.width]
         if isinstance(block, Run):
-            slopes += [labels.get(name, name) for name in own]
-            blocks.append(Run(tuple(slopes[-block.width :])))
-            continue
-        shown, columns = _block(block, own, labels)
+            shown = replace(block, names=tuple(labels.get(n, n) for n in block.names))
+            suffix = ": missing" * block.marks_gaps
+            pairs = zip(block.names, own, strict=True)
+            columns = [labels[n] + suffix if n in labels else old for n, old in pairs]
+        else:
+            shown, columns = _block(block, own, labels)
+            terms[block.term] = shown.term
         blocks.append(shown)
         slopes += [labels.get(*pair) for pair in zip(own, columns, strict=True)]
-        terms[block.term] = shown.term
     design = replace(
         design,
         response=_factor(design.response, labels),
@@ -90,6 +93,7 @@ def relabelled(
             for role, factors in design.specials.items()
         },
         empty=tuple(labels.get(name, name) for name in design.empty),
+        filled={labels.get(name, name): n for name, n in design.filled.items()},
     )
     if twice := [name for name, count in Counter(design.names).items() if count > 1]:
         raise ValueError(f"labels would call two rows {twice[0]!r}. Change one.")
@@ -103,17 +107,17 @@ def relabelled(
 
 def _factor(factor: Factor, labels: Labels) -> Factor:
     """Label a variable, or else the columns that its code reads."""
-    name, inputs = factor.name, inputs_of(factor.variable)
-    known = {column: labels[column] for column in inputs if column in labels}
-    if name in labels:
-        return replace(factor, variable=labels[name])
-    if not known:
-        return factor
+    variable = factor.variable
+    if isinstance(variable, str):
+        return replace(factor, variable=labels.get(variable, variable))
+    known = {column: labels[column] for column in variable.inputs if column in labels}
+    code = _NAME.sub(lambda m: known.get(m["quoted"] or m["bare"], m[0]), variable.code)
     for column, label in known.items():
-        if name.startswith((f"C({in_formula(column)})", f"C({in_formula(column)},")):
-            return replace(factor, variable=label)
-    text = _NAME.sub(lambda m: known.get(m["quoted"] or m["bare"], m[0]), name)
-    return replace(factor, variable=text)
+        if re.match(rf"C\({re.escape(in_formula(column))}[,)]", variable.code):
+            code = label
+    inputs = tuple(known.get(column, column) for column in variable.inputs)
+    shown = replace(variable, code=labels.get(variable.code, code), inputs=inputs)
+    return replace(factor, variable=shown)
 
 
 def _block(

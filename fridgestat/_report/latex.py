@@ -124,7 +124,7 @@ def _fact(fact: Fact) -> str:
 
 def _tail_width(tail: str) -> float:
     """Measure in em what follows a number's units, such as ".56e-05"."""
-    decimals, _, power = tail.partition("e")
+    decimals, _, power = tail.rstrip(")]").partition("e")
     size = 0.5 * len(decimals) - 0.222 * bool(decimals)
     if power:  # A times sign and a 10, then raised digits and any minus sign.
         size += 1.83 + 0.4 * len(str(abs(int(power)))) + 0.625 * (int(power) < 0)

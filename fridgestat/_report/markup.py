@@ -89,8 +89,10 @@ def _facts(left: Sequence[Fact], right: Sequence[Fact]) -> list[str]:
 def table(body: Body) -> list[str]:
     styles = [_NUMBER] * body.n_numbers + [_TEXT] * body.last_is_text
     on = "bottom" if body.has_lines_below else "baseline"
-    # A decimal point is about half as wide as a digit.
-    paddings = iter(body.paddings(lambda tail: len(tail) - 0.5 * ("." in tail)))
+    # A decimal point or a bracket is about half as wide as a digit.
+    paddings = iter(
+        body.paddings(lambda tail: len(tail) - 0.5 * sum(map(tail.count, ".)]")))
+    )
 
     def write(row: Row, rule: str) -> str:
         label, values = row

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fridgestat._core import Family, Objective
 from fridgestat._design.design import Design
+from fridgestat._design.notes import gap_notes
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.debias import Debiased
@@ -147,6 +148,10 @@ def _imputed(a: Analysis) -> str:
     if a.draws is not None:
         note += " Each bootstrap replicate resampled one table, in turn."
     return note
+
+
+def _gaps(a: Analysis) -> str:
+    return " ".join(gap_notes(a.design))
 
 
 def _weights_and_offsets(a: Analysis) -> str:
@@ -411,6 +416,7 @@ _FACTS: tuple[Callable[[Analysis], str], ...] = (
     _model,
     _dropped,
     _imputed,
+    _gaps,
     _weights_and_offsets,
     _strata,
     _family_options,

@@ -8,6 +8,7 @@ import numpy as np
 from fridgestat._core import Objective, separation_advice
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
+from fridgestat._design.notes import filled_caution, gap_facts, gap_notes
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._report.estimates import View, scale_notes
@@ -110,7 +111,7 @@ def data_facts(design: Design, objective: Objective) -> list[Fact]:
         facts.append(("Kept", names(kept_names(design, objective), most=3)))
     if design.n_tables > 1:
         facts.append(("Imputations", f"{design.n_tables:,}"))
-    return facts
+    return facts + gap_facts(design)
 
 
 def kept_names(design: Design, objective: Objective) -> list[str]:
@@ -138,8 +139,17 @@ def subjects_advice(design: Design, objective: Objective) -> str:
     )
 
 
-def data_notes(design: Design) -> list[str]:
-    notes = coding_notes(design)
+def filling_cautions(design: Design, places: Ints) -> list[Caution]:
+    """Warn of tests that rest on filled gaps. The last sentence is the advice."""
+    if (note := filled_caution(design, places)) is None:
+        return []
+    fact, _, advice = note.rpartition(". ")
+    return [Caution.of(f"{fact}.", advice)]
+
+
+def data_notes(design: Design, view: View) -> list[str]:
+    notes = gap_notes(design, None) if view.details else gap_notes(design)
+    notes += coding_notes(design)
     if design.extras:
         uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
         notes.append(f"Fitted with {', '.join(uses)}.")
@@ -188,7 +198,7 @@ def family_notes(
 def _model_notes(
     design: Design, objective: Objective, knot: float | None, view: View
 ) -> list[str]:
-    notes = data_notes(design)
+    notes = data_notes(design, view)
     gamma = getattr(objective.penalty, "gamma", None)
     if gamma is not None:
         note = f"The penalty's gamma is {gamma:g}"

@@ -12,7 +12,7 @@ Row = tuple[str, Sequence[str]]
 _Note = TypeVar("_Note", bound="Advised")
 
 _MOST_NAMED = 8
-_DECIMALS = re.compile(r"[(\[]?-?\d+((?:\.\d+)?(?:e[-+]\d+)?)[)\]]?")
+_DECIMALS = re.compile(r"[(\[]?-?\d+((?:\.\d+)?(?:e[-+]\d+)?[)\]]?)")
 
 
 class Advised(str):
@@ -101,7 +101,10 @@ class Body:
         return any(not label for label, _ in self.rows)
 
     def paddings(self, measure: Callable[[str], float]) -> list[list[float]]:
-        """Return the space to leave after each cell, so that decimal points line up."""
+        """Return the space to leave after each cell, so that decimal points line up.
+
+        ``measure`` gives the width of all that follows a number's units.
+        """
         found = [[_DECIMALS.fullmatch(c) for c in cells] for _, cells in self.rows]
         tails = [
             {k: measure(m[1]) for k, m in enumerate(row[: self.n_numbers]) if m}

@@ -58,7 +58,7 @@ def prediction_summary(
             Caution("The training rows are too few for finite limits at this level.")
         )
     body = Body("", list(frame.columns), rows, footer=footer)
-    lines += notes.data_notes(design)
+    lines += notes.data_notes(design, view)
     return summarise(
         view, "Fridge Predictions", (left, right), body, frame, brief, lines
     )

@@ -46,7 +46,7 @@ def rows_and_gaps(a: Analysis) -> str:
 
 
 def _data_notes(a: Analysis) -> list[str]:
-    return notes.dropped_notes(a.design, View()) + notes.data_notes(a.design)
+    return notes.dropped_notes(a.design, View()) + notes.data_notes(a.design, View())
 
 
 def estimates(a: Analysis, frame: pd.DataFrame, places: Ints, view: View) -> list[Part]:

@@ -50,6 +50,7 @@ def selective_summary(
         ),
     ]
     lines = [
+        *notes.filling_cautions(design, selective.places),
         _TARGET,
         f"{_GIVEN} They do not follow from the standard errors: a column that only "
         "just won its place has a long interval.",
@@ -57,7 +58,7 @@ def selective_summary(
         *map(Caution.of, _approximations(record, selective)),
     ]
     lines += scale_notes(view, has_intercept=False)
-    lines += notes.data_notes(design)
+    lines += notes.data_notes(design, view)
     if selective.seed is not None:
         left.append(("Noise", f"held-out rows (seed {selective.seed})"))
     left += notes.data_facts(design, objective)

@@ -38,7 +38,9 @@ def caution_lines(cautions: Sequence[str]) -> list[str]:
 
 
 def table_lines(body: Body) -> list[str]:
-    spaces = zip(body.rows, body.paddings(len), strict=False)
+    spaces = zip(
+        body.rows, body.paddings(lambda tail: len(tail.rstrip(")]"))), strict=False
+    )
     rows = [
         (label, [c + " " * int(n) for c, n in zip(cells, pads, strict=True)])
         for (label, cells), pads in spaces

@@ -310,7 +310,7 @@ def _checks(steps: Steps, labels: Labels, time: float | None) -> list[Part]:
     survival = fit._record.measures.survival
     if time is None and survival is not None and len(survival.time):
         time = float(f"{np.median(survival.time):.2g}")
-        caption += " The time is near the median of the events' times."
+        caption += " The time is near the median of those at which events occur."
     calibration = partial(fit.plot_calibration, **test, time=time, labels=labels)
     residuals = partial(fit.plot_residuals, labels=labels)
     figures: list[Part] = [

@@ -226,3 +226,20 @@ def test_a_bad_option_is_an_error_and_no_missing_part(
 def test_it_shows_progress(prostate, capsys):
     prostate.fit(2, 0.1).report(reps=3, progress=True)
     assert "Bootstrap" in capsys.readouterr().err
+
+
+def test_filled_gaps_are_told_of_under_their_labels(frame):
+    frame.loc[:4, "a"] = frame.loc[7:8, "b"] = np.nan
+    model = Fridge.from_formula("y ~ a + np.exp(b) + c", frame, missing="fill")
+    fit, labels = model.fit_extreme(2), {"a": "Age", "b": "BMI"}
+    assert "Filled: 7 gaps in 2 columns" in words(fit.summary())
+    assert fit.summary().cautions == []
+    for results in (fit.debias(), fit.selective_inference()):
+        assert "filled in Age (5 rows)" in results.summary(labels=labels).cautions[0]
+        assert "imputed" not in results.summary().as_latex()
+    assert "filled columns are biased" in words(fit.refit().summary())
+    report = fit.report(reps=3, labels=labels)
+    assert "Gaps were filled in Age (5 rows), BMI (2 rows)." in report.methods
+    assert "All 60 rows were used. Gaps were filled" in words(report)
+    assert "biased" in report.cautions[0]
+    assert {"BMI: missing", "np.exp(BMI)"} <= set(report.as_frame().index)
