@@ -19,7 +19,7 @@ from fridgestat._report import notes
 from fridgestat._report.formats import from_log
 from fridgestat._report.inference import covariance_name
 from fridgestat._report.parts import in_words, names
-from fridgestat._report.tuning import tuned_name
+from fridgestat._report.tuning import error_name
 from fridgestat._tuning.cv import CRITERIA
 from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.metrics import SCORES
@@ -261,7 +261,7 @@ def _tms(a: Analysis) -> str:
 
 
 def _metric(family: Family, metric: str | None) -> str:
-    name = tuned_name(family, metric)
+    name = error_name(family, metric)
     return _METRICS.get(name, name)
 
 

@@ -11,7 +11,7 @@ from fridgestat._core import Family
 from fridgestat._report import axes
 from fridgestat._report.axes import ACCENT, FAINT, FILL, INK
 from fridgestat._report.lam_axis import LamAxis
-from fridgestat._report.tuning import favours_fewer, tuned_name
+from fridgestat._report.tuning import error_name, favours_fewer
 from fridgestat._tuning.cv import CRITERIA, CVCurve
 from fridgestat._tuning.metrics import SCORES, reported
 from fridgestat._tuning.tms import TMSCurve
@@ -148,7 +148,7 @@ def cv_curve(cv: CVCurve, chosen: int, family: Family, ax: Any) -> Any:
     """Draw the error at each λ, under the number of columns that it selects."""
     ax, axis = axes.axes(ax), LamAxis(cv.log_lams)
     x, least = axis.places, int(np.argmin(cv.mean))
-    name, by_criterion = tuned_name(family, cv.metric), cv.metric in CRITERIA
+    name, by_criterion = error_name(family, cv.metric), cv.metric in CRITERIA
     mean, se = reported(cv.metric, cv.mean), None if by_criterion else cv.se
     mean = np.where(np.isfinite(mean), mean, np.nan)
     ax.errorbar(x, mean, se, fmt="o", color=INK, ecolor=FAINT, markersize=3)
@@ -186,7 +186,7 @@ def tms_curve(curve: TMSCurve, family: Family, ax: Any) -> Any:
     label = f"TMS {curve.tms} ({how})"
     ax.axvline(curve.tms, color=ACCENT, linestyle="--", linewidth=1, label=label)
     ax.xaxis.set_major_locator(FixedLocator(sizes, nbins=16))
-    name = tuned_name(family, curve.metric)
+    name = error_name(family, curve.metric)
     shown = name if curve.metric in CRITERIA else f"Held-out {name} ± 1 SE"
     axes.caption(ax, "Target model size", shown)
     axes.legend(ax)

@@ -179,7 +179,7 @@ def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fa
     if measures.dispersion is not None:
         facts.append(("Pearson dispersion", f"{measures.dispersion.value:.3g}"))
     if (cv := record.estimate.cv) is not None:
-        name, k = tuning.tuned_name(family, cv.metric), record.cv_place
+        name, k = tuning.error_name(family, cv.metric), record.cv_place
         mean = reported(cv.metric, cv.mean)[k]
         if cv.metric in CRITERIA:
             facts.append((name, digits(mean)))
@@ -196,7 +196,7 @@ def tms_summary(
     frame: pd.DataFrame,
     view: View,
 ) -> Summary:
-    rows, error = [], tuning.tuned_name(objective.family, curve.metric)
+    rows, error = [], tuning.error_name(objective.family, curve.metric)
     number = column_format(frame["error"], view.digits)
     for k, size in enumerate(curve.candidates):
         subset = ", ".join(notes.unit_names(design, objective, curve.subsets[k]))

@@ -29,11 +29,6 @@ def error_name(family: Family, metric: str | None = None) -> str:
     return _NAMES.get(metric, metric)
 
 
-def tuned_name(family: Family, metric: str | None) -> str:
-    """Name the held-out error by which the TMS or λ was chosen."""
-    return error_name(family, metric) + " per event" * (family.survival and not metric)
-
-
 def favours_fewer(cv: CVCurve) -> bool:
     """Say whether the default rule's charge has moved the choice of λ."""
     return int(np.argmin(cv.charged)) != int(np.argmin(cv.mean))
@@ -110,7 +105,7 @@ def _default_tms_note(curve: TMSCurve) -> str:
 def lam_note(
     record: FitRecord, cv: CVCurve, plan: LamPlan, family: Family, details: bool
 ) -> str:
-    name = tuned_name(family, cv.metric)
+    name = error_name(family, cv.metric)
     if plan.rule in CRITERIA:
         note = f"Lambda has the least {name}, counting the non-zero coefficients."
         if cv.ended_early:
