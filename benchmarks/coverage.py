@@ -28,6 +28,7 @@ from inference_designs import (
     Design,
     ar1,
     factors,
+    outcome,
     r_table,
     rows_of,
     table,
@@ -41,6 +42,7 @@ NEW_ROWS = 200
 # The studies that have fewer than 500 data sets.
 SETS = {"hostile": 150, "prediction": 100, "percentile": 100, "validation": 100}
 SETS |= {"everyday": 300, "nodewise": 100, "treatment": 100, "tenths": 20}
+SETS |= {"imputed": 300}
 KINDS = {"time": "Neighbouring", "rows": "A few rows carry", "hazards": "proportional"}
 
 Scores = dict[str, float]
@@ -195,6 +197,42 @@ def validation(design: Design, rng: np.random.Generator) -> Scores:
     }
 
 
+def imputed(case: str, rng: np.random.Generator) -> Scores:
+    """Lose the first column more often where the response is high.
+
+    Ten tables are drawn from its Bayesian regression on all else, or by MICEData.
+    """
+    from statsmodels.imputation.mice import MICEData
+
+    name, _, imputer = case.partition(", ")
+    x, truth = ar1(0.5)(300, 8, rng=rng), np.array([1.0, 0, 0.5, 0, 0, 0, 0, 0])
+    data = pd.DataFrame(x).add_prefix("x").assign(y=1.0 * outcome(name, x @ truth, rng))
+    score = (data.y - data.y.mean()) / data.y.std() + (name == "binomial") * data.x2
+    gap = rng.logistic(size=len(x)) < 2 * score - 0.7
+    data["x0"] = data.x0.mask(gap)
+    others, tables = data.drop(columns="x0").assign(one=1.0).to_numpy(), []
+    coef, rss = np.linalg.lstsq(others[~gap], x[~gap, 0], rcond=None)[:2]
+    root = np.linalg.inv(np.linalg.qr(others[~gap], mode="r"))
+    np.random.seed(rng.integers(2**32))  # noqa: NPY002
+    chain = MICEData(data)
+    for _ in range(10):
+        sd = np.sqrt(rss / rng.chisquare(np.sum(~gap) - len(coef)))
+        drawn = others @ (coef + sd * root @ rng.normal(size=len(coef)))
+        drawn = data.x0.fillna(pd.Series(drawn + sd * rng.normal(size=len(x))))
+        tables.append(chain.next_sample().copy() if imputer else data.assign(x0=drawn))
+    scores = {}
+    for how, given in [("complete cases", data), ("pooled", tables)]:
+        result = Fridge.from_formula("y ~ .", given, family=name).fit(0, 0.05).debias()
+        covered = holds(result.conf_int()[1:], truth)
+        scores |= {f"{how}: first": covered[0], f"{how}: all": covered.mean()}
+    joint = result.wald_test("x1 = 0, x3 = 0, x4 = 0, x5 = 0").pvalue
+    found = result.pvalues_adjusted().to_numpy()[1:] < ALPHA
+    return scores | {
+        "Holm error": found[truth == 0].any(),
+        "joint error": joint < ALPHA,
+    }
+
+
 def pick(*names: str) -> dict[str, Design]:
     return {name: (DESIGNS | HOSTILE)[name] for name in names}
 
@@ -212,6 +250,10 @@ STUDIES: dict[str, tuple[Trial, dict[str, Any]]] = {
             "SD in proportion to the mean": "linear",
             "SD exponential in the mean": "exponential",
         },
+    ),
+    "imputed": (
+        imputed,
+        {name: name for name in ("gaussian", "gaussian, MICEData", "binomial")},
     ),
     "debiased": (debiased, DESIGNS),
     "hostile": (partial(debiased, cautions=True), HOSTILE),
