@@ -33,12 +33,14 @@ _COLUMNS = {
 
 def rows_and_gaps(a: Analysis) -> str:
     design, survival = a.design, a.record.measures.survival
-    given = counted(design.nobs + design.n_dropped, "row")
-    note = f"{design.nobs:,} of" if design.n_dropped else "All"
-    note += f" {given} were used"
-    if design.n_counted > design.nobs:
+    used, dropped = (n // design.n_tables for n in (design.nobs, design.n_dropped))
+    note = f"{used:,} of" if dropped else "All"
+    note += f" {counted(used + dropped, 'row')} were used"
+    if design.n_tables > 1:
+        note += f", in each of {design.n_tables:,} imputed tables"
+    if design.n_counted > used:
         note += f", and stand for {design.n_counted:,} observations"
-    elif design.n_counted < design.nobs:
+    elif design.n_counted < used:
         note += f", but by their weights count as {design.n_counted:,}"
     if survival is not None:
         note += f", with {counted(survival.n_events, 'event')}"

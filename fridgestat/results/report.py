@@ -11,6 +11,7 @@ import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._design.wording import described
+from fridgestat._inputs import Inputs
 from fridgestat._report import document, page, sections
 from fridgestat._report.document import Document, Figure, Missing, Part
 from fridgestat._report.estimates import View, in_view, limit_headings
@@ -212,8 +213,7 @@ def compose(steps: Steps, labels: Labels, time: float | None) -> Report:
         inference=tests._inference if tests else None,
         validated="corrected" in steps.scores,
         n_test=steps.n_test,
-        whole_strata=fit._inputs.rows is not None
-        and steps.fit._inputs.sample.joined is not None,
+        whole_strata=_keeps_strata_whole(steps.fit._inputs),
     )
     view, together = (
         View(ratio=objective.family.ratio),
@@ -245,6 +245,18 @@ def compose(steps: Steps, labels: Labels, time: float | None) -> Report:
     )
     cautions = _cautions(steps, boot or fit, tests)
     return Report(Document(title, subtitle, cautions, contents), frame, paragraph)
+
+
+def _keeps_strata_whole(inputs: Inputs) -> bool:
+    """Say whether folds and resamples are made of strata, where the rows can tell."""
+    if inputs.rows is None or inputs.rows.strata is None:
+        return False
+    sample, strata = inputs.sample, inputs.rows.strata
+    if sample.joined is None:
+        return False
+    # Some stratum lies wholly in one unit. The copies of an imputed row are joined too.
+    pairs = np.unique(np.column_stack([strata, sample.joined]), axis=0)
+    return bool((np.bincount(pairs[:, 0]) == 1).any())
 
 
 def _table(fit: Any, boot: Any, tests: Any, view: View) -> pd.DataFrame:

@@ -243,3 +243,19 @@ def test_filled_gaps_are_told_of_under_their_labels(frame):
     assert "All 60 rows were used. Gaps were filled" in words(report)
     assert "biased" in report.cautions[0]
     assert {"BMI: missing", "np.exp(BMI)"} <= set(report.as_frame().index)
+
+
+def test_imputed_tables_count_once(frame):
+    tables = [frame.assign(c=frame.c + k * (frame.index < 5)) for k in range(3)]
+    report = Fridge.from_formula("y ~ .", tables).fit(1).report(reps=3)
+    assert "All 60 rows were used, in each of 3 imputed tables." in words(report)
+    assert "Rubin's rules" in report.methods
+    assert "strata" not in report.methods
+
+
+@pytest.mark.parametrize(("size", "whole"), [(2, True), (30, False)])
+def test_small_strata_are_said_to_stay_whole(frame, size, whole):
+    model = Fridge.from_formula("y ~ a + b", frame, strata=np.arange(60) // size)
+    methods = model.fit(1).report(reps=3).methods
+    assert f"Each of {60 // size} strata had its own intercept" in methods
+    assert ("kept small strata whole" in methods) == whole

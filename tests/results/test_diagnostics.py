@@ -111,7 +111,7 @@ def test_each_replicates_curve_is_that_of_a_fit_to_its_rows():
     curves = replicate_curves(sample, boot._draws, eta, np.array([0, 1]), times)
     for k in range(3):
         rows = data.loc[
-            data.index.repeat(redrawn(sample, boot._draws, "")[1](k).astype(int))
+            data.index.repeat(redrawn(sample, boot._draws, "")(k).counts.astype(int))
         ]
         again = Fridge.from_formula(formula, rows, family="cox").fit(0, 0)
         assert_allclose(
