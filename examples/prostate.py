@@ -27,4 +27,7 @@ print("Tests and intervals that do not depend on the selection:\n")
 print(fridge.debias().summary(), end="\n\n")
 
 fits = {"2-Fridge": fridge, "Extreme 2-Fridge": extreme}
-print(compare(fits, test, standardized=True))
+print(compare(fits, test, standardized=True), end="\n\n")
+
+print("With nothing to choose:\n")
+print(model.fit().report(test))
