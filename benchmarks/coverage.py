@@ -214,7 +214,7 @@ def imputed(case: str, rng: np.random.Generator) -> Scores:
     coef, rss = np.linalg.lstsq(others[~gap], x[~gap, 0], rcond=None)[:2]
     root = np.linalg.inv(np.linalg.qr(others[~gap], mode="r"))
     np.random.seed(rng.integers(2**32))  # noqa: NPY002
-    chain = MICEData(data)
+    chain = MICEData(data, k_pmm=3)
     for _ in range(10):
         sd = np.sqrt(rss / rng.chisquare(np.sum(~gap) - len(coef)))
         drawn = others @ (coef + sd * root @ rng.normal(size=len(coef)))
