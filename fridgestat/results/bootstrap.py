@@ -13,7 +13,12 @@ from fridgestat._design.lookup import Lookup
 from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.intervals import Interval, column_sd, limits
-from fridgestat._inference.survival_bands import replicate_curves, survival_limits
+from fridgestat._inference.survival_bands import (
+    curves_of,
+    replicate_curves,
+    survival_limits,
+    unshrunken,
+)
 from fridgestat._inference.validation import score_replicates
 from fridgestat._limits import require_memory
 from fridgestat._parallel import single_threaded_blas
@@ -229,13 +234,21 @@ class BootstrapResults(FridgeResults):
             f"A table of {fitted.size:,} chances for each replicate",
             "Give fewer subjects or times.",
         )
-        eta = self._predict(self._draws.params, data, "linear", offset, unseen)[0]
+        sample, draws = inputs.sample, self._draws
+        with single_threaded_blas():
+            target = unshrunken(sample, self._record.estimate.params, draws)
+        params = np.vstack([target, draws.params])
+        eta = self._predict(params, data, "linear", offset, unseen)[0]
         if data is not None:
             codes = NewRows(inputs.design, data).strata(strata, unseen)
         else:
             codes = np.zeros(len(eta), np.int64) if rows.strata is None else rows.strata
-        curves = replicate_curves(inputs.sample, self._draws, eta, codes, at)
-        lower, upper = survival_limits(fitted.to_numpy(), curves, alpha)
+        lower, upper = survival_limits(
+            estimate=fitted.to_numpy(),
+            target=curves_of(sample, sample.counts, target, eta[:, 0], codes, at),
+            curves=replicate_curves(sample, draws, eta[:, 1:], codes, at),
+            alpha=alpha,
+        )
         subjects = fitted.index.repeat(len(at))
         levels = map(subjects.get_level_values, range(subjects.nlevels))
         index = pd.MultiIndex.from_arrays(

@@ -144,3 +144,15 @@ def test_bands_have_a_row_for_each_subject_and_time(prostate):
     assert ((known.lower > 0) & (known.lower < fitted) & (fitted < known.upper)).all()
     with pytest.raises(ValueError, match="needs a Cox fit"):
         prostate.fit(2, 0.1).bootstrap(3).conf_int_survival(new, [1])
+
+
+def test_bands_allow_for_shrinkage():
+    model = Fridge.from_formula(COX, datasets.load_veteran(), family="cox")
+    new = {"karno": [15], "age": [60]}
+    heavy, free = model.fit(0, 0.45), model.fit(0, 0)
+    shrunk, target = (
+        fit.predict_survival(new, [30]).iloc[0, 0] for fit in (heavy, free)
+    )
+    assert shrunk - target > 0.3
+    lower, upper = heavy.bootstrap(40).conf_int_survival(new, [30]).iloc[0]
+    assert lower < target < shrunk < upper
