@@ -18,7 +18,7 @@ from fridgestat._inference.diagnostics import (
     Findings,
 )
 from fridgestat._inference.levels import LEAST_EVENTS, LEAST_ROWS
-from fridgestat._report import notes
+from fridgestat._report import about_data, notes
 from fridgestat._report.parts import Caution
 
 _FEW_GROUPS = 30
@@ -28,7 +28,7 @@ _BLOCKS = 8
 def debiased_cautions(
     design: Design, objective: Objective, debiased: Debiased, rows: Rows | None
 ) -> Iterator[Caution]:
-    yield from notes.filling_cautions(design, debiased.places)
+    yield from about_data.filling_cautions(design, debiased.places)
     if len(lost := debiased.places[np.isnan(debiased.params)]):
         yield Caution.naming(
             "Not identified (n/a), since constant or determined by other columns: ",

@@ -16,7 +16,7 @@ from fridgestat._design.grouping import formula_terms
 from fridgestat._design.notes import gap_facts
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report import notes
+from fridgestat._report import about_data
 from fridgestat._report.estimates import View, limit_headings, row_scales, scale_notes
 from fridgestat._report.formats import (
     Writer,
@@ -417,7 +417,9 @@ def _model_notes(labels: Sequence[str], entries: Sequence[Entry]) -> list[str]:
         models.setdefault(model, []).append(label)
         gaps = [f"{what}: {value}." for what, value in gap_facts(design)]
         for note in (
-            notes.coding_notes(design) + notes.dropped_notes(design, View()) + gaps
+            about_data.coding_notes(design)
+            + about_data.dropped_notes(design, View())
+            + gaps
         ):
             holders.setdefault(note, []).append(label)
     if len(models) > 1:

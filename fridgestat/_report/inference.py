@@ -11,7 +11,7 @@ from fridgestat._design.rows import Rows
 from fridgestat._design.wording import counted
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.wild import Pivots
-from fridgestat._report import notes
+from fridgestat._report import about_data, notes
 from fridgestat._report.cautions import debiased_cautions
 from fridgestat._report.estimates import View, in_view, scale_notes
 from fridgestat._report.formats import digits, from_log
@@ -110,7 +110,7 @@ def debiased_summary(
         right.append(
             ("Buckets" if design.n_buckets else "Groups", f"{debiased.n_groups:,}")
         )
-    left += notes.data_facts(design, objective)
+    left += about_data.data_facts(design, objective)
     lines = _method_notes(objective, debiased, pivots)
     lines.append(_widened_note(design, debiased, view))
     allowance = overdispersed = ""
@@ -139,7 +139,7 @@ def debiased_summary(
     if objective.grouping is not None and not objective.grouping.is_plain:
         advice = "wald_test_terms() tests all the columns of each term together."
         lines.append(Advised.of("", advice))
-    lines += notes.data_notes(design, view)
+    lines += about_data.data_notes(design, view)
     reading = notes.reading_note(design, objective, view, 0 in places)
     second = joined([reading, overdispersed]) or allowance
     return summarise(
@@ -153,7 +153,7 @@ def debiased_summary(
             places[listed],
             view,
             footer,
-            notes.dropped_notes(design, view),
+            about_data.dropped_notes(design, view),
         ),
         frame=frame,
         brief=(

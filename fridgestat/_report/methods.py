@@ -15,7 +15,7 @@ from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.selective import Selective
-from fridgestat._report import notes
+from fridgestat._report import about_data, notes
 from fridgestat._report.formats import from_log
 from fridgestat._report.inference import covariance_name
 from fridgestat._report.parts import in_words, names
@@ -212,7 +212,7 @@ def _terms(a: Analysis) -> str:
 def _kept(a: Analysis) -> str:
     if not len(a.objective.kept):
         return ""
-    kept = notes.kept_names(a.design, a.objective)
+    kept = about_data.kept_names(a.design, a.objective)
     listed = in_words(kept) if len(kept) <= 8 else names(kept)
     return f"We kept {listed} in every model, without a penalty."
 

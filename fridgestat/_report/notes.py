@@ -8,12 +8,17 @@ import numpy as np
 from fridgestat._core import Objective, separation_advice
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
-from fridgestat._design.notes import filled_caution, gap_facts, gap_notes
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
+from fridgestat._report.about_data import (
+    coding_notes,
+    data_notes,
+    kept_names,
+    subjects_advice,
+)
 from fridgestat._report.estimates import View, scale_notes
 from fridgestat._report.formats import digits
-from fridgestat._report.parts import Advised, Caution, Fact, in_words, joined, names
+from fridgestat._report.parts import Advised, Caution, in_words, joined
 from fridgestat._report.tuning import lam_note, tms_note
 from fridgestat._tuning.criteria import stops_at_limit
 from fridgestat._tuning.cv import CRITERIA
@@ -22,13 +27,6 @@ from fridgestat._tuning.recipe import PathEstimate
 from fridgestat._tuning.record import FitRecord
 from fridgestat._types import Ints
 from fridgestat.exceptions import ConvergenceWarning, SeparationWarning
-
-_WEIGHTS = {
-    "precision": "The weights are taken as precisions, or a proportion's trials.",
-    "frequency": "The weights are taken as numbers of identical rows.",
-    "sampling": "The weights are taken as sampling weights, scaled to a mean of 1.",
-}
-_ROLES = {"groups": "Grouped by"}
 
 Trouble = tuple[Caution, type[ConvergenceWarning]]
 
@@ -68,20 +66,6 @@ def fit_notes(
     return list(filter(None, notes))
 
 
-def coding_notes(design: Design) -> list[str]:
-    """Name the class that is modelled."""
-    notes, response = [], design.response
-    if response.levels is not None:
-        notes.append(
-            f"The probability is that of {response.name} = {response.levels[1]}."
-        )
-    if design.counts_trials:
-        notes.append(
-            "The probability is that of a success, the response's first column."
-        )
-    return notes
-
-
 def log_ratio_notes(objective: Objective, view: View) -> list[str]:
     if (ratio := objective.family.ratio) is None or view.ratio is not None:
         return []
@@ -93,76 +77,6 @@ def reading_note(design: Design, objective: Objective, view: View, level: bool) 
     """Say what a table's numbers are. ``level`` is whether it has an intercept."""
     scale = scale_notes(view, has_intercept=level) + log_ratio_notes(objective, view)
     return joined([*scale, *coding_notes(design)])
-
-
-def data_facts(design: Design, objective: Objective) -> list[Fact]:
-    """Say in a few words what `data_notes` does."""
-    roles = {role: name or "as given" for role, name in design.extras.items()}
-    for role, factors in design.specials.items():
-        roles[role] = ", ".join(factor.name for factor in factors)
-    if "strata" in roles:
-        roles["strata"] += f" ({len(design.strata):,})"
-    if design.weighting is not None and "weights" in roles:
-        roles["weights"] += f" ({design.weighting.weight_type})"
-    facts = [
-        (_ROLES.get(role, role.capitalize()), name) for role, name in roles.items()
-    ]
-    if len(objective.kept):
-        facts.append(("Kept", names(kept_names(design, objective), most=3)))
-    if design.n_tables > 1:
-        facts.append(("Imputations", f"{design.n_tables:,}"))
-    return facts + gap_facts(design)
-
-
-def kept_names(design: Design, objective: Objective) -> list[str]:
-    """Name the kept columns, or their term if all of its columns are kept."""
-    terms = objective.grouping or formula_terms(design)
-    own = terms.term_of[objective.kept]
-    whole = np.bincount(own, minlength=len(terms.names)) == terms.widths
-    pairs = zip(objective.kept, own, strict=True)
-    return list(
-        dict.fromkeys(
-            terms.names[t] if whole[t] else design.slopes[j] for j, t in pairs
-        )
-    )
-
-
-def subjects_advice(design: Design, objective: Objective) -> str:
-    """Ask for the groups, where a survival model's rows may be parts of a follow-up."""
-    in_parts = objective.family.survival and design.response.width == 3
-    if not in_parts or "groups" in design.extras:
-        return ""
-    return Advised.of(
-        "",
-        "If a subject has several rows, name its identifier in groups, so that folds "
-        "and resamples keep them together.",
-    )
-
-
-def filling_cautions(design: Design, places: Ints) -> list[Caution]:
-    """Warn of tests that rest on filled gaps. The last sentence is the advice."""
-    if (note := filled_caution(design, places)) is None:
-        return []
-    fact, _, advice = note.rpartition(". ")
-    return [Caution.of(f"{fact}.", advice)]
-
-
-def data_notes(design: Design, view: View) -> list[str]:
-    notes = gap_notes(design, None) if view.details else gap_notes(design)
-    notes += coding_notes(design)
-    if design.extras:
-        uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
-        notes.append(f"Fitted with {', '.join(uses)}.")
-    for role, factors in design.specials.items():
-        notes.append(f"Fitted with {role} {', '.join(f.name for f in factors)}.")
-    if design.weighting is not None and not design.counts_trials:
-        notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
-    if design.n_buckets:
-        notes.append(
-            f"The rows were dealt into {design.n_buckets} buckets, which folds, "
-            "resamples and cluster errors take whole."
-        )
-    return notes
 
 
 def family_notes(
@@ -274,15 +188,6 @@ def _twin_notes(design: Design, record: FitRecord) -> list[str]:
             ". Such a 0 does not show that the column has no effect.",
         )
     ]
-
-
-def dropped_notes(design: Design, view: View) -> list[str]:
-    notes = []
-    if design.n_dropped:
-        notes.append(f"Dropped for missing values: {counted(design.n_dropped, 'row')}.")
-    if design.empty:
-        notes.append(f"Wholly empty, and so left out: {view.names(design.empty)}.")
-    return notes
 
 
 def _separation(culprits: list[str], more: str, advice: str) -> Caution:

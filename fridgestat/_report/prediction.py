@@ -7,7 +7,7 @@ from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._inference.conformal import Conformal
-from fridgestat._report import notes
+from fridgestat._report import about_data
 from fridgestat._report.estimates import View
 from fridgestat._report.formats import column_format
 from fridgestat._report.listing import MOST_LISTED
@@ -52,13 +52,13 @@ def prediction_summary(
             "They widen where the held-out errors grow with the prediction, but not "
             "for a row that is unlike those.",
         ]
-    brief = lines[0], joined([*lines[1:], *notes.coding_notes(design)])
+    brief = lines[0], joined([*lines[1:], *about_data.coding_notes(design)])
     if np.isinf(frame.to_numpy()).any():
         lines.append(
             Caution("The training rows are too few for finite limits at this level.")
         )
     body = Body("", list(frame.columns), rows, footer=footer)
-    lines += notes.data_notes(design, view)
+    lines += about_data.data_notes(design, view)
     return summarise(
         view, "Fridge Predictions", (left, right), body, frame, brief, lines
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from fridgestat._design.wording import counted
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.selective import Selective
-from fridgestat._report import notes
+from fridgestat._report import about_data, notes
 from fridgestat._report.document import Folded, Part
 from fridgestat._report.estimates import View, for_paper, scale_notes
 from fridgestat._report.formats import from_log, significant
@@ -48,7 +48,9 @@ def rows_and_gaps(a: Analysis) -> str:
 
 
 def _data_notes(a: Analysis) -> list[str]:
-    return notes.dropped_notes(a.design, View()) + notes.data_notes(a.design, View())
+    return about_data.dropped_notes(a.design, View()) + about_data.data_notes(
+        a.design, View()
+    )
 
 
 def estimates(a: Analysis, frame: pd.DataFrame, places: Ints, view: View) -> list[Part]:

@@ -7,7 +7,7 @@ import pandas as pd
 from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._inference.selective import Selective
-from fridgestat._report import notes
+from fridgestat._report import about_data
 from fridgestat._report.estimates import View, scale_notes
 from fridgestat._report.formats import digits
 from fridgestat._report.listing import listed_body
@@ -50,7 +50,7 @@ def selective_summary(
         ),
     ]
     lines = [
-        *notes.filling_cautions(design, selective.places),
+        *about_data.filling_cautions(design, selective.places),
         _TARGET,
         f"{_GIVEN} They do not follow from the standard errors: a column that only "
         "just won its place has a long interval.",
@@ -58,14 +58,20 @@ def selective_summary(
         *map(Caution.of, _approximations(record, selective)),
     ]
     lines += scale_notes(view, has_intercept=False)
-    lines += notes.data_notes(design, view)
+    lines += about_data.data_notes(design, view)
     if selective.seed is not None:
         left.append(("Noise", f"held-out rows (seed {selective.seed})"))
-    left += notes.data_facts(design, objective)
+    left += about_data.data_facts(design, objective)
     places = selective.places
     places = places[places > 0] if view.standardized else places
     body = listed_body(
-        design, objective, frame, places, view, "", notes.dropped_notes(design, view)
+        design,
+        objective,
+        frame,
+        places,
+        view,
+        "",
+        about_data.dropped_notes(design, view),
     )
     brief = _TARGET, joined([_GIVEN, *scale_notes(view, has_intercept=False)])
     title = "Extreme Fridge Results, Allowing for the Search"

@@ -9,7 +9,7 @@ from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._inference.bootstrap import Draws
-from fridgestat._report import notes, tuning
+from fridgestat._report import about_data, notes, tuning
 from fridgestat._report.estimates import View, in_view, scale_notes
 from fridgestat._report.formats import column_format, digits, rounded
 from fridgestat._report.listing import listed_body, terms_together, worth_listing
@@ -80,7 +80,7 @@ def fit_summary(
         tuning.tms_note(curve) if (curve := record.estimate.tms_curve) else "",
     ]
     if draws is None:
-        last = notes.subjects_advice(design, objective) or last
+        last = about_data.subjects_advice(design, objective) or last
     return summarise(
         view,
         title=f"Extreme {title}" if record.recipe.is_best_subset else title,
@@ -92,7 +92,7 @@ def fit_summary(
             places[listed],
             view,
             footer,
-            notes.dropped_notes(design, view),
+            about_data.dropped_notes(design, view),
         ),
         frame=frame,
         brief=(next(filter(None, needed), ""), last),
@@ -142,7 +142,7 @@ def fit_facts(
     if draws is not None:
         left.append(("Covariance Type", f"{draws.method} bootstrap"))
         left.append(("Replicates", f"{len(draws.numbers):,}"))
-    left += notes.data_facts(design, objective)
+    left += about_data.data_facts(design, objective)
     if details or not fit.converged:
         right.append(("Converged", "yes" if fit.converged else "NO"))
     return left, right
@@ -226,9 +226,9 @@ def tms_summary(
         meaning,
         "Each subset is fitted to all the rows, and is proved best unless marked.",
     ]
-    left += notes.data_facts(design, objective)
+    left += about_data.data_facts(design, objective)
     unproved = "" if all(curve.certified) else "A subset marked (?) is not proved best."
-    footer = joined([unproved, *notes.dropped_notes(design, view)])
+    footer = joined([unproved, *about_data.dropped_notes(design, view)])
     headings = [error, "std err", "best subset"]
     body = Body("TMS", headings, rows, last_is_text=True, footer=footer)
     return summarise(
