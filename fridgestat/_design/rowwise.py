@@ -6,7 +6,7 @@ Any other step that takes a column must be known to treat each row apart.
 
 import ast
 from collections.abc import Mapping
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ _BY_ROW = _names("""
 # These do so for the rows in one argument, whose place and name are given.
 _LOOKUPS = {
     **dict.fromkeys(_names("map replace reshape dot"), (0, "a")),
-    **dict.fromkeys(_names("cut digitize interp vander polyvander"), (0, "x")),
+    **dict.fromkeys(_names("cut digitize interp vander"), (0, "x")),
     "isin": (0, "element"),
     "searchsorted": (1, "v"),
     "take": (1, "indices"),
@@ -298,6 +298,9 @@ def _is_accessor(node: ast.expr) -> bool:
 def _is_from_library(function: Any) -> bool:
     """Say whether its name tells what it does, as that of a user's own does not."""
     owner = getattr(function, "__self__", None)
-    library = str(getattr(function, "__module__", "")).partition(".")[0]
+    module = str(getattr(function, "__module__", ""))
+    library = module if "polynomial" in module else module.partition(".")[0]
+    if library == "builtins" and isinstance(function, FunctionType):  # Made by exec.
+        return False
     named = hasattr(function, "__name__") and not isinstance(function, np.vectorize)
     return named and library in _LIBRARIES and isinstance(owner, ModuleType | None)

@@ -163,6 +163,8 @@ def test_a_function_of_ones_own_is_tried_on_every_batch():
         "special.expit(x) + stats.norm.cdf(z)",
         "np.column_stack([x, z]).max(axis=1)",
         "np.select([x < 0, x < 1], [0, x], z)",
+        "np.polynomial.legendre.legvander(x, 2)",
+        "(lambda v: v**2)(x)",
         "np.maximum.reduce([x, z])",
         "np.interp(x, [0, 1], [3, 5])",
         "np.c_[x, z] @ [1, 2]",
