@@ -21,6 +21,7 @@ from fridgestat import _options as check
 from fridgestat._core import FAMILIES
 from fridgestat._design.sparse import NamedMatrix, column_of_ones, from_scipy, is_scipy
 from fridgestat._types import Floats, WeightType
+from fridgestat.exceptions import DataError
 from fridgestat.model import Fridge
 
 __all__ = ["FridgeClassifier", "FridgeRegressor"]
@@ -104,7 +105,7 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             n_jobs=self.n_jobs,
         )
         params, design = self.results_.params, model._design
-        features = design.slopes[: len(design.slopes) - len(design.indicators)]
+        features = design.slopes[: len(design.slopes) - design.n_indicators]
         slopes = params[list(features)].to_numpy(copy=True)
         if len(slopes) < len(names):  # A column of ones was taken as the intercept.
             own = 0.0 if self.fit_intercept else params[design.intercept]
@@ -127,14 +128,21 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _validated(self, *data: Any, **options: Any) -> Any:
         check.choice("missing", self.missing, ("raise", "fill"))
-        return validate_data(
+        checked = validate_data(
             self,
             *data,
             accept_sparse=_FORMATS,
             dtype=float,
-            ensure_all_finite="allow-nan" if self.missing == "fill" else True,
+            ensure_all_finite="allow-nan",
             **options,
         )
+        x = checked[0] if len(data) > 1 else checked
+        if self.missing == "raise" and np.isnan(x.data if is_scipy(x) else x).any():
+            raise DataError(
+                "Input X contains NaN. To fill its gaps with the training medians, use "
+                f'{type(self).__name__}(missing="fill").'
+            )
+        return checked
 
     def _linear(self, x: Any) -> Floats:
         check_is_fitted(self)

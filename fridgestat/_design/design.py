@@ -106,21 +106,26 @@ class Design:
                 yield from [tuple(dict.fromkeys(names))] * block.width
 
     @property
+    def n_indicators(self) -> int:
+        """The number of slopes that mark gaps, which come last."""
+        last = self.blocks[-1]
+        return last.width if isinstance(last, Run) and last.marks_gaps else 0
+
+    @property
     def indicators(self) -> dict[int, int]:
         """For each slope that marks a column's gaps, the slope for its values.
 
         That is the first which is made from the fewest other columns.
         """
-        last = self.blocks[-1]
-        if not (isinstance(last, Run) and last.marks_gaps):
+        if not self.n_indicators:
             return {}
-        first = len(self.slopes) - last.width
+        first = len(self.slopes) - self.n_indicators
         hosts: dict[str, int] = {}
-        inputs = list(enumerate(self.slope_inputs()))[:first]
-        for j, names in sorted(inputs, key=lambda pair: len(pair[1])):
+        inputs = list(enumerate(self.slope_inputs()))
+        for j, names in sorted(inputs[:first], key=lambda pair: len(pair[1])):
             for name in names:
                 hosts.setdefault(name, j)
-        return {first + k: hosts[name] for k, name in enumerate(last.names)}
+        return {j: hosts[name] for j, (name,) in inputs[first:]}
 
     @property
     def factor_columns(self) -> list[Ints]:

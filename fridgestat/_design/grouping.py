@@ -63,6 +63,7 @@ def chosen_terms(design: Design, objective: Objective, terms: Any) -> Grouping |
         return None
     grouping = formula_terms(design)
     centred = design.intercept is not None or objective.family.survival
+    centred |= bool(design.strata)
     _warn_of_absent_margins(design, grouping, centred)
     if isinstance(terms, Mapping):
         grouping = _joined(design, grouping, terms)

@@ -124,8 +124,13 @@ class Unfit(NamedTuple):
     cure: str
 
 
-def unfit_factor(column: pd.Series, by_dot: bool, code: str | None) -> Unfit | None:
-    """Find out whether text is really dates, numbers or identifiers."""
+def unfit_factor(
+    column: pd.Series, by_dot: bool, code: str | None, merges: bool
+) -> Unfit | None:
+    """Find out whether text is really dates, numbers or identifiers.
+
+    Many rare levels are no sign of identifiers to a model that ``merges`` them.
+    """
     many = column.nunique() > _MANY_LEVELS
     categorical = isinstance(column.dtype, pd.CategoricalDtype)
     present = column.dropna()
@@ -149,7 +154,8 @@ def unfit_factor(column: pd.Series, by_dot: bool, code: str | None) -> Unfit | N
         )
     distinct, rows = present.nunique(), len(present)
     unrepeated = distinct == rows >= _FEW_ROWS
-    if by_dot and (unrepeated or distinct > max(_MANY_LEVELS, rows / 2)):
+    seldom = distinct > max(_MANY_LEVELS, rows / 2) and not merges
+    if by_dot and (unrepeated or seldom):
         return Unfit(
             written,
             f"{column.name!r} looks like a name or an identifier: it has {distinct:,} "

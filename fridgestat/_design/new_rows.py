@@ -179,9 +179,9 @@ class NewRows:
 
 def _new_table(design: Design, data: Any) -> Table:
     """Read new data: by name if it has names, or else in the columns of ``exog``."""
-    first = design.slopes[0]
+    first, several = design.slopes[0], len(design.slopes) - design.n_indicators > 1
     if is_scipy(data) and design.formula is None:
-        matrix = from_scipy(data, one_row=len(design.slopes) > 1)
+        matrix = from_scipy(data, one_row=several)
         n, width = matrix.shape
         return SparseTable(matrix, _names_by_place(design, width), pd.RangeIndex(n))
     if (
@@ -192,7 +192,7 @@ def _new_table(design: Design, data: Any) -> Table:
         data = data.to_frame()  # A row would have names in its index.
     if design.formula is None and isinstance(data, pd.Series) and first not in data:
         # With one predictor a Series is its column. Otherwise it is a row.
-        if len(design.slopes) == 1:
+        if not several:
             data = data.to_frame(first)
         elif not design.named:
             data = data.to_numpy()
@@ -208,7 +208,7 @@ def _new_table(design: Design, data: Any) -> Table:
             return table
     else:
         array = as_matrix(data)
-        one_row = np.ndim(data) == 1 and len(design.slopes) > 1
+        one_row = np.ndim(data) == 1 and several
         frame = pd.DataFrame(array.T if one_row else array, copy=False)
     return Table(frame.set_axis(_names_by_place(design, frame.shape[1]), axis=1))
 

@@ -57,6 +57,6 @@ def penalty_factors(
 def _by_name(design: Design, values: list[Any]) -> dict[str, Any]:
     """Name a value for each slope. Those for the indicators of gaps may be left off."""
     p = len(design.slopes)
-    if len(values) not in (p, p - len(design.indicators)):
+    if len(values) not in (p, p - design.n_indicators):
         raise ValueError(f"penalty_factor has {len(values):,} values for {p:,} slopes.")
     return dict(zip(design.slopes, values, strict=False))

@@ -111,7 +111,11 @@ def read_all(
         for v in others
     }
     strata = terms.specials.get("strata", ())
-    unfit = (_unfit(source, v, own) for v, own in readings.items() if v not in strata)
+    unfit = (
+        _unfit(source, v, own, tidying)
+        for v, own in readings.items()
+        if v not in strata
+    )
     kinds.refuse_unfit([one for one in unfit if one is not None])
     if source.formula:
         _check_dot(source, names)
@@ -165,7 +169,9 @@ def _amounts(source: Source, variables: list[Variable]) -> dict[str, Floats]:
     return amounts
 
 
-def _unfit(source: Source, variable: Variable, reading: Reading) -> kinds.Unfit | None:
+def _unfit(
+    source: Source, variable: Variable, reading: Reading, tidying: Tidying
+) -> kinds.Unfit | None:
     column = reading.values
     if not isinstance(column, pd.Series) or reading.coded or kinds.is_numeric(column):
         return None
@@ -174,7 +180,8 @@ def _unfit(source: Source, variable: Variable, reading: Reading) -> kinds.Unfit 
         kinds.to_numbers(column, "The predictor", advice)
         return None
     code = None if isinstance(variable, str) else variable.code
-    return kinds.unfit_factor(column, variable not in source.terms.named, code)
+    by_dot, merges = variable not in source.terms.named, bool(tidying.min_frequency)
+    return kinds.unfit_factor(column, by_dot, code, merges)
 
 
 def _check_dot(source: Source, names: list[str]) -> None:

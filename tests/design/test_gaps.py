@@ -252,3 +252,26 @@ def test_test_rows_are_left_out_for_their_true_cause(frame):
         DataWarning, match="1 of 60 .* missing values, and 3 have a level"
     ):
         fit.metrics(frame, unseen="nan")
+
+
+def test_one_predictor_and_its_indicator_are_one_column_of_new_data(holed):
+    for x in (holed.a, holed.a.to_numpy()):
+        fit = Fridge(holed.y, x, missing="fill").fit(0, 0)
+        assert_allclose(fit.predict(x[:3]), fit.fittedvalues[:3])
+
+
+def test_an_estimator_points_to_filling(holed):
+    with pytest.raises(DataError, match=r'FridgeRegressor\(missing="fill"\)'):
+        FridgeRegressor().fit(holed[["a", "b"]], holed.y)
+
+
+def test_many_rare_levels_are_merged_and_not_taken_for_names(frame):
+    frame["g"] = [f"town {k}" if k < 40 else "city" for k in range(60)]
+    assert "g[T.(rare)]" in filled("y ~ .", frame, min_frequency=2).exog_names
+
+
+def test_strata_stand_in_for_the_intercept_among_the_margins(holed):
+    model = filled(
+        "y ~ a + g", holed.assign(s=np.arange(60) % 2), strata="s", terms=True
+    )
+    assert model.fit_extreme(2).selected_terms == ["g", "a"]
