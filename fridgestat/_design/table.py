@@ -89,6 +89,10 @@ class Table:
             self._last_read = tuple(names), self._read(places, as_sparse)
         return self._last_read[1]
 
+    def peek(self, names: Sequence[str]) -> Numbers:
+        """Return a few dense `numeric` columns, without displacing the last read."""
+        return Table._read(self, _as_slice([*map(self.place, names)]), False)
+
     def _read(self, places: slice | list[int], as_sparse: bool) -> Numbers:
         part = self.frame.iloc[:, places]
         if as_sparse:

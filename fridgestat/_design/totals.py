@@ -13,37 +13,43 @@ _FEWEST_TERMS = 4
 _ROUNDING = 2e-3
 
 
-def warn_of_totals(columns: dict[str, Floats], used: Ints, table: Table) -> None:
-    """Warn if a row in use, at either end, is the sum of the rest in some columns."""
-    ends = [(row, slice(row)) for row in used[-_LAST_ROWS:]]
-    for row, others in [*ends, (used[0], slice(used[0] + 1, None))]:
-        sums = [name for name, own in columns.items() if _is_sum(own[row], own[others])]
-        if sums and 5 * len(sums) >= len(columns):
-            _warn(
-                f"Row {table.label(row)} looks like a row of totals: in "
-                f"{listing(sums)} it is the sum of the other rows. It is fitted like "
-                "any other, so drop it, as read_csv(..., skipfooter=1) does a file's "
-                "last line.",
-                DataWarning,
-            )
-            return
+def warn_of_totals(
+    table: Table, names: list[str], endog: dict[str, Floats], used: Ints
+) -> None:
+    """Warn if a row in use, at either end, is the sum of the rest in some columns.
 
-
-def _is_sum(value: float, others: Floats) -> bool:
-    # Most values are no candidates, and a few rows show that.
-    if not np.isfinite(value) or value == 0 or _is_among(value, others[:1000]):
-        return False
-    others = others[np.isfinite(others) & (others != 0)]
-    if len(others) < _FEWEST_TERMS:
-        return False
+    The response comes first, and is enough alone.
+    """
+    names = [n for n in names if n in table.numeric and n not in table.sparse]
+    numbers = np.column_stack([*endog.values(), table.peek(names)])
+    numbers[~np.isfinite(numbers)] = 0.0
+    if not (names := [*endog, *names]):
+        return
     with np.errstate(all="ignore"):
-        error = abs(others.sum() / value - 1)
-    if abs(value) / 3 >= np.abs(others).max():
-        return bool(error < _ROUNDING)
-    # Among values of its own size, only a match of many digits is no accident.
-    return bool(error < 1e-9 and value != round(float(value), 3))
+        total = numbers.sum(axis=0)
+        ends = [(row, slice(row), slice(row, None)) for row in used[-_LAST_ROWS:]]
+        ends.append((used[0], slice(used[0] + 1, None), slice(used[0] + 1)))
+        for row, others, rest in ends:
+            errors = np.abs((total - numbers[rest].sum(axis=0)) / numbers[row] - 1)
+            sums = [
+                names[j]
+                for j in np.flatnonzero(errors < _ROUNDING)
+                if _is_no_accident(numbers[row, j], numbers[others, j], errors[j])
+            ]
+            if names[0] in sums or len(sums) >= max(2, len(names) / 5):
+                _warn(
+                    f"Row {table.label(row)} looks like a row of totals: in "
+                    f"{listing(sums)} it is the sum of the other rows. It is fitted "
+                    "like any other, so drop it, as read_csv(..., skipfooter=1) does a "
+                    "file's last line.",
+                    DataWarning,
+                )
+                return
 
 
-def _is_among(value: float, others: Floats) -> bool:
-    """Say whether these have one sign, and some are as large as the value."""
-    return bool((others >= 0).all() and (others >= value).any())
+def _is_no_accident(value: float, terms: Floats, error: float) -> bool:
+    """Say whether a sum dwarfs its terms, or else agrees with them to many digits."""
+    if np.count_nonzero(terms) < _FEWEST_TERMS:
+        return False
+    dwarfs = abs(value) / 3 >= np.abs(terms).max()
+    return bool(dwarfs or (error < 1e-9 and value != round(float(value), 3)))

@@ -30,7 +30,7 @@ from fridgestat._design.wording import counted, in_formula, listing
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError, DataWarning, _warn
 
-_MOST_SUMMED = 50  # The variables in which to look for a row of totals.
+_MOST_SUMMED = 20  # The variables in which to look for a row of totals.
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def read_all(
     if len(used) < 2:
         raise DataError(f"A fit needs at least 2 complete rows, and has {len(used)}.")
     if source.whole:
-        warn_of_totals(_amounts(source, [*names, *others]), used, table)
+        _check_totals(source, [*names, *others], used)
     return Readings(response, readings, used, plain_gaps, fills)
 
 
@@ -157,16 +157,16 @@ def _read_response(source: Source, usable: Bools, family: Family) -> Reading:
     return replace(checked, memory=response.memory, pooled=response.pooled)
 
 
-def _amounts(source: Source, variables: list[Variable]) -> dict[str, Floats]:
-    """Return the response and the first of the numeric columns, as they were given."""
-    table, outcome = source.table, source.terms.response
-    first = [outcome] * (source.endog is None) + variables[:_MOST_SUMMED]
-    inputs = dict.fromkeys(name for variable in first for name in inputs_of(variable))
-    names = [n for n in inputs if n in table.numeric and n not in table.sparse]
-    amounts = {name: table.column(name).to_numpy(float) for name in names}
-    if isinstance(source.endog, pd.Series) and kinds.is_numeric(source.endog):
-        amounts = {name_of(outcome): source.endog.to_numpy(float)} | amounts
-    return amounts
+def _check_totals(source: Source, variables: list[Variable], used: Ints) -> None:
+    outcome, endog = source.terms.response, {}
+    if source.endog is None:
+        variables = [outcome, *variables]
+    elif isinstance(source.endog, pd.Series) and kinds.is_numeric(source.endog):
+        endog[name_of(outcome)] = source.endog.to_numpy(float)
+    inputs = dict.fromkeys(
+        name for v in variables[:_MOST_SUMMED] for name in inputs_of(v)
+    )
+    warn_of_totals(source.table, list(inputs), endog, used)
 
 
 def _unfit(
