@@ -73,8 +73,6 @@ def study(code: str, trace: Trace, n_rows: int) -> tuple[Memory, bool]:
     """Return what to remember, and whether the rows still depend on each other."""
     steps = _Steps(code, trace, n_rows)
     steps.has_rows(ast.parse(code, mode="eval").body)
-    if steps.pools_rows:
-        return Memory(), True
     columns = {
         name: trace.values[place]
         for place, name in trace.columns.items()
@@ -85,6 +83,8 @@ def study(code: str, trace: Trace, n_rows: int) -> tuple[Memory, bool]:
         for name, column in columns.items()
         if _kind(column) in steps.kinds_seen
     }
+    if steps.pools_rows:  # Its statistics, such as len(x), must fit the rows given.
+        return Memory(types=types), True
     return Memory(steps.statistics, types, steps.opaque), False
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
@@ -222,6 +222,7 @@ def _extend(parts):
     ),
     st.lists(st.integers(0, 5), min_size=1, max_size=8),
 )
+@example(code="rank.cat.codes.cummax()", rows=[0])
 def test_a_row_is_the_same_anywhere_or_there_is_a_warning(tmp_path_factory, code, rows):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
