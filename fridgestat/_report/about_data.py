@@ -8,7 +8,7 @@ from fridgestat._design.grouping import formula_terms
 from fridgestat._design.notes import filled_caution, gap_facts, gap_notes
 from fridgestat._design.wording import counted
 from fridgestat._report.estimates import View
-from fridgestat._report.parts import Advised, Caution, Fact, names
+from fridgestat._report.parts import Advised, Caution, Fact, in_words, names
 from fridgestat._types import Ints
 
 _WEIGHTS = {
@@ -33,11 +33,18 @@ def coding_notes(design: Design) -> list[str]:
     return notes
 
 
-def data_facts(design: Design, objective: Objective) -> list[Fact]:
-    """Say in a few words what `data_notes` does."""
+def _roles(design: Design) -> dict[str, str]:
+    """Name the weights, offset, groups and strata, from options or the formula."""
     roles = {role: name or "as given" for role, name in design.extras.items()}
     for role, factors in design.specials.items():
-        roles[role] = ", ".join(factor.name for factor in factors)
+        given = [roles[role]] if role in roles else []
+        roles[role] = ", ".join(given + [factor.name for factor in factors])
+    return roles
+
+
+def data_facts(design: Design, objective: Objective) -> list[Fact]:
+    """Say in a few words what `data_notes` does."""
+    roles = _roles(design)
     if "strata" in roles:
         roles["strata"] += f" ({len(design.strata):,})"
     if design.weighting is not None and "weights" in roles:
@@ -88,11 +95,8 @@ def filling_cautions(design: Design, places: Ints) -> list[Caution]:
 def data_notes(design: Design, view: View) -> list[str]:
     notes = gap_notes(design, None) if view.details else gap_notes(design)
     notes += coding_notes(design)
-    if design.extras:
-        uses = [f"{role} {name or 'as given'}" for role, name in design.extras.items()]
-        notes.append(f"Fitted with {', '.join(uses)}.")
-    for role, factors in design.specials.items():
-        notes.append(f"Fitted with {role} {', '.join(f.name for f in factors)}.")
+    if uses := [f"{role} {name}" for role, name in _roles(design).items()]:
+        notes.append(f"Fitted with {in_words(uses)}.")
     if design.weighting is not None and not design.counts_trials:
         notes[-1] += f" {_WEIGHTS[design.weighting.weight_type]}"
     if design.n_buckets:

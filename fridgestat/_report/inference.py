@@ -112,6 +112,10 @@ def debiased_summary(
         )
     left += about_data.data_facts(design, objective)
     lines = _method_notes(objective, debiased, pivots)
+    if design.n_tables > 1:
+        lines.append(
+            f"The {design.n_tables:,} imputed tables are pooled by Rubin's rules."
+        )
     lines.append(_widened_note(design, debiased, view))
     allowance = overdispersed = ""
     if tested := int(adjusted.count()):
@@ -186,16 +190,21 @@ def method_note(
     design: Design, objective: Objective, record: FitRecord, debiased: Debiased
 ) -> str:
     """Say in short what the estimates are, and how to get the usual ones."""
+    pooled = ""
+    if design.n_tables > 1:
+        pooled = f", pooled over {design.n_tables:,} imputed tables by Rubin's rules"
     if not debiased.nodewise:
         return (
             f"These are the results of {_unpenalised(objective)} on all the columns, "
-            "selected or not."
+            f"selected or not{pooled}."
         )
     held = "all the other columns"
     if debiased.n_screened:
         held = f"{debiased.n_screened:,} columns (those selected and their closest "
         held += "correlates)"
-    note = f"Approximate, by nodewise Lasso regressions, with {held} held fixed."
+    note = (
+        f"Approximate, by nodewise Lasso regressions, with {held} held fixed{pooled}."
+    )
     advice = _nodewise_advice(design, objective, record, debiased)
     return joined([note, _widened_note(design, debiased, View()), advice])
 

@@ -170,9 +170,8 @@ def _quality(design: Design, objective: Objective, record: FitRecord) -> list[Fa
             ("Log partial lik.", digits(measures.log_likelihood or 0.0)),
         ]
     elif family.least_squares:
-        label = (
-            "R-squared" if design.intercept is not None else "R-squared (uncentered)"
-        )
+        centred = design.intercept is not None or design.strata
+        label = "R-squared" if centred else "R-squared (uncentered)"
         facts = [(label, share), ("Residual SS", deviance)]
     else:
         facts = [("Deviance explained", share), ("Deviance", deviance)]

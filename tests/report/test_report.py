@@ -251,11 +251,13 @@ def test_imputed_tables_count_once(frame):
     assert "All 60 rows were used, in each of 3 imputed tables." in words(report)
     assert "Rubin's rules" in report.methods
     assert "strata" not in report.methods
+    assert "pooled over 3 imputed tables" in words(report)
 
 
 @pytest.mark.parametrize(("size", "whole"), [(2, True), (30, False)])
 def test_small_strata_are_said_to_stay_whole(frame, size, whole):
     model = Fridge.from_formula("y ~ a + b", frame, strata=np.arange(60) // size)
     methods = model.fit(1).report(reps=3).methods
+    assert "uncentered" not in str(model.fit(1).summary())
     assert f"Each of {60 // size} strata had its own intercept" in methods
     assert ("kept small strata whole" in methods) == whole
