@@ -162,6 +162,7 @@ def parted_note(
     slopes, grouping = record.estimate.params[1:], formula_terms(design)
     free = np.zeros(len(slopes), bool)
     free[objective.kept] = True
+    free[list(design.indicators)] = True  # They are no part of a coding.
     taken = grouping.term_of[(slopes != 0) & ~free]
     left = grouping.term_of[(slopes == 0) & (record.measures.sd > 0) & ~free]
     parted = [grouping.names[t] for t in np.intersect1d(taken, left)]

@@ -234,6 +234,7 @@ def test_filled_gaps_are_told_of_under_their_labels(frame):
     fit, labels = model.fit_extreme(2), {"a": "Age", "b": "BMI"}
     assert "Filled: 7 gaps in 2 columns" in words(fit.summary())
     assert fit.summary().cautions == []
+    assert "only some columns" not in words(fit.summary(details=True))
     for results in (fit.debias(), fit.selective_inference()):
         assert "filled in Age (5 rows)" in results.summary(labels=labels).cautions[0]
         assert "imputed" not in results.summary().as_latex()
