@@ -54,6 +54,7 @@ benchmark: .venv/benchmark/ready
 
 coverage: .venv/benchmark/ready
 	.venv/benchmark/bin/python benchmarks/coverage.py
+	.venv/benchmark/bin/python benchmarks/survival_bands.py
 
 test-versions: test-oldest test-newest
 
