@@ -29,7 +29,6 @@ BLOCK_ROWS = 256  # Rows are copied so many at a time, and stay in the cache.
 VALUES_AT_ONCE = 2**18  # The linear predictors that are made at a time, to be scored.
 # Up to so many tall sparse columns, X'X is the quicker form.
 MOST_SPARSE_IN_GRAM = 2000
-PAIRS_AT_ONCE = 96  # Of classes, over some columns: enough for a quick matrix product.
 WORK_BETWEEN_INTERRUPTS = 5e7  # Operations, of about a nanosecond, between checks.
 
 # The families -------------------------------------------------------------------------
@@ -116,6 +115,7 @@ COLUMNS_PER_ITERATION = 8  # New curvature costs an iteration for every so many 
 # A rough fit trusts a likelihood's model this far, and so many standard errors at most.
 TRUSTED_STEP, TRUSTED_ERRORS = 3e-3, 0.6
 FEW_SPARSE_COLUMNS = 64  # With more of them active, naive updates are the quicker.
+FEW_CONTRASTS = 750  # The same, for the coefficients of a dense multinomial model.
 
 WATCHED_SHARE = 0.85  # Zeros above this share of the threshold are checked most often.
 # A score seldom moves by more than this share of its bound. A rough fit of many terms

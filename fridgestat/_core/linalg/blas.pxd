@@ -90,12 +90,22 @@ cdef inline void gemm(
 
 
 cdef inline void add_product(
-    double* out, const double* a, intp a_rows, const double* b, intp b_rows, intp n
+    double* out, const double* a, intp a_rows, intp a_stride, const double* b, intp b_rows, intp n
 ) noexcept nogil:
-    """out += A · B', where no matrix has gaps between its rows."""
-    cdef int m = <int>b_rows, k = <int>a_rows, size = <int>n
+    """out += A · B', for rows of length n. Only A may have gaps between them."""
+    cdef int m = <int>b_rows, k = <int>a_rows, size = <int>n, lda = <int>a_stride
     cdef double one = 1.0
-    dgemm("T", "N", &m, &k, &size, &one, <double*>b, &size, <double*>a, &size, &one, out, &m)
+    dgemm("T", "N", &m, &k, &size, &one, <double*>b, &size, <double*>a, &lda, &one, out, &m)
+
+
+cdef inline void add_mixed_rows(
+    double* out, intp stride, intp n_rows, double sign, const double* mix, const double* b,
+    intp b_rows, intp n
+) noexcept nogil:
+    """out += sign · mix · B, for rows of length n."""
+    cdef int m = <int>n_rows, k = <int>b_rows, size = <int>n, ldc = <int>stride
+    cdef double one = 1.0
+    dgemm("N", "N", &size, &m, &k, &sign, <double*>b, &size, <double*>mix, &k, &one, out, &ldc)
 
 
 cdef inline void add_gram(

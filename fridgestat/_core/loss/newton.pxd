@@ -1,6 +1,7 @@
 from fridgestat._core.family.response cimport Response
 from fridgestat._core.linalg.line_search cimport LineSearch
 from fridgestat._core.matrix.base cimport Matrix
+from fridgestat._core.matrix.contrasts cimport Part
 from fridgestat._core.memory cimport intp
 
 
@@ -38,8 +39,9 @@ cdef class NewtonFit(LineSearch):
     cdef int hessian(
         self, const intp* columns, intp count, double* out, intp stride
     ) except -1 nogil
-    cdef int hessian_rows(
-        self, const intp* rows, intp n_rows, const intp* columns, intp count, double* out
+    cdef int hessian_blocks(
+        self, const intp* rows, intp n_rows, const intp* columns, intp count, Part part,
+        double* out, intp stride
     ) except -1 nogil
     cdef double factor_row(self, intp a) noexcept nogil
     cdef double factorise(self) except -1 nogil

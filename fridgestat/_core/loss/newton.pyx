@@ -88,13 +88,14 @@ cdef class NewtonFit(LineSearch):
             self.count_work((10.0 + a) * self.response.n)
         return 0
 
-    cdef int hessian_rows(
-        self, const intp* rows, intp n_rows, const intp* columns, intp count, double* out
+    cdef int hessian_blocks(
+        self, const intp* rows, intp n_rows, const intp* columns, intp count, Part part,
+        double* out, intp stride
     ) except -1 nogil:
         """Fill in X'WX for some columns against others, where the matrix has classes."""
         self.floats(&self.scratch, self.matrix.gram_scratch(count))
         return (<Contrasts>self.matrix).fill_blocks(
-            rows, n_rows, columns, count, False, self.curvature, out, count, self.scratch
+            rows, n_rows, columns, count, part, self.curvature, out, stride, self.scratch
         )
 
     cdef double factor_row(self, intp a) noexcept nogil:

@@ -25,6 +25,10 @@ cdef class Matrix(Workspace):
     cdef void add_columns(
         self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil
+    cdef void add_mixtures(
+        self, double* vectors, intp n_vectors, const intp* columns, const double* coef, intp count,
+        double sign
+    ) noexcept nogil
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil
     cdef const double* centred(self, const double* residual, double* scratch) noexcept nogil
     cdef intp gram_scratch(self, intp count) noexcept nogil

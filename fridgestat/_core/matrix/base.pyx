@@ -5,6 +5,8 @@ from libc.math cimport sqrt
 from fridgestat._core.linalg.blas cimport (
     SHORT,
     add_gram,
+    add_mixed_rows,
+    add_product,
     add_rows,
     axpy,
     clear,
@@ -23,6 +25,10 @@ from fridgestat._core import control
 
 cdef double COLLINEAR = control.COLLINEAR
 cdef intp BLOCK_ROWS = control.BLOCK_ROWS
+
+cdef enum:
+    GATHERED = 4096  # The values that are copied to the stack,
+    MOST_GATHERED = 32  # from at most so many columns.
 
 
 cdef class Matrix(Workspace):
@@ -61,6 +67,15 @@ cdef class Matrix(Workspace):
         self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
         """Add a multiple of each of some columns, or subtract it if ``sign`` is -1."""
+
+    cdef void add_mixtures(
+        self, double* vectors, intp n_vectors, const intp* columns, const double* coef, intp count,
+        double sign
+    ) noexcept nogil:
+        """Do that for each of several vectors, which has a row of ``coef``."""
+        cdef intp v
+        for v in range(n_vectors):
+            self.add_columns(vectors + v * self.length, columns, coef + v * count, count, sign)
 
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil:
         """Return x'Wx for a diagonal W, or x'x if ``weight`` is NULL."""
@@ -153,6 +168,14 @@ cdef class DenseMatrix(Matrix):
     ) noexcept nogil:
         cdef intp v, run, k = 0, n = self.length
         cdef const double* x
+        cdef double[GATHERED] some
+        if n_vectors > 2 and neighbours(columns, count) < count <= MOST_GATHERED:
+            clear(out, n_vectors * count)
+            while k < n:
+                run = gather(self, columns, count, k, some)
+                add_product(out, vectors + k, n_vectors, n, some, count, run)
+                k += run
+            return
         while k < count and n_vectors:
             run, x = neighbours(columns + k, count - k), self.data + columns[k] * n
             if run >= 4:
@@ -171,6 +194,20 @@ cdef class DenseMatrix(Matrix):
             run = neighbours(columns + k, count - k)
             add_rows(vector, sign, self.data + columns[k] * n, run, n, n, coef + k)
             k += run
+
+    cdef void add_mixtures(
+        self, double* vectors, intp n_vectors, const intp* columns, const double* coef, intp count,
+        double sign
+    ) noexcept nogil:
+        cdef double[GATHERED] some
+        cdef intp size, start = 0, n = self.length
+        if not 0 < count <= MOST_GATHERED:
+            Matrix.add_mixtures(self, vectors, n_vectors, columns, coef, count, sign)
+            return
+        while start < n:
+            size = gather(self, columns, count, start, some)
+            add_mixed_rows(vectors + start, n, n_vectors, sign, coef, some, count, size)
+            start += size
 
     cdef double squared_length(self, intp j, const double* weight) noexcept nogil:
         cdef const double* x = self.data + j * self.length
@@ -259,6 +296,16 @@ cdef class DenseMatrix(Matrix):
         if self.length > self.width:
             return GramMatrix(columns @ columns.T)
         return DenseMatrix(columns)
+
+
+cdef intp gather(
+    DenseMatrix matrix, const intp* columns, intp count, intp start, double* out
+) noexcept nogil:
+    """Put some rows of some columns side by side, for one BLAS call; count the rows."""
+    cdef intp k, size = min(GATHERED // count, matrix.length - start)
+    for k in range(count):
+        copy(out + k * size, matrix.data + columns[k] * matrix.length + start, size)
+    return size
 
 
 cdef inline intp neighbours(const intp* columns, intp count) noexcept nogil:

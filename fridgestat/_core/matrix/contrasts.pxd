@@ -2,6 +2,12 @@ from fridgestat._core.matrix.base cimport Matrix
 from fridgestat._core.memory cimport intp
 
 
+cdef enum Part:
+    WHOLE
+    LOWER  # The blocks on and below the diagonal.
+    DIAGONAL  # Those on it, each at the start of its rows.
+
+
 cdef class Contrasts(Matrix):
     cdef Matrix base
     cdef double* shares
@@ -14,6 +20,6 @@ cdef class Contrasts(Matrix):
         self, double* vector, intp column, const double* coef, const double* weight
     ) noexcept nogil
     cdef int fill_blocks(
-        self, const intp* left, intp n_left, const intp* right, intp n_right, bint lower,
+        self, const intp* left, intp n_left, const intp* right, intp n_right, Part part,
         const double* weight, double* out, intp stride, double* scratch
     ) except -1 nogil

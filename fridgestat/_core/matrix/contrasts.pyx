@@ -17,17 +17,24 @@ from fridgestat._core.memory cimport floats_of
 
 import numpy as np
 
-from fridgestat._core import control
 from fridgestat._limits import require_memory
 
 cdef enum:
     # The sizes of arrays on the stack, since a matrix keeps no scratch.
     MOST_CLASSES = 1024
     VALUES = 2048
+    SOURCES = 32
     ROWS = 256
+    BLOCKS = 128
 
 LARGEST_N_CLASSES = MOST_CLASSES
-cdef intp PAIRS_AT_ONCE = control.PAIRS_AT_ONCE
+
+
+cdef struct Block:
+    # The part of the Hessian that belongs to two of the base's columns.
+    intp left
+    intp right
+    double* out
 
 
 cdef class Contrasts(Matrix):
@@ -74,7 +81,7 @@ cdef class Contrasts(Matrix):
     cdef void products(
         self, const intp* columns, intp count, const double* vector, double* out
     ) noexcept nogil:
-        cdef intp[MOST_CLASSES] sources
+        cdef intp[SOURCES] sources
         cdef double[VALUES] by_class
         cdef double[MOST_CLASSES] own
         cdef intp b, first, size, a = 0
@@ -90,10 +97,10 @@ cdef class Contrasts(Matrix):
     cdef void add_columns(
         self, double* vector, const intp* columns, const double* coef, intp count, double sign
     ) noexcept nogil:
-        cdef intp[MOST_CLASSES] sources
+        cdef intp[SOURCES] sources
         cdef double[VALUES] by_class
         cdef double[MOST_CLASSES] own
-        cdef intp b, k, first, size, a = 0, n = self.base.length
+        cdef intp b, first, size, a = 0
         while a < count:
             size = list_sources(self, columns + a, count - a, sources)
             for b in range(size):
@@ -102,8 +109,7 @@ cdef class Contrasts(Matrix):
                 while a < count and first <= columns[a] < first + self.copies:
                     own[columns[a] - first], a = coef[a], a + 1
                 self.to_classes(own, by_class + b, size)
-            for k in range(self.n_classes):
-                self.base.add_columns(vector + k * n, sources, by_class + k * size, size, sign)
+            self.base.add_mixtures(vector, self.n_classes, sources, by_class, size, sign)
 
     cdef void add_weighted(
         self, double* vector, intp column, const double* coef, const double* weight
@@ -147,47 +153,34 @@ cdef class Contrasts(Matrix):
         return scratch
 
     cdef intp gram_scratch(self, intp count) noexcept nogil:
-        cdef intp at_once = max(PAIRS_AT_ONCE, pairs_of(self)), size = count // self.copies
-        return (at_once + size) * ROWS + at_once * size + 2 * self.n_classes * self.n_classes
+        cdef intp pairs = pairs_of(self)
+        return (BLOCKS + pairs) * ROWS + BLOCKS * pairs + 2 * self.n_classes * self.n_classes
 
     cdef int weighted_gram(
         self, const intp* columns, intp count, const double* weight, double* out, intp stride,
         double* scratch
     ) except -1 nogil:
-        return self.fill_blocks(columns, count, columns, count, True, weight, out, stride, scratch)
+        return self.fill_blocks(columns, count, columns, count, LOWER, weight, out, stride, scratch)
 
     cdef int fill_blocks(
-        self, const intp* left, intp n_left, const intp* right, intp n_right, bint lower,
+        self, const intp* left, intp n_left, const intp* right, intp n_right, Part part,
         const double* weight, double* out, intp stride, double* scratch
     ) except -1 nogil:
-        """Fill in X'WX for some columns against others, or only its ``lower`` blocks.
+        """Fill in part of X'WX, for some columns against others.
 
-        Each list has all of a column's contrasts together. The scratch is as for the
-        Gram matrix of the ``right`` ones.
+        Each list has all of a column's contrasts together.
         """
-        cdef intp a, b, size, count, start = 0, m = self.copies, pairs = pairs_of(self)
-        cdef intp at_once = max(PAIRS_AT_ONCE // pairs, 1)
-        cdef double* sums = scratch + 2 * self.n_classes * self.n_classes
-        while start < n_left:
-            size = min(at_once, (n_left - start) // m)
-            count = start // m + size if lower else n_right // m
-            clear(sums, count * size * pairs)
-            if self.base.is_sparse:
-                sparse_sums(self, left + start, size, right, count, weight, sums)
-            else:
-                dense_sums(self, left + start, size, right, count, weight, sums)
-            for a in range(size):
-                for b in range(start // m + a + 1 if lower else count):
-                    write_block(
-                        self,
-                        sums + (b * size + a) * pairs,
-                        out + (start + a * m) * stride + b * m,
-                        stride,
-                        scratch,
-                    )
-            self.count_work(size * pairs * self.entries_per_column * (1.0 + count / 10.0))
-            start += size * m
-        return 0
+        cdef Block[BLOCKS] blocks
+        cdef intp a, b, start, end, count = 0, m = self.copies
+        for a in range(n_left // m):
+            start = a if part == DIAGONAL else 0
+            end = n_right // m if part == WHOLE else a + 1
+            for b in range(start, end):
+                blocks[count].left, blocks[count].right = left[a * m] // m, right[b * m] // m
+                blocks[count].out, count = out + (a * stride + b - start) * m, count + 1
+                if count == BLOCKS:
+                    count = finish(self, blocks, count, weight, stride, scratch)
+        return finish(self, blocks, count, weight, stride, scratch)
 
     def grams(self, columns):
         sources, contrast = np.divmod(columns, self.copies)
@@ -238,7 +231,7 @@ cdef inline intp pairs_of(Contrasts matrix) noexcept nogil:
 cdef intp list_sources(Contrasts matrix, const intp* columns, intp count, intp* out) noexcept nogil:
     """List the base's columns behind the first of some, as many as the stack holds."""
     cdef intp first, a = 0, size = 0
-    while a < count and (size + 1) * matrix.n_classes <= VALUES:
+    while a < count and size < min(<intp>SOURCES, VALUES // matrix.n_classes):
         out[size] = columns[a] // matrix.copies
         first, size = out[size] * matrix.copies, size + 1
         while a < count and first <= columns[a] < first + matrix.copies:
@@ -246,69 +239,82 @@ cdef intp list_sources(Contrasts matrix, const intp* columns, intp count, intp* 
     return size
 
 
+cdef int finish(
+    Contrasts matrix, const Block* blocks, intp count, const double* weight, intp stride,
+    double* scratch
+) except -1 nogil:
+    """Find Σ x_a · x_b · c_k · c_l / Σc for each block and pair of classes, and write it."""
+    cdef intp b, pairs = pairs_of(matrix)
+    cdef double* sums = scratch + 2 * matrix.n_classes * matrix.n_classes
+    clear(sums, count * pairs)
+    if matrix.base.is_sparse:
+        for b in range(count):
+            sparse_sums(matrix, blocks[b].left, blocks[b].right, weight, sums + b * pairs)
+    elif count:
+        dense_sums(matrix, blocks, count, weight, sums)
+    for b in range(count):
+        write_block(matrix, sums + b * pairs, blocks[b].out, stride, scratch)
+    return matrix.count_work(count * pairs * matrix.entries_per_column / 5.0)
+
+
 cdef void dense_sums(
-    Contrasts matrix, const intp* left, intp n_left, const intp* right, intp n_right,
-    const double* weight, double* sums
+    Contrasts matrix, const Block* blocks, intp count, const double* weight, double* sums
 ) noexcept nogil:
-    """Add up x_a · x_b · c_k · c_l / Σc, for each b on the right, a on the left and pair."""
-    cdef intp a, i, k, other, size, start, m = matrix.copies, n = matrix.base.length
-    cdef intp n_weighted = n_left * pairs_of(matrix)
-    cdef double* weighted = sums + n_right * n_weighted
-    cdef double* gathered = weighted + n_weighted * ROWS
+    cdef intp b, k, other, size, n = matrix.base.length, pairs = pairs_of(matrix), start = 0
+    cdef double* pair_weights = sums + count * pairs
+    cdef double* products = pair_weights + pairs * ROWS
     cdef const double* data = (<DenseMatrix>matrix.base).data
-    cdef const double* x
     cdef const double* c
     cdef double* row
-    cdef double[ROWS] own
-    for start in range(0, n, 256):
-        size, row, c = min(256, n - start), weighted, weight + start
-        for a in range(n_left):
-            x = data + left[a * m] // m * n + start
-            for k in range(1, matrix.n_classes):
-                for i in range(size):
-                    own[i] = x[i] * c[matrix.length + i] * c[k * n + i]
-                for other in range(k):
-                    for i in range(size):
-                        row[i] = own[i] * c[other * n + i]
-                    row += size
-        for a in range(n_right):
-            copy(gathered + a * size, data + right[a * m] // m * n + start, size)
-        add_product(sums, gathered, n_right, weighted, n_weighted, size)
+    cdef double[ROWS] chance
+    while start < n:
+        size, row, c = min(<intp>ROWS, n - start), pair_weights, weight + start
+        for k in range(1, matrix.n_classes):
+            multiply(chance, c + k * n, c + matrix.length, size)
+            for other in range(k):
+                multiply(row, chance, c + other * n, size)
+                row += size
+        for b in range(count):
+            c = data + start
+            multiply(products + b * size, c + blocks[b].left * n, c + blocks[b].right * n, size)
+        add_product(sums, products, count, size, pair_weights, pairs, size)
+        start += size
+
+
+cdef inline void multiply(double* out, const double* x, const double* y, intp n) noexcept nogil:
+    cdef intp i
+    for i in range(n):
+        out[i] = x[i] * y[i]
 
 
 cdef void sparse_sums(
-    Contrasts matrix, const intp* left, intp n_left, const intp* right, intp n_right,
-    const double* weight, double* sums
+    Contrasts matrix, intp j, intp h, const double* weight, double* sums
 ) noexcept nogil:
-    """Do the same, on the rows that two columns share."""
+    """Go down the shorter of two columns, and look for its rows in the other."""
     cdef const intp* first = (<SparseMatrix>matrix.base).first
     cdef const int* row = (<SparseMatrix>matrix.base).row
     cdef const double* entry = (<SparseMatrix>matrix.base).entry
-    cdef intp a, b, e, f, i, j, k, h, other, m = matrix.copies, n = matrix.base.length
+    cdef intp e, f, i, k, other, n = matrix.base.length
     cdef double[MOST_CLASSES] c
     cdef double product
     cdef double* pair
-    for b in range(n_right):
-        for a in range(n_left):
-            j, h = left[a * m] // m, right[b * m] // m
-            if first[j + 1] - first[j] > first[h + 1] - first[h]:
-                j, h = h, j
-            f = first[h]
-            for e in range(first[j], first[j + 1]):
-                i = row[e]
-                if first[h + 1] - first[h] == n:
-                    f = first[h] + i
-                while f < first[h + 1] - 1 and row[f] < i:
-                    f += 1
-                if row[f] != i:
-                    continue
-                product, pair = entry[e] * entry[f] * weight[matrix.length + i], sums
-                for k in range(matrix.n_classes):
-                    c[k] = weight[k * n + i]
-                    for other in range(k):
-                        pair[other] += product * c[k] * c[other]
-                    pair += k
-            sums += pairs_of(matrix)
+    if first[j + 1] - first[j] > first[h + 1] - first[h]:
+        j, h = h, j
+    f = first[h]
+    for e in range(first[j], first[j + 1]):
+        i = row[e]
+        if first[h + 1] - first[h] == n:
+            f = first[h] + i
+        while f < first[h + 1] - 1 and row[f] < i:
+            f += 1
+        if row[f] != i:
+            continue
+        product, pair = entry[e] * entry[f] * weight[matrix.length + i], sums
+        for k in range(matrix.n_classes):
+            c[k] = weight[k * n + i]
+            for other in range(k):
+                pair[other] += product * c[k] * c[other]
+            pair += k
 
 
 cdef void write_block(

@@ -1,7 +1,7 @@
 """The expansion of a multinomial likelihood, whose columns come and move in blocks."""
 
 from fridgestat._core.linalg.blas cimport axpy, copy, copy_ints, dot
-from fridgestat._core.matrix.contrasts cimport Contrasts
+from fridgestat._core.matrix.contrasts cimport WHOLE, Contrasts
 from fridgestat._core.memory cimport intp
 from fridgestat._core.solve.proximal cimport Expansion, largest_eigenvalue
 from fridgestat._core.solve.quadratic cimport Quadratic
@@ -15,6 +15,11 @@ cdef class ClassExpansion(Expansion):
     """Its Gram matrix grows with the square of the classes, so naive updates serve too."""
 
     cdef double* rows  # Of the Hessian, for one term.
+
+    def __init__(self, loss, penalty):
+        super().__init__(loss, penalty)
+        if not (<Contrasts>self.matrix).base.is_sparse:
+            self.few_sparse = control.FEW_CONTRASTS
 
     cdef bint allows_naive(self) noexcept nogil:
         return self.matrix.copies > 1
@@ -31,7 +36,9 @@ cdef class ClassExpansion(Expansion):
         self.floats(&self.rows, size * count)
         copy_ints(self.both, self.free.column, k)
         copy_ints(self.both + k, self.column + start, last - start)
-        self.free.hessian_rows(self.column + first, size, self.both, count, self.rows)
+        self.free.hessian_blocks(
+            self.column + first, size, self.both, count, WHOLE, self.rows, count
+        )
         for a in range(first, last):
             row = self.rows + (a - first) * count
             copy(self.loading + self.column[a] * k, row, k)

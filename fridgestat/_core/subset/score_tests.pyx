@@ -3,6 +3,7 @@
 from libc.math cimport sqrt
 
 from fridgestat._core.linalg.blas cimport add_rows, clear, copy, copy_ints, dot
+from fridgestat._core.matrix.contrasts cimport DIAGONAL, WHOLE
 from fridgestat._core.penalty.terms cimport width_of
 from fridgestat._core.status cimport CONVERGED
 
@@ -69,7 +70,7 @@ cdef class ScoreTests(Workspace):
                 a = self.terms.first[terms[i]] + c
                 self.column[self.first[i] + c] = self.terms.column[a]
         if self.loss.matrix.n_classes:
-            self.fit.hessian_rows(self.column, k, self.column, width, self.cross)
+            self.fit.hessian_blocks(self.column, k, self.column, width, WHOLE, self.cross, width)
             self.loss.matrix.products(self.column, width, self.fit.residual, self.cross + k * width)
         else:
             self.floats(&self.weighted, (k + 1) * n)
@@ -79,11 +80,17 @@ cdef class ScoreTests(Workspace):
             self.loss.matrix.cross_products(self.column, width, self.weighted, k + 1, self.cross)
         for a in range(k):
             self.within[a * widest] = self.length[a] = self.cross[a * width + a]
+        cdef bint at_once = self.loss.matrix.n_classes and widest == self.terms.copies
+        if at_once:
+            self.fit.hessian_blocks(
+                self.column + k, width - k, self.column + k, width - k, DIAGONAL,
+                self.within + k * widest, widest
+            )
         for i in range(count):
             c, a = self.first[i], self.first[i + 1] - self.first[i]
             if a == 1 and not self.loss.matrix.n_classes:
                 self.within[c * widest] = self.fit.column_curvature(self.column[c])
-            else:
+            elif not at_once:
                 self.fit.hessian(self.column + c, a, self.within + c * widest, widest)
             for a in range(a):
                 self.length[c + a] = self.within[(c + a) * widest + a]
