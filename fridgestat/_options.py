@@ -25,7 +25,7 @@ from fridgestat._core import (
 from fridgestat._design.design import Design
 from fridgestat._design.folds import read_folds
 from fridgestat._design.rows import Rows
-from fridgestat._design.wording import described, listing
+from fridgestat._design.wording import counted, described, listing
 from fridgestat._limits import require_memory
 from fridgestat._parallel import Runner
 from fridgestat._tuning.cv import CRITERIA, LamRule
@@ -36,6 +36,7 @@ from fridgestat._types import CovType, Floats, WeightType
 from fridgestat.exceptions import DataError, TooLargeError
 
 _MOST_REPETITIONS = 10**7
+_LEAST_OF_A_CLASS = 3  # So that, as in cv.glmnet, each fold is fitted to two.
 # What serves for a family that we lack, under a pattern of its name's letters.
 _INSTEAD = {
     "ordinal|ordered|cumulative|polr|proportionalodds": (
@@ -119,8 +120,6 @@ def family(value: Any) -> tuple[str, dict[str, Any]]:
         value, options = _from_statsmodels(value)
     _refuse_lacking(value)
     choice("family", value, tuple(FAMILIES))
-    if FAMILIES[value].categorical:
-        raise ValueError("The multinomial family is not yet available.")
     return str(value), FAMILIES[value].with_options(**options).options
 
 
@@ -193,6 +192,8 @@ def start(value: Any, design: Design) -> Start:
                 "only their moments."
             )
         return "ridge" if value == "ridge" else "extreme"
+    if design.categorical:
+        return _start_by_class(value, design)
     names = design.names
     try:
         given = pd.Series(value, dtype=float)
@@ -215,6 +216,69 @@ def start(value: Any, design: Design) -> Start:
         raise ValueError("start must be finite, but has NaN or inf.")
     level = 0.0 if design.intercept is None else given.get(design.intercept, np.nan)
     return np.append(level, given.reindex(design.slopes, fill_value=0.0))
+
+
+def _start_by_class(value: Any, design: Design) -> Floats:
+    index = design.index(design.order)
+    try:
+        given = pd.Series(value, dtype=float)
+    except (TypeError, ValueError):
+        given = pd.Series([np.nan])
+    if isinstance(given.index, pd.MultiIndex) and given.index.isin(index).all():
+        given = given.reindex(index, fill_value=0.0)
+    elif not isinstance(given.index, pd.RangeIndex):
+        given = given[:0]
+    if len(given) != len(index) or not np.isfinite(given).all():
+        raise ValueError(
+            f"start must be finite numbers for the {len(index):,} parameters, indexed "
+            "or ordered as a fit's params are."
+        )
+    params = np.zeros((len(design.slopes) + 1) * (len(design.classes) - 1))
+    params[design.order] = given
+    return params
+
+
+def class_weights(design: Design, rows: Rows, y: Floats) -> None:
+    totals = np.bincount(y.astype(int), rows.weights, len(design.classes))
+    if empty := [design.classes[k] for k in np.flatnonzero(totals == 0)]:
+        raise DataError(
+            f"Every row of the class {listing(empty)} has the weight 0. Leave those "
+            "rows out."
+        )
+
+
+def rare_classes(design: Design, sample: Sample, parts: Folds | None = None) -> None:
+    """Refuse a class that the training rows of some fold or split could lack."""
+    if not design.categorical:
+        return
+    rows, count = np.flatnonzero(sample.counts), len(design.classes)
+    y, cure = sample.y.astype(int), "Merge it with another class, or leave it out."
+    if isinstance(parts, Splits | np.ndarray):
+        trains = (
+            parts.train
+            if isinstance(parts, Splits)
+            else (rows[parts[rows] != k] for k in np.unique(parts[rows]))
+        )
+        sizes = np.min(
+            [np.bincount(y[own], sample.counts[own], count) for own in trains], axis=0
+        )
+        if len(lacking := np.flatnonzero(sizes == 0)):
+            raise DataError(
+                f"The class {design.classes[lacking[0]]!r} is in none of the training "
+                "rows of one of these folds. Use folds that are stratified by class."
+            )
+        return
+    sizes, noun = np.bincount(y, sample.counts, count), "row"
+    if sample.units is not None:
+        pairs = np.unique(np.column_stack([y, sample.units])[rows], axis=0)
+        sizes = np.bincount(pairs[:, 0], minlength=count)
+        noun = "row" if sample.groups is None else "group"
+    if sizes.min() < _LEAST_OF_A_CLASS:
+        raise DataError(
+            f"The class {design.classes[sizes.argmin()]!r} of {design.response.name!r} "
+            f"is in only {counted(int(sizes.min()), noun)}, which is too rare for "
+            f"folds or splits: each class needs {_LEAST_OF_A_CLASS}. {cure}"
+        )
 
 
 def tms(name: str, value: Any, sample: Sample, n_rows: int, rows: str = "rows") -> int:
@@ -316,14 +380,17 @@ def _is_scorer(function: Any) -> bool:
 def _rewards_errors(own: OwnMetric, sample: Sample) -> bool:
     """Try a function on good predictions, and on the same in the opposite order."""
     outcomes = sample.outcomes(np.sign(sample.counts))
-    y = outcomes.y
-    good = 0.9 * y + 0.1 * y.mean()
+    y, observed = outcomes.y, sample.family.observed(outcomes.y)
+    good = 0.9 * observed + 0.1 * observed.mean(axis=0)
     if outcomes.follow_up is not None:
         times = outcomes.follow_up.take(outcomes.rows)
         y = np.column_stack([v for v in (times.start, times.stop, y) if v is not None])
         good = np.exp(1 - 2 * times.stop.argsort().argsort() / len(y))
-    bad, order = np.empty(len(y)), good.argsort()
-    bad[order] = good[order[::-1]]
+    if sample.family.categorical:
+        bad = np.roll(good, 1, axis=1)
+    else:
+        bad, order = np.empty(len(y)), good.argsort()
+        bad[order] = good[order[::-1]]
     extra = {"sample_weight": outcomes.weight} if own.takes_weights else {}
     try:
         with warnings.catch_warnings():
@@ -395,6 +462,11 @@ def cov_type(value: Any, design: Design, family: Family) -> CovType | None:
         raise ValueError(
             f'cov_type="{value}" needs the rows\' leverages, which a Cox model '
             'does not have. "HC0" gives the robust errors of R\'s coxph.'
+        )
+    if value in ("HC2", "HC3") and family.categorical:
+        raise ValueError(
+            f'cov_type="{value}" needs one leverage for each row, and a multinomial '
+            'model has a matrix. "CR2" is the same correction for that, in debias().'
         )
     weighting = design.weighting
     sampling = weighting and weighting.stated and weighting.weight_type == "sampling"
@@ -471,6 +543,6 @@ def ratio(exponentiate: Any, family: Family) -> str | None:
     if family.ratio is None:
         raise ValueError(
             "exponentiate=True gives odds, rate or hazard ratios, and the coefficients "
-            f"of a {family.name} fit are differences. Leave it out."
+            f"of a {family.name} fit are differences on another scale. Leave it out."
         )
     return family.ratio

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._design.wording import listing
+from fridgestat._design.wording import listing, row_label
 from fridgestat._report.comparison import (
     ALPHA,
     Entry,
@@ -150,6 +150,7 @@ def _entry(one: Fit, standardized: bool, exponentiate: bool) -> Entry:
         table = (one.params_standardized if standardized else one.params).to_frame(
             "coef"
         )
+    table.index = table.index.map(row_label)
     own["cautions"] = one.summary()._sheet.cautions
     return Entry(design, objective, one._record, in_view(table, view), **own)
 

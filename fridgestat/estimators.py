@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.utils.multiclass import check_classification_targets, type_of_target
+    from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -67,8 +67,8 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _fit(
         self, x: Any, y: Any, family: Any, weights: Any, groups: Any
-    ) -> tuple[Floats, float]:
-        """Fit checked data; return the slope of each feature, and the intercept."""
+    ) -> tuple[Floats, Floats]:
+        """Fit checked data; return the slopes and the intercept of each predictor."""
         names = getattr(self, "feature_names_in_", None)
         if names is None:
             names = [f"x{j}" for j in range(x.shape[1])]
@@ -104,13 +104,15 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
             seed=seed,
             n_jobs=self.n_jobs,
         )
-        params, design = self.results_.params, model._design
-        features = design.slopes[: len(design.slopes) - design.n_indicators]
-        slopes = params[list(features)].to_numpy(copy=True)
-        if len(slopes) < len(names):  # A column of ones was taken as the intercept.
-            own = 0.0 if self.fit_intercept else params[design.intercept]
-            slopes = np.insert(slopes, design.intercept_place, own)
-        return slopes, float(params[design.intercept]) if self.fit_intercept else 0.0
+        design = model._design
+        params = self.results_._record.estimate.params.reshape(
+            -1, len(design.slopes) + 1
+        )
+        slopes = params[:, 1 : params.shape[1] - design.n_indicators].copy()
+        if slopes.shape[1] < len(names):  # A column of ones was taken as the intercept.
+            own = params[:, 0] * (not self.fit_intercept)
+            slopes = np.insert(slopes, design.intercept_place, own, axis=1)
+        return slopes, params[:, 0] * bool(self.fit_intercept)
 
     def _penalty_factor(self, x: Any, names: list[str]) -> Any:
         """Leave out that of a feature of ones, which becomes the intercept."""
@@ -148,8 +150,10 @@ class _FridgeEstimator(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         x = self._validated(x, reset=False)
         if self.results_._inputs.design.fills_gaps:
-            return self.results_.predict(x, which="linear").to_numpy(copy=True)
-        return x @ np.ravel(self.coef_) + self.intercept_
+            eta = self.results_.predict(x, which="linear").to_numpy(copy=True)
+            return eta if eta.ndim == 1 else eta - eta.mean(axis=1, keepdims=True)
+        several = np.ndim(self.coef_) == 2 and len(self.coef_) > 1
+        return x @ (self.coef_.T if several else np.ravel(self.coef_)) + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -252,15 +256,14 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
         FridgeRegressor
             Itself.
         """
-        if FAMILIES[check.family(self.family)[0]].two_classes:
+        if FAMILIES[check.family(self.family)[0]].has_classes:
             raise ValueError(
-                "FridgeRegressor takes a measurement or a count. For two classes use "
+                "FridgeRegressor takes a measurement or a count. For classes use "
                 "FridgeClassifier, and for survival times fridgestat.Fridge."
             )
         x, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
-        self.coef_, self.intercept_ = self._fit(
-            x, y, self.family, sample_weight, groups
-        )
+        slopes, intercepts = self._fit(x, y, self.family, sample_weight, groups)
+        self.coef_, self.intercept_ = slopes[0], float(intercepts[0])
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -270,7 +273,7 @@ class FridgeRegressor(RegressorMixin, _FridgeEstimator):  # type: ignore[misc]
 
 
 class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
-    """Logistic Fridge regression for two classes, with scikit-learn's interface.
+    """Logistic or multinomial Fridge regression, with scikit-learn's interface.
 
     Parameters
     ----------
@@ -281,10 +284,11 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
 
     Attributes
     ----------
-    classes_ : (2,) ndarray
-        The coefficients are for the log odds of the second.
-    coef_ : (1, n_features) ndarray
-    intercept_ : (1,) ndarray
+    classes_ : (n_classes,) ndarray
+    coef_ : (1, n_features) or (n_classes, n_features) ndarray
+        For two classes, those of the second's log odds. For more, each feature's sum
+        to zero, and it is selected for all the classes at once.
+    intercept_ : (1,) or (n_classes,) ndarray
     results_ : FridgeResults
         The whole fit, with its ``summary``, ``debias`` and ``bootstrap``.
     """
@@ -303,7 +307,7 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
         X, sample_weight, groups
             As for `FridgeRegressor.fit`.
         y : array_like
-            The labels of two classes.
+            The labels of the classes.
 
         Returns
         -------
@@ -312,29 +316,29 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
         """
         x, y = self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(y)
-        if (kind := type_of_target(y, input_name="y")) != "binary":
-            raise ValueError(
-                f"Only binary classification is supported, and y is {kind}. For more "
-                "classes, use OneVsRestClassifier(FridgeClassifier())."
-            )
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise ValueError(f"y has only one class, {classes[0]}, and needs two.")
         # Other labels than 0 and 1 go as they are, so that the summary names them.
         if classes.tolist() != [0, 1]:
             codes = pd.Series(pd.Categorical.from_codes(codes, classes.tolist()))
-        slopes, intercept = self._fit(x, codes, "binomial", sample_weight, groups)
-        self.classes_ = classes
-        self.coef_, self.intercept_ = slopes[None], np.array([intercept])
+        family = "binomial" if len(classes) == 2 else "multinomial"
+        parts = self._fit(x, codes, family, sample_weight, groups)
+        if len(classes) > 2:
+            every = [np.insert(own, 0, 0.0, axis=0) for own in parts]
+            parts = every[0] - every[0].mean(axis=0), every[1] - every[1].mean()
+        self.classes_, (self.coef_, self.intercept_) = classes, parts
         return self
 
     def decision_function(self, X: Any) -> Floats:
-        """Return the log odds of the second class, for each row of ``X``."""
+        """Return the second class's log odds, or else a logit for each of several."""
         return self._linear(X)
 
     def predict_log_proba(self, X: Any) -> Floats:
         """Return the logarithm of `predict_proba`."""
         eta = self._linear(X)
+        if eta.ndim == 2:
+            return eta - np.logaddexp.reduce(eta, axis=1, keepdims=True)
         return -np.logaddexp(0.0, np.column_stack([eta, -eta]))
 
     def predict_proba(self, X: Any) -> Floats:
@@ -342,11 +346,6 @@ class FridgeClassifier(ClassifierMixin, _FridgeEstimator):  # type: ignore[misc]
         return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: Any) -> Any:
-        """Return the likelier class for each row of ``X``."""
-        second = self._linear(X) > 0
-        return self.classes_[second.astype(int)]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+        """Return the likeliest class for each row of ``X``."""
+        eta = self._linear(X)
+        return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else 1 * (eta > 0)]

@@ -27,6 +27,8 @@ from fridgestat._design.wording import described
 from fridgestat._inputs import Inputs
 from fridgestat._parallel import Runner, single_threaded_blas
 from fridgestat._report.notes import path_trouble, trouble
+from fridgestat._tuning.cv import CRITERIA
+from fridgestat._tuning.lam import LamPlan
 from fridgestat._tuning.recipe import Recipe, estimate_path
 from fridgestat._tuning.record import record_fit
 from fridgestat._tuning.splits import Stream, training_size
@@ -78,8 +80,9 @@ class Fridge:
     family : str, Cox or a statsmodels family, default "gaussian"
         Also ``"binomial"``, ``"poisson"``, ``"negative_binomial"`` or ``"cox"``. The
         negative binomial's α is estimated, unless statsmodels' family gives it. Also
-        ``"gamma"``, ``"probit"`` and ``"cloglog"``, or statsmodels' ``Gamma(Log())``,
-        ``Tweedie(var_power=)``, ``Binomial(Probit())`` and ``Binomial(CLogLog())``.
+        ``"multinomial"``, ``"gamma"``, ``"probit"`` and ``"cloglog"``, or statsmodels'
+        ``Gamma(Log())``, ``Tweedie(var_power=)``, ``Binomial(Probit())`` and
+        ``Binomial(CLogLog())``.
     penalty : str, Penalty or callable, default "lasso"
         The function g. Also ``"ridge"``, ``"elastic_net"``, ``"adaptive"``, ``"scad"``,
         ``"mcp"`` or ``"geometric"``; `ElasticNet`, `Adaptive`, `SCAD` and `MCP` objects
@@ -492,6 +495,7 @@ class Fridge:
             if not (sizes := tuple(sorted(checked))):
                 raise ValueError("candidates is empty. Give at least one size.")
         repeats = check.count("repeats", repeats, 1)
+        check.rare_classes(self._design, self._sample)
         plan = TMSPlan(sizes, repeats, share, rule)
         stream = check.stream(seed)
         runner = check.runner(n_jobs, progress)
@@ -500,6 +504,10 @@ class Fridge:
             return TMSSelection(self, with_subsets(self._problem, curve, runner))
 
     def _fit(self, recipe: Recipe, stream: Stream, runner: Runner) -> FridgeResults:
+        if isinstance(plan := recipe.log_lam, LamPlan) and plan.rule not in CRITERIA:
+            check.rare_classes(self._design, self._sample, plan.folds)
+        elif isinstance(recipe.tms, TMSPlan):
+            check.rare_classes(self._design, self._sample)
         with single_threaded_blas():
             record = record_fit(self._problem, recipe, stream, runner)
         if warning := trouble(self._design, self._inputs.objective, record):
@@ -599,6 +607,10 @@ def _inputs(
             weight_type = "precision"
         meaning = weighting(weight_type, rows, response_of(numbers), objective.family)
         design = replace(design, weighting=meaning)
+        if design.categorical:
+            options = {"n_classes": len(design.classes)}
+            objective = replace(objective, family_options=options)
+            check.class_weights(design, rows, response_of(numbers))
         objective = with_units(design)
     if callable(penalty):
         sample = Inputs(design, rows, numbers, objective).sample

@@ -92,3 +92,14 @@ def response(family, eta, rng):
         "poisson": rng.poisson(mean),
         "negative_binomial": rng.poisson(rng.gamma(2, mean / 2)),
     }[family]
+
+
+def classes(n, p, count, seed=0, strength=0.8):
+    """Return the numbers of some classes, on which columns 0, 2 and 4 have effects."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    x[:, 1:] += 0.5 * x[:, :-1]
+    used = x[:, 0:5:2]
+    effects = [rng.permutation(np.linspace(-1.2, 1.2, count)) for _ in used.T]
+    logits = strength * used @ effects
+    return (logits + rng.gumbel(size=(n, count))).argmax(axis=1), x * 2 + 1

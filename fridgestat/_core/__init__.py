@@ -24,7 +24,14 @@ from fridgestat._core.penalty.custom import Custom, tabulate
 from fridgestat._core.penalty.grouping import Grouping
 from fridgestat._core.problem import Problem
 from fridgestat._core.regressions import Regressions
-from fridgestat._core.sample import BUCKETS, Objective, Sample, effects, scaled_columns
+from fridgestat._core.sample import (
+    BUCKETS,
+    Objective,
+    Sample,
+    effects,
+    places_of,
+    scaled_columns,
+)
 from fridgestat._core.separation import (
     intercept_runs_off,
     separating_alone,
@@ -96,6 +103,7 @@ __all__ = [
     "measure",
     "numbered",
     "pearson_dispersion",
+    "places_of",
     "recursions",
     "response_of",
     "scaled_columns",

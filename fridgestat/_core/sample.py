@@ -157,9 +157,21 @@ class Sample:
     def n_params(self) -> int:
         return (self.n_columns + 1) * self.family.n_predictors
 
+    def places(self, columns: Ints) -> Ints:
+        return places_of(columns, self.n_columns, self.family.n_predictors)
+
+    def columns_at(self, places: Ints) -> Ints:
+        return places % (self.n_columns + 1) - 1
+
     @property
     def family(self) -> Family:
         return self.objective.family
+
+    @cached_property
+    def class_order(self) -> Ints:
+        """The classes as they first occur, so that even a rough fit ignores labels."""
+        every = np.append(self.y, np.arange(self.family.n_predictors + 1))
+        return np.argsort(np.unique(every, return_index=True)[1])
 
     @cached_property
     def kept(self) -> Ints:
@@ -382,6 +394,12 @@ class Sample:
         if self.offset is not None:
             eta += self.offset[rows, None]
         return eta.reshape(shape) if self.family.categorical else eta
+
+
+def places_of(columns: Ints, n_columns: int, n_predictors: int) -> Ints:
+    """Return where some columns' coefficients are in params. -1 is the intercept."""
+    starts = np.arange(n_predictors) * (n_columns + 1) + 1
+    return (starts[:, None] + columns).ravel()
 
 
 def effects(params: Floats, n_columns: int) -> Floats:

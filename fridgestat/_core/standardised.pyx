@@ -63,7 +63,7 @@ cdef class Standardised(Workspace):
             response = family.new_response(sample.every_outcome)
             matrix = self.matrix
             if family.categorical:
-                matrix = self.contrasts = Contrasts(self.matrix, family.n_classes)
+                matrix = self.contrasts = Contrasts(self.matrix, sample.class_order)
             self.loss = Likelihood(matrix, sample.terms, response, sample.kept, self.fits_level)
 
     cdef double* _hold(self, name, values) except? NULL:

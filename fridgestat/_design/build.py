@@ -20,7 +20,7 @@ from fridgestat._design.extras import (
     named_columns,
 )
 from fridgestat._design.factors import Factor
-from fridgestat._design.response import Response, read_response
+from fridgestat._design.response import Response, check_classes, read_response
 from fridgestat._design.rows import Rows
 from fridgestat._design.terms import Variable, inputs_of
 from fridgestat._design.tidying import Tidying, medians
@@ -99,6 +99,8 @@ def build(
     slopes = unique_labels(blocks, intercept == INTERCEPT)
     outcome, encoded = learn(source, terms.response, read.response, used, coding=True)
     index = table.frame.index[rows]
+    if family.categorical:
+        check_classes(outcome, encoded, read.response)
     observed = read_response(outcome, encoded, family, index)
     parts = chain.from_iterable(
         [copies(block, table, fills)[rows]]
@@ -134,6 +136,7 @@ def build(
     design = Design(
         formula=source.formula,
         response=outcome,
+        categorical=family.categorical,
         blocks=blocks,
         slopes=tuple(slopes),
         intercept=intercept,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fridgestat._core import Numbers, is_sparse
+from fridgestat._core import Numbers, is_sparse, places_of
 from fridgestat._design import sparse
 from fridgestat._design.blocks import Block, Run
 from fridgestat._design.context import Context
@@ -17,6 +17,7 @@ from fridgestat._design.kinds import Level
 from fridgestat._design.table import Table
 from fridgestat._design.terms import Variable, inputs_of
 from fridgestat._design.weights import Weighting
+from fridgestat._design.wording import row_label
 from fridgestat._types import Ints
 from fridgestat.exceptions import DataError
 
@@ -26,7 +27,8 @@ class Design:
     """What a model knows of its data, apart from the rows themselves.
 
     Below this layer, parameters always have the intercept first, as 0 if there is
-    none. `order` puts them as the user sees them.
+    none. With classes, each but the first has all that in turn. `order` puts them as
+    the user sees them.
     """
 
     formula: str | None
@@ -51,6 +53,7 @@ class Design:
     empty: tuple[str, ...] = ()  # The columns without a value that the dot left out.
     n_buckets: int = 0  # Those that the rows of a Dask frame were reduced to.
     n_tables: int = 1  # The imputed tables that its rows stack.
+    categorical: bool = False  # Whether the response's levels are classes.
     fills_gaps: bool = False
     medians: dict[str, float] = field(default_factory=dict)  # Of the runs' columns.
     filled: dict[str, int] = field(
@@ -68,11 +71,22 @@ class Design:
         return not {"offset", "exposure"}.isdisjoint([*self.extras, *self.specials])
 
     @property
+    def classes(self) -> tuple[Level, ...]:
+        return (self.response.levels or ()) if self.categorical else ()
+
+    @property
     def order(self) -> Ints:
-        slopes = np.arange(1, len(self.slopes) + 1)
-        if self.intercept is None:
-            return slopes
-        return np.insert(slopes, self.intercept_place, 0)
+        columns = np.arange(len(self.slopes))
+        if self.intercept is not None:
+            columns = np.insert(columns, self.intercept_place, -1)
+        return self.places(columns)
+
+    def places(self, columns: Ints) -> Ints:
+        """Return where some columns' coefficients are. -1 is the intercept."""
+        return places_of(columns, len(self.slopes), max(len(self.classes) - 1, 1))
+
+    def columns_at(self, places: Ints) -> Ints:
+        return np.mod(places, len(self.slopes) + 1) - 1
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +97,30 @@ class Design:
 
     def labels(self, places: Ints) -> list[str]:
         """Name some parameters, given their places with the intercept first."""
-        return [self.slopes[k - 1] if k else str(self.intercept) for k in places]
+        return [row_label(key) for key in self.index(places)]
+
+    def index(self, places: Ints) -> pd.Index:
+        """Index some parameters by their columns, after any classes."""
+        names = np.array([str(self.intercept), *self.slopes], object)
+        if not self.categorical:
+            return pd.Index(names[places].tolist())
+        # The levels are in the design's order, which ``unstack`` then keeps.
+        levels, columns = pd.Index(self.names), self.columns_at(places)
+        codes = places // len(names), levels.get_indexer(names[columns + 1])
+        return pd.MultiIndex(
+            [pd.Index(self.classes[1:]), levels],
+            codes,
+            names=[self.response.name, None],
+        )
+
+    def in_brief(self, places: Ints) -> list[str]:
+        """Name some parameters, by the column alone if every class's is among them."""
+        columns, names = self.columns_at(places), [str(self.intercept), *self.slopes]
+        whole = np.bincount(columns + 1)[columns + 1] >= len(self.classes) - 1
+        every = zip(self.labels(places), columns, whole, strict=True)
+        return list(
+            dict.fromkeys(names[j + 1] if all_ else own for own, j, all_ in every)
+        )
 
     @property
     def factors(self) -> list[Factor]:

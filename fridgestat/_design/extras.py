@@ -36,6 +36,11 @@ def check_roles(roles: Sequence[str], family: Family) -> None:
             f"the Cox model can do, and not the {family.name} family. Name the factor "
             'in keep, or for matched sets use family="cox" with equal times.'
         )
+    if family.categorical and {"offset", "exposure"} & set(roles):
+        raise ValueError(
+            "An offset would move every class's logit alike, and so change nothing. "
+            "Name the column in keep, to give it a slope for each class."
+        )
     if "exposure" in roles and family.link != "log":
         raise ValueError(
             f"exposure needs a log link, and the {family.name} family has the "

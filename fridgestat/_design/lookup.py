@@ -48,16 +48,16 @@ class Lookup:
 
     def params(self, names: Any, option: str) -> Ints:
         """Return places in a fit's params, where the intercept is 0, as named."""
-        places: list[int] = []
+        columns: list[int] = []
         several = isinstance(names, Iterable) and not isinstance(names, str)
         for name in map(str, names if several else [names]):
             if name == self._design.intercept:
-                places.append(0)
+                columns.append(-1)
             else:
-                places += [j + 1 for j in self.slopes(name, option)]
-        if not places:
+                columns += self.slopes(name, option)
+        if not columns:
             raise ValueError(f"{option} is empty. Name at least one column.")
-        return np.array(list(dict.fromkeys(places)), np.int64)
+        return self._design.places(np.array(list(dict.fromkeys(columns)), np.int64))
 
 
 def constraints(given: Any, names: Sequence[str]) -> tuple[Floats, Floats]:

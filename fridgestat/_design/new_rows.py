@@ -50,7 +50,9 @@ class NewRows:
                 self.unseen[name_of(variable)] = own == UNSEEN
 
     def linear(self, params: Floats, offset: Floats | None, unseen: str) -> Floats:
-        """Return the linear predictor, with a column for each row of ``params``."""
+        """Return the linear predictor, as `Sample.linear` does."""
+        shape = len(self.table), len(params), len(self._design.classes) - 1
+        params = params.reshape(-1, len(self._design.slopes) + 1)
         used = np.flatnonzero(params[:, 1:].any(axis=0))
         eta, start = np.tile(params[:, 0], (len(self.table), 1)), 0
         for part in self.parts(used, unseen):
@@ -64,6 +66,8 @@ class NewRows:
             # A gap spoils only the fits that have selected its column.
             spoilt = np.flatnonzero(gaps.sum(axis=1))
             eta[spoilt] = np.where(gaps[spoilt] @ (slopes != 0), np.nan, eta[spoilt])
+        if self._design.categorical:
+            return eta.reshape(shape)
         return eta if offset is None else eta + offset[:, None]
 
     def response(self, family: Family, endog: Any) -> Response:

@@ -40,7 +40,7 @@ def filled_caution(design: Design, places: Ints) -> str | None:
     if not design.filled:
         return None
     inputs = list(design.slope_inputs())
-    tested = {name for place in places if place for name in inputs[place - 1]}
+    tested = {name for j in design.columns_at(places) if j >= 0 for name in inputs[j]}
     own = {name: count for name, count in design.filled.items() if name in tested}
     return (
         f"Gaps were filled in {_tallied(own or design.filled, 'row', None)}, which "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fridgestat._core import Family
+from fridgestat._core import LARGEST_N_CLASSES, Family
 from fridgestat._design import kinds
 from fridgestat._design.composite import EVENT_CODES
 from fridgestat._design.design import refuse_infinite
@@ -19,6 +19,9 @@ from fridgestat.exceptions import DataError
 
 # Times that are this close, relatively, differ by rounding and so are tied.
 _SAME_TIME = 1e-10
+# With more values than these, a response is suspect if most have one row, or at all.
+_FEW_CLASSES, _MOST_CLASSES = 20, 99
+_FOR_A_NUMBER = 'For a number, use family="gaussian", "poisson" or "gamma".'
 
 
 class Response(NamedTuple):
@@ -32,7 +35,7 @@ class Response(NamedTuple):
 
 
 def as_response(reading: Reading, name: str, family: Family) -> Reading:
-    """Convert to numbers, except for the labels of a binomial response."""
+    """Convert to numbers, except for the labels of classes."""
     values, binomial = reading.values, family.successes
     width = 1 if values.ndim == 1 else values.shape[1]
     if family.survival and width not in (2, 3):
@@ -48,13 +51,58 @@ def as_response(reading: Reading, name: str, family: Family) -> Reading:
             'family. A survival time needs family="cox", and successes and failures '
             'need family="binomial".'
         )
+    if family.categorical:
+        return (
+            reading if reading.coded else replace(reading, values=_labels(values, name))
+        )
     if reading.coded and not binomial:
         raise DataError(f"The response `{name}` must be one numeric column.")
     if not isinstance(values, pd.Series) or binomial:
         return reading
-    advice = 'Convert it to numbers, or use family="binomial" for two classes.'
+    advice = (
+        'Convert it to numbers, or for classes use family="binomial" or "multinomial".'
+    )
     numbers = kinds.to_numbers(values, "The response", advice)
     return replace(reading, values=pd.Series(numbers))
+
+
+def _labels(values: pd.Series | Floats, name: str) -> pd.Series:
+    """Take numbers for the labels of classes, if they can be."""
+    column = (
+        values if isinstance(values, pd.Series) else pd.Series(values[:, 0], name=name)
+    )
+    if not kinds.is_numeric(column) or kinds.is_boolean(column):
+        return column
+    known = column.dropna()
+    if len(broken := known[~(known % 1 == 0)]):
+        raise DataError(
+            f"A multinomial response is a class, but {name!r} has the value "
+            f"{broken.iloc[0]:g}. {_FOR_A_NUMBER} If its values are labels, make it a "
+            "category."
+        )
+    return column.astype(object)
+
+
+def check_classes(factor: Factor, codes: Ints, reading: Reading) -> None:
+    """Refuse a response that is one class, or is really a number or an identifier."""
+    levels, name = factor.levels or (), factor.name
+    sizes = np.bincount(codes, minlength=len(levels))
+    if np.count_nonzero(sizes) < 2:
+        raise DataError(f"{name!r} has only one class, and a fit needs at least two.")
+    if not sizes.all():
+        empty = listing([levels[k] for k in np.flatnonzero(sizes == 0)])
+        raise DataError(f"No row of {name!r} is {empty}. Leave that out of its levels.")
+    stated = reading.coded or isinstance(reading.values.dtype, pd.CategoricalDtype)
+    lone = len(levels) > _FEW_CLASSES and np.median(sizes) < 2
+    if lone or len(levels) > (LARGEST_N_CLASSES if stated else _MOST_CLASSES):
+        cure = "Otherwise merge its rare classes."
+        if not lone and len(levels) <= LARGEST_N_CLASSES:
+            cure = "If they really are classes, make it a category."
+        raise DataError(
+            f"{name!r} has {len(levels):,} different values in {len(codes):,} rows, so "
+            f"it looks like a number or an identifier, and not a class. "
+            f"{_FOR_A_NUMBER} {cure}"
+        )
 
 
 def read_response(
@@ -65,6 +113,8 @@ def read_response(
     event_code: int | None = None,
 ) -> Response:
     """Check an encoded response. New rows have the ``event_code`` of the training."""
+    if family.categorical:
+        return Response(np.where(values == ABSENT, np.nan, values))
     if factor.levels is not None:
         return Response(_two_levels(factor, values))
     parts = _Parts(values.astype(float), _part_names(factor), index)
@@ -75,7 +125,10 @@ def read_response(
         return _successes_and_failures(parts)
     (low, high), y = family.response_range, parts.values[:, 0]
     rule = f"A {family.name} response must be {family.response_rule}"
-    parts.refuse(0, (y < low) | (y > high), rule, family.response_advice)
+    advice = family.response_advice
+    if family.successes and not (y[~np.isnan(y)] % 1).any():
+        advice = 'For more than two classes, use family="multinomial".'
+    parts.refuse(0, (y < low) | (y > high), rule, advice)
     return Response(y)
 
 
@@ -84,7 +137,8 @@ def _two_levels(factor: Factor, codes: Floats | Ints) -> Floats:
     if factor.levels is not None and len(factor.levels) != 2:
         raise DataError(
             f"A binomial response needs two levels, but {factor.name!r} has "
-            f"{len(factor.levels):,}: {listing(factor.levels)}. Recode it as two."
+            f"{len(factor.levels):,}: {listing(factor.levels)}. Use "
+            'family="multinomial", or recode it as two.'
         )
     return np.where(codes == ABSENT, np.nan, codes)
 

@@ -41,3 +41,8 @@ def quoted(name: str) -> str:
 def in_formula(name: str) -> str:
     """Write a column's name as a formula has to."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else quoted(name)
+
+
+def row_label(key: Any) -> str:
+    """Write a parameter's name, which has its class first if it has one."""
+    return ": ".join(map(str, key)) if isinstance(key, tuple) else str(key)

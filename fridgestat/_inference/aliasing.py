@@ -27,11 +27,13 @@ def dependencies(model: Linearised, places: Ints) -> tuple[Floats, tuple[Ints, .
     """Return `Aliased.free` at some places, and the sets that determine each other."""
     from scipy.sparse.csgraph import connected_components  # Slow to import.
 
-    every, span = np.arange(1 - model.intercept, len(model.columns) + 1), model.span()
-    combinations = model.combinations(np.arange(len(model.columns)), every)
+    sample, span = model.problem.sample, model.span()
+    every = sample.places(np.arange(-1 * model.intercept, sample.n_columns))
+    combinations = model.combinations(np.arange(sample.n_columns), every)
     lost = ~span.identifies(combinations)
-    every, free = every[lost], span.lost(combinations[lost])
-    free = free[:, every[every > 0] - 1]
+    every, combinations = every[lost], combinations[lost]
+    slopes = combinations[sample.columns_at(every) >= 0].any(axis=0)
+    free = span.lost(combinations)[:, slopes]
     directions = free / np.linalg.norm(free, axis=1, keepdims=True)
     count, labels = connected_components(np.abs(directions @ directions.T) > _ROUNDING)
     sets = (every[labels == k] for k in range(count))

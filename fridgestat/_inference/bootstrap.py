@@ -60,6 +60,10 @@ def replicate_recipe(
     return replace(recipe, tms=fit.tms, log_lam=plan if retune else fit.log_lam)
 
 
+def _lacks_a_class(problem: Problem) -> bool:
+    return len(np.unique(problem.outcomes.y)) < problem.sample.family.n_classes
+
+
 def bootstrap(
     sample: Sample,
     fit: Estimate,
@@ -76,7 +80,7 @@ def bootstrap(
             f"This fit was tuned by the function {metric.name}(), which its file does "
             "not hold. Fit it again, or keep its lambda with retune=False."
         )
-    width = sample.n_columns + 1
+    width = sample.n_params
     require_memory(
         3 * reps * width,
         f"A table of {reps:,} replicates by {width:,} coefficients",
@@ -95,6 +99,8 @@ def bootstrap(
         own = stream.child(Purpose.REPLICATE, number)
         try:
             resample = Problem(*schemes[number % len(schemes)].draw(own.generator()))
+            if sample.family.categorical and _lacks_a_class(resample):
+                return None
             return estimate(resample, own_recipe, own)[0]
         except DataError:  # Too few distinct rows to split.
             return None

@@ -23,7 +23,7 @@ from fridgestat._inference.covariance import (
 )
 from fridgestat._inference.diagnostics import Findings, examine
 from fridgestat._inference.estimator import Estimator, penalised, unpenalised
-from fridgestat._inference.levels import rare_levels
+from fridgestat._inference.levels import rare_levels, rarest_share
 from fridgestat._inference.screening import Screened, screened
 from fridgestat._inference.treatment import (
     double_selection,
@@ -122,8 +122,12 @@ def debias(
 ) -> Debiased:
     """Correct the coefficients at ``places``, and find their covariance."""
     sample, dense = problem.sample, screened(problem, record.estimate.params, places)
+    local = dense.problem.sample
+    columns_here = local.columns_at(dense.local(places))
     require_memory(
-        len(problem.rows) * (6 * len(dense.places) + 3 * len(places)),
+        len(problem.rows)
+        * sample.family.n_predictors
+        * (6 * len(dense.places) + 3 * len(places)),
         f"Debiasing {len(places):,} coefficients on {len(problem.rows):,} rows",
         "Name fewer columns.",
     )
@@ -150,24 +154,24 @@ def debias(
         rowwise.noise,
         dense.local(places),
         chosen,
-        dense.local(separating + 1) - 1,
+        dense.columns.searchsorted(separating),
     )
     factors = [
-        dense.local(own + 1) - 1
+        dense.columns.searchsorted(own)
         for own in columns.factors
-        if np.isin(own + 1, dense.places).all()
+        if np.isin(own, dense.columns).all()
     ]
-    known = dense.local(places[(places > 0) & ~np.isnan(estimator.params)])
-    rare, references = rare_levels(
-        dense.problem, np.setdiff1d(known, findings.separating) - 1, factors
-    )
+    known = columns_here[(columns_here >= 0) & ~np.isnan(estimator.params)]
+    known = np.setdiff1d(known, local.columns_at(findings.separating))
+    rare, references = rare_levels(dense.problem, known, factors)
+    by_class = (local.places(own).reshape(-1, len(own)) for own in references)
     findings = replace(
         findings,
-        rare=rare + 1,
-        rare_references=tuple(own + 1 for own in references),
-        withheld=cov_type is None and sample.family.two_classes,
+        rare=local.places(rare),
+        rare_references=tuple(one for own in by_class for one in own),
+        withheld=cov_type is None and sample.family.has_classes,
     )
-    n_columns = dense.problem.sample.n_columns
+    n_columns = local.n_columns
     root, own_df = estimator.solved().covariance(chosen)
     lost, aliased = np.isnan(estimator.params), None
     if lost.any() and n_columns < len(problem.rows) - problem.n_absorbed:
@@ -179,10 +183,10 @@ def debias(
     root[lost] = np.nan
     params = estimator.params.copy()
     marks = np.zeros((2, len(places)), bool)  # What is confounded, and what widened.
-    columns_here = dense.local(places) - 1
-    treated = np.isin(columns_here, treatments(dense.problem.sample, factors))
-    for k in np.flatnonzero(treated & ~lost & root.any(axis=1) & bool(nodewise)):
-        column = columns_here[k]
+    treated = np.isin(columns_here, treatments(local, factors))
+    treated &= ~lost & root.any(axis=1) & bool(nodewise)
+    for column in np.unique(columns_here[treated]):
+        k = np.flatnonzero(columns_here == column)[0]
         own = lasso(dense.problem, column, column, stream, runner)
         marks[:, k] = is_confounded(dense.problem, column, own), by_default and gaussian
         if by_default and gaussian:
@@ -191,7 +195,7 @@ def debias(
             params[k], root[k] = _bracket(
                 dense.problem, column, controls, params[k], root[k], chosen
             )
-    confounded, widened = (columns_here[own] + 1 for own in marks)
+    confounded, widened = (local.places(columns_here[own]) for own in marks)
     findings = replace(findings, confounded=confounded, widened=widened)
     return Debiased(
         places=places,
@@ -256,7 +260,7 @@ def _default_cov_type(sample: Sample, nodewise: float) -> CovType:
     usual, family = usual_cov_type(sample), sample.family
     if usual == "cluster":
         return "CR2"
-    classical = usual == "nonrobust" and family.two_classes
+    classical = usual == "nonrobust" and family.has_classes
     return usual if nodewise or classical else "CR2"
 
 
@@ -271,7 +275,7 @@ def _starting_point(
     sample, fit = problem.sample, record.estimate
     n = problem.n_trials
     p = sample.n_columns
-    every = dense.places[1:] - 1
+    every = dense.columns
     whole = len(every) == p
     n_params = p + (sample.intercept and not sample.family.survival)
     if nodewise == 0 and n_params >= n:
@@ -323,10 +327,10 @@ def _rows_to_spare(problem: Problem) -> bool:
         spare = n - p - sample.intercept >= _SPARE_FOR_KEPT
         kept = len(sample.kept) > 0 and not sample.in_buckets
         return n >= _ROWS_FOR_OLS * p or (kept and spare)
-    if sample.family.successes:
-        share = np.average(sample.y, weights=problem.weights)
-        if n * min(share, 1 - share) < _EVENTS_FOR_LIKELIHOOD * p:
-            return False
     if sample.family.survival:
         return n >= _EVENTS_FOR_COX * p
-    return n >= _ROWS_FOR_LIKELIHOOD * p
+    if sample.family.has_classes:
+        share = rarest_share(sample, problem.rows, problem.outcomes.weight)
+        if n * share < _EVENTS_FOR_LIKELIHOOD * p:
+            return False
+    return n >= _ROWS_FOR_LIKELIHOOD * p * (1 + sample.family.n_predictors) / 2

@@ -91,9 +91,10 @@ def examine(
     """
     known = ~np.isnan(influence[:, 0])
     places = places[known]
+    columns = model.problem.sample.columns_at(places)
     squares = (influence[known] * model.units[places, None]) ** 2
     # For a slope of least squares, these sums are the variance inflation factors.
-    collinear = places[(squares.sum(axis=1) > WIDENING**2) & (places > 0)]
+    collinear = places[(squares.sum(axis=1) > WIDENING**2) & (columns >= 0)]
     squares = (by_rows[known] * model.units[places, None]) ** 2
     gaussian = model.problem.sample.family.least_squares
     unequal = small = False
@@ -110,11 +111,11 @@ def examine(
             for kind in (cov_type, "HC3")
         )
         small = bool(np.mean(hc3 > _SMALL_SANDWICH**2 * own) > 0.5)
-    running = np.isin(places - 1, separating)
-    running[places == 0] = intercept_runs_off(model.problem.sample, separating)
+    running = np.isin(columns, separating)
+    running[columns < 0] = intercept_runs_off(model.problem.sample, separating)
     least = FEW_FOR_CR2 if cov_type == "CR2" else FEW_UNITS
     few = _effective_units(squares, noise) < least
-    tested = ~running & (places > 0)
+    tested = ~running & (columns >= 0)
     swayed, swaying = _sway(model, by_rows[known][tested], noise)
     return Findings(
         collinear=collinear[~np.isin(collinear, places[running])],
@@ -172,14 +173,21 @@ def _autocorrelation(model: Linearised, basis: Floats, noise: Noise) -> float:
     unordered = sample.family.survival or sample.frequencies is not None
     if unordered or sample.groups is not None or noise.df_resid < _LEAST_ROWS:
         return 0.0
-    if _is_exact(model, noise) or not e.any() or _is_sorted(model.problem.outcomes.y):
+    y = model.problem.outcomes.y
+    if sample.family.categorical:  # Each class is numbered by its first row.
+        _, first, which = np.unique(y, return_index=True, return_inverse=True)
+        y = first.argsort().argsort()[which].astype(float)
+        e = sample.family.errors(model.problem.outcomes, model.eta)
+    if _is_exact(model, noise) or not e.any() or _is_sorted(y):
         return 0.0
     from scipy.special import ndtri  # Slow to import.
 
-    e = e - e.mean() if noise.held_out else e
-    e = e / np.hypot.reduce(e)
-    products = e[1:] * e[:-1]
-    fitted = 0.0 if noise.held_out else np.einsum("ki,ki", basis[:, 1:], basis[:, :-1])
+    e = e - e.mean(axis=0) if noise.held_out else e
+    e = e.reshape(len(y), -1) / np.hypot.reduce(e.ravel())
+    products = np.sum(e[1:] * e[:-1], axis=1)
+    fitted = 0.0
+    if not (noise.held_out or sample.family.categorical):
+        fitted = np.einsum("ki,ki", basis[:, 1:], basis[:, :-1])
     if (strata := noise.strata) is not None:
         shared = strata.factor[1:, 0] * strata.factor[:-1, 0]
         fitted += shared @ (np.diff(strata.codes) == 0)
@@ -209,12 +217,12 @@ def _nonproportional(model: Linearised, penalised: bool) -> Ints:
     from scipy.special import chdtrc  # Slow to import.
 
     problem = model.problem
+    if not problem.sample.family.survival:
+        return _none()
     columns = np.flatnonzero(
         model.params[1:] if penalised else np.isfinite(model.units[1:])
     )
-    if not problem.sample.family.survival or not len(columns):
-        return _none()
-    if problem.n_trials < _EVENTS_FOR_A_TREND * len(columns):
+    if not len(columns) or problem.n_trials < _EVENTS_FOR_A_TREND * len(columns):
         return _none()
     each, together, rank = trend_statistics(problem, model.eta, columns)
     # Uneven sampling weights make the score vary more than its information says.

@@ -13,8 +13,10 @@ import numpy as np
 from fridgestat._core import (
     Dispersion,
     Problem,
+    effects,
     pearson_dispersion,
 )
+from fridgestat._inference.classes import LinearisedClasses
 from fridgestat._inference.covariance import (
     Noise,
     clusters,
@@ -27,9 +29,9 @@ from fridgestat._inference.linearised import (
     Linearised,
     LinearisedRisks,
     Span,
-    linearise,
 )
 from fridgestat._inference.relaxed import relaxed
+from fridgestat._inference.resampling import individual_rows
 from fridgestat._inference.screening import Screened
 from fridgestat._parallel import Runner
 from fridgestat._tuning.record import FitRecord
@@ -67,21 +69,26 @@ class Estimator(NamedTuple):
     def by_rows(self) -> "Estimator":
         """Give ``influence`` a place for each row, which a sandwich needs.
 
-        A Cox model's errors are then all 1, and its influence the score residuals.
+        The errors of a Cox or multinomial model are then all 1, and its influence the
+        score residuals.
         """
-        if not isinstance(self.model, LinearisedRisks):
+        n, noise = len(self.noise.counts), self.noise
+        if isinstance(self.model, LinearisedClasses):
+            influence = self.model.by_rows(self.influence * noise.residual).sum(axis=2)
+        elif isinstance(self.model, LinearisedRisks):
+            influence = self.model.score_residuals(self.influence)
+            noise = replace(noise, corrects_clusters=False)
+        else:
             return self
-        n = len(self.noise.counts)
-        return self._replace(
-            influence=self.model.score_residuals(self.influence),
-            basis=np.empty((0, n)),
-            noise=replace(self.noise, residual=np.ones(n), corrects_clusters=False),
-        )
+        noise = replace(noise, residual=np.ones(n))
+        return self._replace(influence=influence, basis=np.empty((0, n)), noise=noise)
 
     def bias_reduced(self) -> CR2:
         model, noise, influence = self.model, self.noise, self.influence
         sample, rows = model.problem.sample, model.problem.rows
         ones, extra = np.ones(len(rows)), np.zeros((1, 1))
+        if isinstance(model, LinearisedClasses):
+            return self._bias_reduced_classes(model)
         if isinstance(model, LinearisedRisks):
             directions, residual = model.as_counts()
             basis = Span.of(directions, model.tolerance).basis
@@ -98,6 +105,31 @@ class Estimator(NamedTuple):
             basis = basis[:0]
         return CR2(influence, basis, noise, precision, psi, extra)
 
+    def _bias_reduced_classes(self, model: LinearisedClasses) -> CR2:
+        """Take each individual's several values for a group, if there are no others."""
+        noise, basis = self.noise, self.basis[:0] if self.noise.held_out else self.basis
+        rows, groups = np.arange(len(noise.counts)), noise.groups
+        sizes = np.ones(len(rows))
+        if groups is None:
+            width = 3 * model.eta.shape[1] * (len(basis) + len(self.influence))
+            rows = individual_rows(noise.counts, width, 'Use cov_type="HC0".')
+            groups, sizes = np.arange(len(rows)), np.sqrt(noise.counts[rows])
+
+        def each(values: Floats) -> Floats:
+            own = model.by_rows(values)[..., rows, :] / sizes[:, None]
+            return own.reshape(*values.shape[:-1], len(rows) * own.shape[-1])
+
+        residual = each(noise.residual)
+        ones = np.ones(len(residual))
+        noise = replace(
+            noise,
+            residual=residual,
+            leverage=0 * ones,
+            counts=ones,
+            groups=np.repeat(groups, model.eta.shape[1]),
+        )
+        return CR2(each(self.influence), each(basis), noise, ones)
+
     def covariance(self, cov_type: CovType) -> tuple[Floats, Floats | None]:
         """Return its root, and each coefficient's degrees of freedom if they differ."""
         if cov_type == "nonrobust":
@@ -112,6 +144,13 @@ class Estimator(NamedTuple):
             # Score residuals are the fit's own, so do not show what it has missed.
             root *= math.sqrt(self.noise.scale)
         return root, df
+
+
+def linearise(problem: Problem, params: Floats) -> Linearised:
+    family = problem.sample.family
+    if family.categorical:
+        return LinearisedClasses(problem, params)
+    return (LinearisedRisks if family.survival else Linearised)(problem, params)
 
 
 def unpenalised(
@@ -164,8 +203,9 @@ def penalised(
     fit = record.estimate
     params, places = fit.params[dense.places], dense.local(places)
     model = relaxed(linearise(dense.problem, params))
-    basis = model.basis(model.span(np.flatnonzero(params[1:])))
-    if len(basis) >= problem.n_trials and fit.cv is None:
+    selected = np.flatnonzero(effects(params, len(dense.columns)))
+    basis = model.basis(model.span(selected))
+    if len(basis) >= problem.n_trials * model.family.n_predictors and fit.cv is None:
         raise DataError(_saturated(problem, "Use a larger lam or a smaller TMS."))
     influence = nodewise_influence(model, places, nodewise, runner)
     dispersion = pearson_dispersion(problem, model.eta, len(basis))

@@ -34,6 +34,13 @@ def held_out_noise(
     counts = problem.counts[problem.rows]
     if sample.family.survival:
         residual = _martingale_errors(problem, record, stream, runner)
+    elif sample.family.categorical:
+        folds, units = cross_fit(problem, record, stream, runner), counts
+        errors = sample.family.observed(sample.y[folds.rows]) - sample.family.mean(
+            folds.eta
+        )
+        errors = np.column_stack([folds.row_means(own, problem) for own in errors.T])
+        residual = model.weighted(errors)
     elif sample.trials is not None and cov_type == "nonrobust":
         units = sample.trials[problem.rows]
         residual = _trial_errors(problem, record, stream, runner) / np.sqrt(
@@ -54,7 +61,11 @@ def held_out_noise(
         share = (
             problem.weights[problem.rows] * model.information * left**2 + _LEAST_SHARE
         )
-        scale = float(np.average(residual**2 / counts, weights=share))
+        squares = residual**2
+        if sample.family.categorical:
+            squares = np.sum(errors**2, axis=1) / model.information
+            squares *= problem.outcomes.weight
+        scale = float(np.average(squares / counts, weights=share))
         scale = scale if sample.family.free_dispersion else max(scale, 1.0)
     return Noise(
         residual=residual,

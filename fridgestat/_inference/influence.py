@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fridgestat._inference.classes import LinearisedClasses
 from fridgestat._inference.expected_risks import ExpectedRisks
 from fridgestat._inference.linearised import Linearised, LinearisedRisks, Span
 from fridgestat._inference.nodewise import Node, Nodewise
@@ -13,6 +14,8 @@ def nodewise_influence(
     model: Linearised, places: Ints, penalty: float, runner: Runner
 ) -> Floats:
     """Return a row for each place, in the data's units. NaN if it is not identified."""
+    if isinstance(model, LinearisedClasses):
+        return model.nodewise_influence(places, penalty, runner)
     design = (
         ExpectedRisks(model) if isinstance(model, LinearisedRisks) else _Observed(model)
     )

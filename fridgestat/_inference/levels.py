@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fridgestat._core import Problem, Sample
-from fridgestat._types import Bools, Ints
+from fridgestat._types import Bools, Floats, Ints
 
 LEAST_ROWS = 10
 LEAST_EVENTS = 2
@@ -31,6 +31,13 @@ def on_one_row(sample: Sample, selected: Ints) -> Ints:
     return np.concatenate(lone)
 
 
+def rarest_share(sample: Sample, rows: Ints, weights: Floats) -> float:
+    """Return the share of some rows that have the rarest class, or an event."""
+    observed = sample.family.observed(sample.y[rows])
+    rate = float(np.min(np.average(observed, axis=0, weights=weights)))
+    return min(rate, 1 - rate) if sample.family.successes else rate
+
+
 def rare_levels(
     problem: Problem, columns: Ints, factors: Sequence[Ints]
 ) -> tuple[Ints, tuple[Ints, ...]]:
@@ -44,9 +51,8 @@ def rare_levels(
         return columns[:0], ()
     size = (problem.counts if sample.trials is None else problem.weights)[rows]
     least = float(LEAST_ROWS)
-    if sample.family.two_classes:
-        rate = float(np.average(sample.y[rows], weights=size))
-        rate = min(rate, 1 - rate) if sample.family.successes else rate
+    if sample.family.has_classes:
+        rate = rarest_share(sample, rows, size)
         least = max(least, LEAST_EVENTS / rate) if rate else least
 
     def is_rare(marks: Bools) -> Bools:

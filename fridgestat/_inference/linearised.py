@@ -10,7 +10,7 @@ from fridgestat._inference.covariance import absorbed_hat
 from fridgestat._types import Bools, Floats, Ints
 from fridgestat.exceptions import DataError
 
-_LEAST_VARIANCE = 1e-12
+LEAST_VARIANCE = 1e-12
 _IN_NULL_SPACE = 1e-6
 _ROWS_PER_COLUMN = 4
 # What rounding leaves of a column that is exactly a combination of others.
@@ -90,7 +90,7 @@ class Linearised:
         self.ones = own_level * np.sqrt(weights[rows]) / total
         self.centre = scaling.centre[:-1] / scaling.scale[:-1]
         self.units = total * np.append(1.0, scaling.scale[:-1])
-        self.tolerance = _tolerance(self.centre)
+        self.tolerance = tolerance_for(self.centre)
 
     @property
     def most_unpenalised(self) -> int:
@@ -134,10 +134,15 @@ class Linearised:
         """
         combinations = self.combinations(columns, places)
         influence = (combinations @ span.directions / span.values) @ span.basis
-        influence[places == 0] += self.ones
+        levels = self.problem.sample.columns_at(places) < 0
+        influence[levels] += self._through_ones(places[levels])
         if not any_solution:
             influence[~span.identifies(combinations)] = np.nan
         return influence / self.units[places, None]
+
+    def _through_ones(self, places: Ints) -> Floats:
+        """Return how the errors move some intercepts, with the slopes held still."""
+        return self.ones
 
 
 class LinearisedRisks(Linearised):
@@ -156,7 +161,7 @@ class LinearisedRisks(Linearised):
             self.family.response(problem.outcomes),
             len(self.eta) ** 0.5,
         )
-        self.tolerance = _tolerance(scaling.centre[:-1] / scaling.scale[:-1])
+        self.tolerance = tolerance_for(scaling.centre[:-1] / scaling.scale[:-1])
         # Orthonormal first, since products of collinear columns lose half their digits.
         span = Span.of(columns[:-1] / root_n, self.tolerance)
         products = self._sets.hessian_products(self.eta, span.basis)[0]
@@ -210,16 +215,11 @@ class LinearisedRisks(Linearised):
         return np.where(np.isnan(influence[:, :1]), np.nan, parts)
 
 
-def linearise(problem: Problem, params: Floats) -> Linearised:
-    kind = LinearisedRisks if problem.sample.family.survival else Linearised
-    return kind(problem, params)
-
-
 def _floored(values: Floats) -> Floats:
-    return np.maximum(values, _LEAST_VARIANCE * values.max())
+    return np.maximum(values, LEAST_VARIANCE * values.max())
 
 
-def _tolerance(centre: Floats) -> float:
+def tolerance_for(centre: Floats) -> float:
     """Centring a column that is far from zero leaves it fewer digits."""
     rounding = _ROUNDING * np.linalg.norm(np.hypot(1.0, centre))
     return min(float(rounding), math.sqrt(control.COLLINEAR))

@@ -13,7 +13,7 @@ from fridgestat._types import CovType, Floats, Ints
 
 class Maximum(NamedTuple):
     family: Family  # With any parameter at its estimate.
-    slopes: Floats
+    slopes: Floats  # With classes, each one's in turn, after its intercept.
     covariance: Floats
     converged: bool
 
@@ -25,9 +25,13 @@ def maximum_likelihood(
     own.table[:, len(columns) : -1] = 0.0  # A problem needs some column.
     problem = Problem(own, own.counts)
     coef, status = unpenalised_fit(problem)
-    params, places = problem.to_params(coef), np.arange(len(columns)) + 1
+    level = sample.intercept and sample.family.categorical
+    params, places = (
+        problem.to_params(coef),
+        own.places(np.arange(-1 * level, len(columns))),
+    )
     root = np.empty((0, 0))
-    if len(columns):
+    if len(places):
         chosen = cov_type or usual_cov_type(sample)
         root = unpenalised(problem, params, places, chosen, quasi=False).covariance(
             chosen

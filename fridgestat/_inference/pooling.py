@@ -71,7 +71,7 @@ def _pooled(each: list[Debiased], complete_df: Floats) -> Debiased:
     params = np.mean(estimates, axis=0)
     between = (estimates - params).T * math.sqrt((1 + 1 / m) / (m - 1))
     root = triangular_root(np.hstack([np.hstack(roots) / math.sqrt(m), between]).T)
-    known, aliased = ~lost.any(axis=0), None
+    known, aliased = np.asarray(~lost.any(axis=0)), None
     if solved and first.aliased:
         aliased = Aliased(params[~known], root[~known], first.aliased.free)
     own_df = np.full(len(params), np.nan)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fridgestat._core import has_dispersion
-from fridgestat._inference.linearised import Linearised, linearise
-from fridgestat._types import Ints
+from fridgestat._core import effects, has_dispersion
+from fridgestat._inference.linearised import Linearised
+from fridgestat._types import Floats, Ints
 
 _MAX_ITERATIONS = 20
 _LONGEST_MOVE = 2.0  # Of any row's linear predictor, in one iteration.
@@ -27,7 +27,7 @@ def relaxed(model: Linearised) -> Linearised:
     clear = _clear_effects(model)
     if not 0 < len(clear) <= model.most_unpenalised:
         return model
-    places = np.append([0] * model.intercept, clear + 1).astype(np.int64)
+    places = problem.sample.places(np.append([-1] * model.intercept, clear).astype(int))
     current = model
     for _ in range(_MAX_ITERATIONS):
         span, step = current.span(clear), np.zeros(len(model.params))
@@ -38,25 +38,45 @@ def relaxed(model: Linearised) -> Linearised:
             break
         moved = problem.sample.linear(problem.rows, (current.params + step)[None])[:, 0]
         step /= max(np.abs(moved - current.eta).max() / _LONGEST_MOVE, 1.0)
-        current = linearise(problem, current.params + step)
+        current = type(model)(problem, current.params + step)
     return model
 
 
 def _clear_effects(model: Linearised) -> Ints:
-    """Find the columns with a z that no column of noise would reach."""
-    p, selected = len(model.columns), np.flatnonzero(model.params[1:])
-    bar, span = math.sqrt(2 * math.log(p)) + 1, model.span(selected)
-    influence = model.least_squares(span, selected, selected + 1)
-    estimates = model.params[selected + 1] + influence @ model.residual
+    """Find the columns with a χ² that no column of noise would reach."""
+    sample = model.problem.sample
+    p, count = sample.n_columns, sample.family.n_predictors
+    selected = np.flatnonzero(effects(model.params, p))
+    bar, span = (
+        (math.sqrt(2 * math.log(p)) + math.sqrt(count)) ** 2,
+        model.span(selected),
+    )
+    places = sample.places(selected).reshape(count, -1).T.ravel()
+    influence = model.least_squares(span, selected, places)
+    estimates = (model.params[places] + influence @ model.residual) * model.units[
+        places
+    ]
     # Overdispersed counts would make every column look clear.
     df = max(model.problem.n_obs - len(selected), 1)
     residual = model.residual - (span.basis @ model.residual) @ span.basis
-    if has_dispersion(model.problem.sample):
+    if has_dispersion(sample):
         least = 0.0 if model.family.free_dispersion else 1.0
-        bar *= math.sqrt(max(float(residual @ residual) / df, least))
-    clear = selected[np.abs(estimates) > bar * np.hypot.reduce(influence, axis=1)]
+        bar *= max(float(residual @ residual) / df, least)
+    roots = np.nan_to_num(influence) * model.units[places, None]
+    clear = selected[_chi2(np.nan_to_num(estimates), _grams(roots, count)) > bar]
     # A heavy penalty can also leave a clear effect out, as its score test shows.
-    unexplained = 1 - np.sum((model.columns @ span.basis.T) ** 2, axis=1)
-    scores = (model.columns @ residual) ** 2
-    missed = (scores > bar**2 * unexplained) & (unexplained > _SPANNED)
+    left = _grams(model.columns, count) - _grams(model.columns @ span.basis.T, count)
+    missed = _chi2(model.columns @ residual, left) > bar
     return np.union1d(clear, np.flatnonzero(missed))
+
+
+def _grams(vectors: Floats, count: int) -> Floats:
+    """Return the products within each column's ``count`` vectors."""
+    own = vectors.reshape(len(vectors) // count, count, vectors.shape[1])
+    return own @ own.swapaxes(1, 2)
+
+
+def _chi2(values: Floats, covariances: Floats) -> Floats:
+    variances, directions = np.linalg.eigh(covariances)
+    parts = np.einsum("jk,jkl->jl", values.reshape(variances.shape), directions)
+    return np.sum(parts**2 / np.where(variances > _SPANNED, variances, np.inf), axis=1)

@@ -9,7 +9,7 @@ from fridgestat._types import Floats
 def response_residuals(sample: Sample, family: Family, eta: Floats) -> Floats:
     """Return what was observed less what is expected. For Cox, the martingale ones."""
     if not family.survival:
-        return sample.y - family.mean(eta)
+        return family.observed(sample.y) - family.mean(eta)
     outcomes, errors = sample.outcomes(sample.counts), np.full(len(eta), np.nan)
     errors[outcomes.rows] = family.errors(outcomes, eta[outcomes.rows])
     return errors
@@ -18,9 +18,8 @@ def response_residuals(sample: Sample, family: Family, eta: Floats) -> Floats:
 def pearson_residuals(sample: Sample, family: Family, eta: Floats) -> Floats:
     errors = response_residuals(sample, family, eta)
     with np.errstate(divide="ignore", invalid="ignore"):
-        scaled = errors * np.sqrt(
-            _precisions(sample) / family.variance(family.mean(eta))
-        )
+        precisions = _precisions(sample) / family.variance(family.mean(eta)).T
+        scaled = errors * np.sqrt(precisions.T)
     return np.where(errors == 0, 0.0, scaled)
 
 
@@ -31,7 +30,8 @@ def deviance_residuals(sample: Sample, family: Family, eta: Floats) -> Floats:
         squares = -2 * (errors + sample.y * np.log(expected))
     else:
         squares = _precisions(sample) * family.deviance(sample.y, eta)
-    return np.sign(errors) * np.sqrt(np.maximum(squares, 0.0))
+    signs = 1.0 if family.categorical else np.sign(errors)  # Classes have no order.
+    return signs * np.sqrt(np.maximum(squares, 0.0))
 
 
 def _precisions(sample: Sample) -> Floats | float:

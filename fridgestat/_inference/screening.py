@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fridgestat._core import Problem, Sample, scaled_columns
+from fridgestat._core import Problem, Sample, effects, scaled_columns
 from fridgestat._types import Floats, Ints
 from fridgestat.exceptions import TooLargeError
 
@@ -24,32 +24,35 @@ class Screened(NamedTuple):
     problem: Problem
     places: Ints
 
+    @property
+    def columns(self) -> Ints:
+        return self.places[1 : self.problem.sample.n_columns + 1] - 1
+
     def local(self, places: Ints) -> Ints:
         return self.places.searchsorted(places)
 
 
 def screened(problem: Problem, params: Floats, places: Ints) -> Screened:
     sample = problem.sample
-    every = np.arange(sample.n_columns + 1)
+    every = np.arange(sample.n_params)
     if not sample.sparse:
         return Screened(problem, every)
     if sample.n_rows * sample.n_columns <= MOST_DENSE:
         return Screened(as_dense(problem), every)
-    named = places[places > 0] - 1
-    if len(named) > _MOST_NAMED or 0 in places:
+    named = np.unique(sample.columns_at(places))
+    if len(named) > _MOST_NAMED or -1 in named:
         raise TooLargeError(
             f"Debiasing every coefficient of {sample.n_rows:,} rows by "
             f"{sample.n_columns:,} sparse columns needs them all dense. Name up to "
             f'{_MOST_NAMED} columns, as in debias(["x1", "x2"]), but not the intercept.'
         )
     share = min(_CORRELATES, problem.n_trials // 4) // len(named) + 1
-    wanted = [named, sample.kept, np.flatnonzero(params[1:])]
+    wanted = [named, sample.kept, np.flatnonzero(effects(params, sample.n_columns))]
     for sizes in np.abs(_correlations(problem, named)):
         wanted.append(np.argsort(-sizes, kind="stable")[: share + 1])
     columns = np.unique(np.concatenate(wanted))
-    return Screened(
-        Problem(_dense(sample, columns), problem.counts), np.append(0, columns + 1)
-    )
+    own = Problem(_dense(sample, columns), problem.counts)
+    return Screened(own, sample.places(np.append(-1, columns)))
 
 
 def as_dense(problem: Problem) -> Problem:

@@ -110,6 +110,8 @@ def _diffuse_pvalue(problem: Problem, column: int) -> float:
     if variance <= 0 or not image.any():
         return 1.0
     first = chdtrc(2 * mean**2 / variance, 2 * mean / variance * np.sum((x @ d) ** 2))
+    if sample.family.categorical:  # Whose y is only a label.
+        return float(first)
     second = 2 * ndtr(-abs(d @ image) * math.sqrt(df) / np.linalg.norm(image))
     return float(chdtrc(4, -2 * math.log(max(first * second, 1e-300))))
 

@@ -52,9 +52,11 @@ class Wald:
     def of_terms(self, grouping: Grouping) -> list[Hypothesis]:
         """Return a hypothesis for each term that was debiased whole."""
         places = self._debiased.places
-        row_of = np.full(len(grouping.term_of) + 1, -1)
-        row_of[places] = np.arange(len(places))
-        rows = (row_of[grouping.columns(t) + 1] for t in range(len(grouping.names)))
+        width = len(grouping.term_of) + 1
+        row_of = np.full((places.max() // width + 1, width), -1)  # For each class.
+        row_of.flat[places] = np.arange(len(places))
+        terms = range(len(grouping.names))
+        rows = (row_of[:, grouping.columns(t) + 1].ravel() for t in terms)
         return [self.all_zero(own, t) for t, own in enumerate(rows) if min(own) >= 0]
 
     def all_zero(self, rows: Ints, term: int | None) -> Hypothesis:

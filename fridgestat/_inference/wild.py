@@ -91,8 +91,8 @@ def wild_bootstrap(
     estimator = found_again(problem, record, debiased, runner)
     unequal = debiased.findings is not None and debiased.findings.unequal_variances
     pooled = cov_type == "nonrobust" and not unequal
-    if problem.sample.family.survival:  # Its score residuals take the signs.
-        estimator, pooled = estimator.by_rows(), False
+    if (by_rows := estimator.by_rows()) is not estimator:
+        estimator, pooled = by_rows, False  # Score residuals take the signs.
         if cov_type in ("nonrobust", "CR2"):
             cov_type = "cluster" if debiased.n_groups else "HC0"
     elif cov_type == "CR2" and not debiased.n_groups:

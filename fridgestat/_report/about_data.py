@@ -22,7 +22,12 @@ _ROLES = {"groups": "Grouped by"}
 def coding_notes(design: Design) -> list[str]:
     """Name the class that is modelled."""
     notes, response = [], design.response
-    if response.levels is not None:
+    if design.categorical:
+        notes.append(
+            f"Each class is compared with {response.name} = {design.classes[0]}, and a "
+            "column is selected for all at once."
+        )
+    elif response.levels is not None:
         notes.append(
             f"The probability is that of {response.name} = {response.levels[1]}."
         )

@@ -32,13 +32,13 @@ def debiased_cautions(
     if len(lost := debiased.places[np.isnan(debiased.params)]):
         yield Caution.naming(
             "Not identified (n/a), since constant or determined by other columns: ",
-            design.labels(lost),
+            design.in_brief(lost),
             ".",
         )
     if (findings := debiased.findings) is not None:
         for own in findings.dependent:
             yield Caution.naming(
-                "These determine each other: ", design.labels(own), "."
+                "These determine each other: ", design.in_brief(own), "."
             )
         yield from _of_columns(design, debiased, findings)
         yield from _of_levels(design, objective, findings, debiased.cov_type)
@@ -54,7 +54,7 @@ def _of_columns(
     if len(findings.collinear):
         yield Caution.naming(
             "Nearly collinear with other columns: ",
-            design.labels(findings.collinear),
+            design.in_brief(findings.collinear),
             f". That makes each such interval over {WIDENING} times as wide, since the "
             "data can hardly tell these effects apart. A large p-value does not show "
             "that there is none.",
@@ -65,7 +65,7 @@ def _of_columns(
         least = FEW_FOR_CR2 if debiased.cov_type == "CR2" else FEW_UNITS
         yield Caution.naming(
             "Do not quote the tests of ",
-            design.labels(few),
+            design.in_brief(few),
             f". In effect each rests on fewer than {least} "
             f"{'groups' if debiased.n_groups else 'rows'}, so its standard error can "
             "be far too small.",
@@ -73,7 +73,7 @@ def _of_columns(
     if len(findings.confounded):
         yield Caution.naming(
             "Many other columns help to explain ",
-            design.labels(findings.confounded),
+            design.in_brief(findings.confounded),
             ", and the rows are too few to hold them all fixed. If they affect the "
             "response too, some confounding remains, and the interval can miss.",
             "Leave out the columns that cannot be confounders, or find more rows.",
@@ -82,7 +82,7 @@ def _of_columns(
         yield Caution.naming(
             "The hazards are not proportional: a test finds that the hazard ratio "
             "changes with time for ",
-            design.labels(findings.nonproportional),
+            design.in_brief(findings.nonproportional),
             ". Such a ratio is an average over this follow-up.",
             "Put the variable in strata(), or split the follow-up into periods.",
         )
@@ -94,18 +94,19 @@ def _of_levels(
     if not len(places := findings.on_rare_levels):
         return
     limit = f"{LEAST_ROWS} rows"
-    if objective.family.two_classes:
+    if objective.family.has_classes:
         limit += f" or {LEAST_EVENTS} expected events"
     after = f". Each rests on a level with fewer than {limit}"
     terms, levels = formula_terms(design), design.reference_levels
-    own = (terms.names[terms.term_of[own[0] - 1]] for own in findings.rare_references)
+    columns = (design.columns_at(own)[0] for own in findings.rare_references)
+    own = dict.fromkeys(terms.names[terms.term_of[j]] for j in columns)
     if rare := [f"{name} = {levels[name]}" for name in own if name in levels]:
         after += f", such as the reference {' or '.join(rare)}"
     # A sandwich has only those rows to measure their variance by.
     verb = "Beware of" if cov_type == "nonrobust" else "Do not quote"
     yield Caution.naming(
         "No test is given for " if findings.withheld else f"{verb} the tests of ",
-        design.labels(places),
+        design.in_brief(places),
         f"{after}, so its interval can be far too short.",
         "Merge such a level with another.",
     )
@@ -121,7 +122,7 @@ def _of_rows(
             which = f"row{'s' * (len(labels) > 1)} {', '.join(map(repr, labels))}"
         yield Caution.naming(
             "A few rows carry the estimates of ",
-            design.labels(findings.swayed),
+            design.in_brief(findings.swayed),
             f": without them, each would move by over {LEAST_SWAY} of the standard "
             "errors that the other rows give.",
             f"Check {which}, or transform a skewed column.",

@@ -69,7 +69,9 @@ class Entry:
     def places(self) -> Ints:
         """Where each row of the table is among the params."""
         design = self.design
-        return pd.Series(design.order, design.names)[self.table.index].to_numpy()
+        return pd.Series(design.order, design.labels(design.order))[
+            self.table.index
+        ].to_numpy()
 
     @property
     def ratio(self) -> str | None:
@@ -84,12 +86,12 @@ class Entry:
 
     @property
     def selected(self) -> list[str]:
-        places = np.flatnonzero(self.record.estimate.params[1:])
+        places = np.flatnonzero(self.record.effects)
         return [self.design.slopes[j] for j in places]
 
     @property
     def n_terms(self) -> int:
-        own, slopes = self.objective.grouping, self.record.estimate.params[1:]
+        own, slopes = self.objective.grouping, self.record.effects
         grouping = own or formula_terms(self.design)
         return int(grouping.in_use(slopes, with_margins=own is not None).sum())
 
@@ -155,7 +157,8 @@ def comparison_summary(
         reference_note(e.design, e.places[e.table.index.isin(singly)]) for e in entries
     ]
     if hidden := len(names) - len(listed):
-        legend.append(f"Not listed: {counted(hidden, 'column')} that no fit selects.")
+        noun = "row" if any(e.design.categorical for e in entries) else "column"
+        legend.append(f"Not listed: {counted(hidden, noun)} that no fit selects.")
     legend.append(folding_note(()) if folded else "")
     footer = joined([*dict.fromkeys(legend), _symbols_note(rows, entries)])
     totals, values, spreads = _totals(entries, test, view)
@@ -190,7 +193,7 @@ def comparison_summary(
 
 
 def _by_term(entry: Entry) -> pd.DataFrame:
-    return entry.table.iloc[terms_together(entry.places, entry.objective)]
+    return entry.table.iloc[terms_together(entry.design, entry.objective, entry.places)]
 
 
 def _renamed(
@@ -207,8 +210,10 @@ def _listed(
 ) -> list[str]:
     if len(names) - (intercept in names) <= MOST_LISTED:
         return names
-    wanted = {intercept, *(name for entry in entries for name in entry.selected)}
+    wanted = {intercept}
     for entry in entries:
+        used = np.append(entry.record.effects != 0, True)
+        wanted.update(entry.table.index[used[entry.design.columns_at(entry.places)]])
         # The few columns that were picked for debiasing are of interest in any case.
         if len(entry.table) <= MOST_LISTED and entry.tested:
             wanted.update(entry.table.index)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fridgestat._design.wording import row_label
 from fridgestat._report import formats
 from fridgestat._report.parts import Row, names
 from fridgestat._types import Floats
@@ -101,7 +102,7 @@ def written(frame: pd.DataFrame, view: View) -> list[Row]:
     every = zip(frame.index, frame.to_numpy(), row_scales(frame, view), strict=True)
     for name, cells, scale in every:
         pairs = zip(frame.columns, cells, strict=True)
-        rows.append((str(name), [write(*pair, scale) for pair in pairs]))
+        rows.append((row_label(name), [write(*pair, scale) for pair in pairs]))
     return rows
 
 

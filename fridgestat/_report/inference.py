@@ -19,7 +19,9 @@ from fridgestat._report.listing import (
     MOST_LISTED,
     control_columns,
     listed_body,
+    n_unlisted,
     terms_together,
+    whole_columns,
 )
 from fridgestat._report.parts import Advised, Caution, joined
 from fridgestat._report.summary import Summary, summarise
@@ -61,15 +63,17 @@ def debiased_summary(
 ) -> Summary:
     """Summarise debiased results. ``frame`` has their statistics, a row for each."""
     fit, places = record.estimate, debiased.places
-    places = places[places > 0] if view.standardized else places
-    together = terms_together(places, objective)
+    places = places[design.columns_at(places) >= 0] if view.standardized else places
+    together = terms_together(design, objective, places)
     places, frame = places[together], in_view(frame.iloc[together], view)
     adjusted = frame.iloc[:, -1]
-    listed = (places == 0) | (fit.params[places] != 0) | (adjusted < alpha)
-    controls = control_columns(design, objective)[places[places > 0] - 1]
-    listed = listed.to_numpy() | (np.count_nonzero(~controls) <= MOST_LISTED)
+    columns = design.columns_at(places)
+    listed = (columns < 0) | (fit.params[places] != 0) | (adjusted.to_numpy() < alpha)
+    controls = control_columns(design, objective)[np.unique(columns[columns >= 0])]
+    listed |= np.count_nonzero(~controls) <= MOST_LISTED
+    listed = whole_columns(design, places, listed)
     footer = ""
-    if hidden := int(np.count_nonzero(~listed)):
+    if hidden := n_unlisted(design, places, listed):
         footer = (
             f"Not listed: {counted(hidden, 'column')}, neither selected nor with "
             f"{adjusted.name} below {alpha:g}."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fridgestat._core import Grouping, Objective
+from fridgestat._core import Grouping, Objective, effects
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
 from fridgestat._inference.bootstrap import Draws
@@ -36,38 +36,55 @@ def control_columns(design: Design, objective: Objective) -> Bools:
     return ((kept == terms.widths) & (kept > _MOST_ARMS))[terms.term_of]
 
 
-def terms_together(places: Ints, objective: Objective) -> Ints:
+def terms_together(design: Design, objective: Objective, places: Ints) -> Ints:
     """Order a table of some params, so that each term's rows follow its first."""
     if objective.grouping is None:
         return np.arange(len(places))
-    terms = np.append(-1, objective.grouping.term_of)[places]
+    place = design.columns_at(places) + 1  # The rest tells the classes apart.
+    terms = np.append(-1, objective.grouping.term_of)[place] + (places - place)
     _, first, which = np.unique(terms, return_index=True, return_inverse=True)
     return np.argsort(first[which], kind="stable")
 
 
 def worth_listing(
-    design: Design, objective: Objective, record: FitRecord, draws: Draws | None
+    design: Design,
+    objective: Objective,
+    record: FitRecord,
+    draws: Draws | None,
+    places: Ints,
 ) -> Bools:
-    """Mark the params that a fit's table shows, with the intercept first."""
-    slopes = record.estimate.params[1:]
+    """Mark those of some params that a fit's table shows."""
+    slopes = record.effects
     others = np.count_nonzero(~control_columns(design, objective))
     listed = (slopes != 0) | (others <= MOST_LISTED)
     if draws is not None and len(draws.params):
-        shares = np.where(listed, 0.0, np.mean(draws.params[:, 1:] != 0, axis=0))
+        used = effects(draws.params, len(slopes)) != 0
+        shares = np.where(listed, 0.0, np.mean(used, axis=0))
         commonest = np.argsort(-shares, kind="stable")[:_MOST_FREQUENT]
         listed[commonest[shares[commonest] >= _FREQUENT]] = True
         listed |= shares >= 0.5
     if (grouping := objective.grouping) is not None:
         listed |= grouping.in_use(1.0 * listed, with_margins=True)[grouping.term_of]
-    return np.append(True, listed)
+    return np.append(listed, True)[design.columns_at(places)]
+
+
+def whole_columns(design: Design, places: Ints, listed: Bools) -> Bools:
+    """List a column for every class, if it is listed for any."""
+    columns = design.columns_at(places)
+    return np.isin(columns, columns[listed])
+
+
+def n_unlisted(design: Design, places: Ints, listed: Bools) -> int:
+    return len(np.unique(design.columns_at(places[~listed])))
 
 
 def folded_terms(design: Design, objective: Objective, places: Ints) -> dict[str, Ints]:
     """Find the terms that get one line. Each has its label, and its rows of a table."""
     terms = terms_of(design, objective)
-    term_of = np.append(-1, terms.term_of)[places]
-    listed = np.bincount(term_of[term_of >= 0], minlength=len(terms.names))
-    if np.count_nonzero(listed) == 1 and len(places) == listed.sum():
+    columns, copies = design.columns_at(places), objective.family.n_predictors
+    term_of = np.append(terms.term_of, -1)[columns]
+    listed = np.bincount(term_of[term_of >= 0], minlength=len(terms.names)) // copies
+    if np.count_nonzero(listed) == 1 and (columns >= 0).all():
         return {}  # The term was asked for by name.
     control = control_columns(design, objective)[terms.order[terms.first[:-1]]]
     folded = (terms.widths > 1) & (listed > np.where(control, 1, _MOST_OF_A_TERM))
@@ -76,7 +93,7 @@ def folded_terms(design: Design, objective: Objective, places: Ints) -> dict[str
     lines = {}
     for t in np.flatnonzero(folded):
         rows = np.flatnonzero(term_of == t)
-        n, width = len(np.unique(places[rows])), terms.widths[t]
+        n, width = len(np.unique(columns[rows])), terms.widths[t]
         size = f"{n:,} of {width:,}" if n < width else f"{n:,}"
         lines[f"{terms.names[t]} ({size}{' kept' * bool(control[t])} columns)"] = rows
     return lines
@@ -98,7 +115,9 @@ def listed_body(
     filled = np.zeros(frame.shape[1], bool)
     for label, own in folded.items():
         cells = [_for_all(frame[heading].iloc[own]) for heading in frame.columns]
-        if controls[places[own[0]] - 1]:  # Nobody tests these, or selects them.
+        if controls[
+            design.columns_at(places[own])[0]
+        ]:  # Nobody tests these, or selects them.
             cells = [""] * len(cells)
         if len(cells) == 1:  # Then there is room for the range of the estimates.
             ends = frame.iloc[own, 0].argmin(), frame.iloc[own, 0].argmax()
@@ -136,7 +155,8 @@ def folding_note(headings: Sequence[str]) -> str:
 def reference_note(design: Design, places: Ints) -> str:
     """Name the levels that some params are compared with."""
     ends = np.cumsum([block.width for block in design.blocks])
-    used = np.unique(np.searchsorted(ends, places[places > 0]))
+    columns = design.columns_at(places)
+    used = np.unique(np.searchsorted(ends, columns[columns >= 0] + 1))
     levels = replace(
         design, blocks=tuple(design.blocks[k] for k in used)
     ).reference_levels

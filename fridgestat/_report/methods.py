@@ -97,7 +97,7 @@ def model_name(family: Family) -> str:
 
 
 def selected_of_all(design: Design, objective: Objective, record: FitRecord) -> str:
-    slopes, grouping = record.estimate.params[1:], objective.grouping
+    slopes, grouping = record.effects, objective.grouping
     if grouping is None:
         return f"{np.count_nonzero(slopes):,} of {counted(len(slopes), 'column')}"
     used = grouping.in_use(slopes, with_margins=True)
@@ -125,6 +125,13 @@ def _family_options(a: Analysis) -> str:
     if "ties" in options:
         return (
             f"Tied event times were handled by {options['ties'].capitalize()}'s method."
+        )
+    if a.design.categorical:
+        return (
+            f"The response had {len(a.design.classes):,} classes, and the reference "
+            f"was {a.design.classes[0]}. A column's coefficients were penalised "
+            "together, by their Euclidean length about their mean over all the "
+            "classes, so the fit does not depend on that choice."
         )
     if "var_power" in options:
         return f"The variance power was fixed at {options['var_power']:g}."

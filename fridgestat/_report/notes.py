@@ -159,7 +159,7 @@ def parted_note(
     design: Design, objective: Objective, record: FitRecord, view: View
 ) -> str:
     """Name the terms of which a fit by columns has selected only a part."""
-    slopes, grouping = record.estimate.params[1:], formula_terms(design)
+    slopes, grouping = record.effects, formula_terms(design)
     free = np.zeros(len(slopes), bool)
     free[objective.kept] = True
     free[list(design.indicators)] = True  # They are no part of a coding.
@@ -301,10 +301,11 @@ DOUBTFUL_WEIGHTS = Caution.of(
 def separated_places(design: Design, places: Ints) -> Caution:
     """Explain the parameters that run off, given their places in a fit's params."""
     note, advice = "Such an effect has no finite interval, and no valid p-value.", ""
-    if (places == 0).any():
+    slopes = design.columns_at(places) >= 0
+    if not slopes.all():
         note += " Nor has the intercept."
         advice = "If a factor's columns are all named, look at its reference level."
-    return _separation(design.labels(places[places > 0]), note, advice)
+    return _separation(design.in_brief(places[slopes]), note, advice)
 
 
 def replicate_steps(draws: Draws) -> str:
@@ -419,7 +420,7 @@ def subset_note(
     if record.recipe.is_extreme:
         return Advised.of(f"The selected subset is {status}.", advice)
     target = unit_names(design, objective, fit.target)
-    in_use = set(unit_names(design, objective, np.flatnonzero(fit.params[1:])))
+    in_use = set(unit_names(design, objective, np.flatnonzero(record.effects)))
     if left := [name for name in target if name not in in_use]:
         return Advised.of(
             f"At a larger lambda the fit would tend to {listed(target)}. That subset "

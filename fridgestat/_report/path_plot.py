@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fridgestat._core import Grouping
+from fridgestat._core import Grouping, effects
 from fridgestat._report import axes
 from fridgestat._report.lam_axis import LamAxis
 from fridgestat._tuning.recipe import Estimate, PathEstimate
@@ -42,7 +42,7 @@ def path_plot(
     if fit is not None:  # It comes first, so that it stands for its own λ.
         log_lams = np.append(fit.log_lam, log_lams)
         params = np.vstack([fit.params, params])
-    scaled = params[:, 1:] * (path.sd if standardized else 1.0)
+    scaled = effects(params, len(path.sd)) * (path.sd if standardized else 1.0)
     if hidden := controls.any() and not controls.all():
         scaled[:, controls] = 0.0
     sizes = np.abs(scaled).max(axis=0) if fit is None else np.abs(scaled[0])
@@ -75,7 +75,10 @@ def path_plot(
     ax.autoscale_view()
     names = [units.names[term] for term in units.term_of[named]]
     axis.draw(ax, _name_lines(ax, x[0], slopes[0], named, names, colours))
-    axes.caption(ax, "", "Standardised coefficient" if standardized else "Coefficient")
+    what = "standardised coefficient" if standardized else "coefficient"
+    if params.shape[1] > len(path.sd) + 1:
+        what = f"length of the classes' {what}s"
+    axes.caption(ax, "", what.capitalize())
     _explain(ax, len(named), len(ranked), fit is not None, first > 0, bool(hidden))
     return ax
 

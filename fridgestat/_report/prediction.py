@@ -57,7 +57,7 @@ def prediction_summary(
         lines.append(
             Caution("The training rows are too few for finite limits at this level.")
         )
-    body = Body("", list(frame.columns), rows, footer=footer)
+    body = Body("", list(map(str, frame.columns)), rows, footer=footer)
     lines += about_data.data_notes(design, view)
     return summarise(
         view, "Fridge Predictions", (left, right), body, frame, brief, lines

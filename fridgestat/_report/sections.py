@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from fridgestat._design.wording import counted
@@ -14,7 +13,12 @@ from fridgestat._report.document import Folded, Part
 from fridgestat._report.estimates import View, for_paper, scale_notes
 from fridgestat._report.formats import from_log, significant
 from fridgestat._report.inference import method_note
-from fridgestat._report.listing import listed_body, worth_listing
+from fridgestat._report.listing import (
+    listed_body,
+    n_unlisted,
+    whole_columns,
+    worth_listing,
+)
 from fridgestat._report.methods import Analysis
 from fridgestat._report.parts import Body, Caution, joined, without_advice
 from fridgestat._report.tuning import error_name
@@ -56,12 +60,13 @@ def _data_notes(a: Analysis) -> list[str]:
 def estimates(a: Analysis, frame: pd.DataFrame, places: Ints, view: View) -> list[Part]:
     """Lay out the main table. Its rows are those of the params at ``places``."""
     design, objective = a.design, a.objective
-    listed = worth_listing(design, objective, a.record, a.draws)[places]
+    listed = worth_listing(design, objective, a.record, a.draws, places)
     unlisted = "not selected"
     if "P(Holm)" in frame:
         listed |= frame["P(Holm)"].to_numpy() < ALPHA
         unlisted = f"neither selected nor with P(Holm) below {ALPHA:g}"
-    hidden = int(np.count_nonzero(~listed))
+    listed = whole_columns(design, places, listed)
+    hidden = n_unlisted(design, places, listed)
     footer = f"Not listed: {counted(hidden, 'column')}, {unlisted}." * bool(hidden)
 
     def body(details: bool) -> Body:
@@ -149,5 +154,8 @@ def performance(a: Analysis, scores: pd.DataFrame) -> Body:
         legend.insert(0, f"Quote 'test', which is on {counted(a.n_test, 'test row')}.")
     elif "corrected" in scores:
         legend.insert(0, "Quote 'corrected'.")
-    legend.append("A calibration slope below 1 means that predictions are too extreme.")
+    if "calibration_slope" in scores.index:
+        legend.append(
+            "A calibration slope below 1 means that predictions are too extreme."
+        )
     return Body("", list(scores.columns), rows, footer=" ".join(legend))

@@ -17,6 +17,8 @@ def as_csv(frame: pd.DataFrame) -> str:
         " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
         for name in frame.columns
     ]
+    if isinstance(frame.index, pd.MultiIndex):
+        frame = frame.set_axis([", ".join(map(str, key)) for key in frame.index])
     rows = [[frame.index.name or "", *headings], *frame.itertuples(name=None)]
     return "".join(",".join(map(_field, row)) + "\n" for row in rows)
 

@@ -12,7 +12,12 @@ from fridgestat._inference.bootstrap import Draws
 from fridgestat._report import about_data, notes, tuning
 from fridgestat._report.estimates import View, in_view, scale_notes
 from fridgestat._report.formats import column_format, digits, rounded
-from fridgestat._report.listing import listed_body, terms_together, worth_listing
+from fridgestat._report.listing import (
+    listed_body,
+    n_unlisted,
+    terms_together,
+    worth_listing,
+)
 from fridgestat._report.parts import Advised, Caution, joined
 from fridgestat._report.summary import Body, Fact, Summary, summarise
 from fridgestat._tuning.cv import CRITERIA
@@ -37,10 +42,10 @@ def fit_summary(
     rest on one row.
     """
     draws, interval = bootstrap or (None, "")
-    together = terms_together(design.order, objective)
+    together = terms_together(design, objective, design.order)
     places, frame = design.order[together], in_view(frame.iloc[together], view)
-    listed, footer = worth_listing(design, objective, record, draws)[places], ""
-    if hidden := int(np.count_nonzero(~listed)):
+    listed, footer = worth_listing(design, objective, record, draws, places), ""
+    if hidden := n_unlisted(design, places, listed):
         footer = f"Not listed: {counted(hidden, 'column')} with coefficient 0."
         if "selected" in frame and (most := frame["selected"][~listed].max()) > 0:
             footer += (
@@ -52,7 +57,7 @@ def fit_summary(
             Caution.naming(
                 "Selected on the strength of one row, which holds nearly all the "
                 "column's variation: ",
-                design.labels(lone + 1),
+                [design.slopes[j] for j in lone],
                 ".",
                 "Check that row, or merge a rare level with another.",
             )
@@ -136,6 +141,8 @@ def fit_facts(
     right = [("No. Observations", f"{design.n_counted:,}")]
     if (survival := measures.survival) is not None:
         right.append(("No. Events", f"{survival.n_events:,}"))
+    if design.categorical:
+        right.append(("No. Classes", f"{len(design.classes):,}"))
     right += selection_facts(design, objective, record) + _quality(
         design, objective, record
     )
@@ -151,7 +158,7 @@ def fit_facts(
 def selection_facts(
     design: Design, objective: Objective, record: FitRecord
 ) -> list[Fact]:
-    slopes = record.estimate.params[1:]
+    slopes = record.effects
     columns = f"{np.count_nonzero(slopes):,} of {len(design.slopes):,}"
     if objective.grouping is None:
         return [("Selected", columns)]

@@ -146,12 +146,20 @@ def _check_consistency(contents: Contents) -> None:
         events = np.isin(response_of(contents.numbers), (0, 1))
         if rows is None or rows.stop is None or not events.all():
             raise ValueError("The survival times are damaged.")
+    family = objective.family
+    if family.categorical or design.categorical:
+        known = family.categorical and len(design.classes) == family.n_classes > 1
+        y = 0 if contents.numbers is None else response_of(contents.numbers)
+        offset = rows is not None and rows.offset is not None
+        if offset or not (known and np.isin(y, range(family.n_classes)).all()):
+            raise ValueError("The classes are damaged.")
+    width = (p + 1) * family.n_predictors
     if fit := getattr(contents.values[0], "estimate", None):
-        expected.append((fit.params, (p + 1,)))
+        expected.append((fit.params, (width,)))
     for value in contents.values:
         params = getattr(value, "params", None)
         if isinstance(params, np.ndarray) and params.ndim == 2:
-            expected.append((params, (len(params), p + 1)))
+            expected.append((params, (len(params), width)))
     fitting = all(array is None or array.shape == shape for array, shape in expected)
     if not fitting or sum(block.width for block in design.blocks) != p:
         raise ValueError("The arrays do not fit the design.")

@@ -120,6 +120,7 @@ RECORDS = {
         "empty_columns = empty: sequence?",
         "n_buckets: whole?",
         "n_tables: whole?",
+        "categorical: flag?",
         "fills_gaps: flag?",
         "medians: dict?",
         "filled: dict?",

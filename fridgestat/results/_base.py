@@ -75,7 +75,10 @@ class Results:
         exposure: Any = None,
         strata: Any = None,
     ) -> tuple[Floats, pd.Index]:
-        """Predict with each row of ``params``: the result has a column for each."""
+        """Predict with each row of ``params``: the result has a column for each.
+
+        With classes, it has a third axis for those.
+        """
         check.choice("which", which, ("mean", "linear"))
         check.choice("unseen", unseen, ("raise", "nan", "average"))
         inputs = self._inputs
@@ -97,7 +100,23 @@ class Results:
             role = "offset" if exposure is None else "exposure"
             raise ValueError(f"{role} is that of new rows, so it needs data too.")
         family = inputs.objective.family
-        return (family.mean(eta) if which == "mean" else eta), index
+        if which == "mean":
+            return family.mean(eta), index
+        return (np.insert(eta, 0, 0.0, axis=2) if family.categorical else eta), index
+
+    def _by_class(self, values: Floats, index: pd.Index) -> Any:
+        """Label a value for each row, or one for each row and class."""
+        if values.ndim == 1:
+            return pd.Series(values, index)
+        design = self._inputs.design
+        classes = pd.Index(design.classes, name=design.response.name)
+        return pd.DataFrame(values, index, classes)
+
+    def _for_params(self, by_column: pd.Series) -> pd.Series:
+        """Give each parameter its column's value, or NaN if that has none."""
+        design = self._inputs.design
+        index = design.index(design.order)
+        return by_column.reindex(index.get_level_values(-1)).set_axis(index)
 
     def _intercepts(self, params: Floats) -> Floats:
         """Return those of the absorbed strata, with a column for each fit."""
@@ -150,7 +169,8 @@ class Results:
         """Leave a kept factor of many levels out of a plot, unless that is all."""
         design = self._inputs.design
         controls = np.flatnonzero(control_columns(design, self._inputs.objective))
-        others = values.drop(design.labels(controls + 1), errors="ignore")
+        names = [design.slopes[j] for j in controls]
+        others = values[~values.index.get_level_values(-1).isin(names)]
         return others if len(others) else values
 
     def _new(self, kind: str, *values: Any) -> Any:

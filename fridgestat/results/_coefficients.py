@@ -10,7 +10,7 @@ import pandas as pd
 
 from fridgestat import _options as check
 from fridgestat._design.lookup import Lookup
-from fridgestat._design.wording import listing
+from fridgestat._design.wording import listing, row_label
 from fridgestat._inference.debias import Debiased
 from fridgestat._inference.selective import Selective
 from fridgestat._report import plots
@@ -115,8 +115,10 @@ class Coefficients(Results, ABC):
         """
         view = self._plot_view(standardized, exponentiate)
         frame, title = self._estimates(view.standardized, alpha), ""
+        frame.index = frame.index.map(row_label)
         if columns is None:
-            strength = self._without_controls(-self.pvalues[self._places > 0])
+            strength = self._without_controls(-self.pvalues[self._columns >= 0])
+            strength.index = strength.index.map(row_label)
             names, title = most_notable(strength, "with the smallest p-values")
         else:
             names = [self._names[k] for k in self._find(columns, "columns")]
@@ -147,15 +149,20 @@ class Coefficients(Results, ABC):
         return self._inference.places
 
     @property
+    def _columns(self) -> Ints:
+        """The column of each place, or -1 for an intercept."""
+        return self._inputs.design.columns_at(self._places)
+
+    @property
     def _names(self) -> list[str]:
         return self._inputs.design.labels(self._places)
 
     def _labelled(self, values: Floats) -> pd.Series:
-        return pd.Series(values, self._names, copy=True)
+        return pd.Series(values, self._inputs.design.index(self._places), copy=True)
 
     def _standardize(self, values: Any) -> Any:
-        slopes = self._places > 0
-        sd = self._record.measures.sd[self._places[slopes] - 1]
+        slopes = self._columns >= 0
+        sd = self._record.measures.sd[self._columns[slopes]]
         return values[slopes].mul(sd, axis=0)
 
     def _estimates(self, standardized: bool, alpha: float) -> pd.DataFrame:
@@ -176,6 +183,6 @@ class Coefficients(Results, ABC):
         places = Lookup(design).params(names, option)
         found: Ints = pd.Index(self._places).get_indexer(places)
         if (found < 0).any():
-            absent = listing(design.labels(places[found < 0]))
+            absent = listing(design.in_brief(places[found < 0]))
             raise ValueError(f"{self._ABSENT} {absent}.")
         return found

@@ -32,7 +32,11 @@ class Fitted(Results):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients in the data's own units."""
+        """The coefficients in the data's own units.
+
+        A multinomial fit's are contrasts with the first class, indexed by (class,
+        column). ``params.unstack(0)`` has the layout of statsmodels' ``MNLogit``.
+        """
         return self._labelled(self._record.estimate.params)
 
     @property
@@ -44,7 +48,7 @@ class Fitted(Results):
     def selected(self) -> list[str]:
         """The names of the non-zero slopes."""
         names = self._inputs.design.slopes
-        return [names[j] for j in np.flatnonzero(self._record.estimate.params[1:])]
+        return [names[j] for j in np.flatnonzero(self._record.effects)]
 
     @property
     def selected_terms(self) -> list[str]:
@@ -53,7 +57,7 @@ class Fitted(Results):
         With ``terms``, an interaction brings its margins with it.
         """
         inputs = self._inputs
-        used = inputs.terms_in_use(self._record.estimate.params[1:])
+        used = inputs.terms_in_use(self._record.effects)
         return [inputs.grouping.names[t] for t in np.flatnonzero(used)]
 
     @property
@@ -152,7 +156,8 @@ class Fitted(Results):
             self.predict(which="linear"),
             self._record.family(self._inputs.objective),
         )
-        return pd.Series(kind(self._inputs.sample, family, eta.to_numpy()), eta.index)
+        values = eta.to_numpy()[:, 1:] if family.categorical else eta.to_numpy()
+        return self._by_class(kind(self._inputs.sample, family, values), eta.index)
 
     @property
     def ssr(self) -> float:
@@ -220,14 +225,17 @@ class Fitted(Results):
     @property
     def df_model(self) -> int:
         """The number of non-zero slopes, with no allowance for selecting them."""
-        return len(self.selected)
+        return len(self.selected) * self._inputs.objective.family.n_predictors
 
     @property
     def df_resid(self) -> int:
         """`nobs` minus `df_model`, and minus 1 for each intercept, a stratum's too."""
         if (own := self._record.measures.intercepts) is not None:
             return self.nobs - self.df_model - int(np.isfinite(own[:-1]).sum())
-        return self.nobs - self.df_model - (self._inputs.design.intercept is not None)
+        design = self._inputs.design
+        return (
+            self.nobs - self.df_model - int(np.sum(design.columns_at(design.order) < 0))
+        )
 
     def predict(
         self,
@@ -265,6 +273,7 @@ class Fitted(Results):
         -------
         Series
             Under the index of ``data``. For a Dask frame it is a lazy Dask Series.
+            A multinomial fit gives a DataFrame, with a column for each class.
         """
         if is_dask(data) and strata is not None:
             raise TypeError("With a Dask frame, strata are the model's own columns.")
@@ -276,7 +285,7 @@ class Fitted(Results):
         values, index = self._predict(
             params, data, which, offset, unseen, exposure, strata
         )
-        return pd.Series(values[:, 0], index)
+        return self._by_class(values[:, 0], index)
 
     def predict_survival(
         self,
@@ -345,7 +354,8 @@ class Fitted(Results):
             ``auc`` and ``brier`` for a binomial; ``mse``, ``mae`` and ``deviance`` for
             counts; ``deviance`` and Harrell's ``concordance`` for a Cox fit. Then
             ``calibration_slope``, the response's slope on the linear
-            predictor, which is below 1 if predictions are too extreme.
+            predictor, which is below 1 if predictions are too extreme. A multinomial
+            fit has ``deviance``, ``brier`` (summed over the classes) and ``accuracy``.
         """
         params = self._record.estimate.params
         if data is None:
@@ -378,11 +388,12 @@ class Fitted(Results):
 
     def _labelled(self, values: Floats) -> pd.Series:
         design = self._inputs.design
-        return pd.Series(values[design.order], design.names)
+        return pd.Series(values[design.order], design.index(design.order))
 
     def _standardize(self, params: Floats) -> Floats:
         """Rescale one fit, or a row for each of many, by the whole sample's SDs."""
         measures = self._record.measures
-        scaled = params * np.append(1.0, measures.sd)
-        scaled[..., 0] += params[..., 1:] @ measures.mean
-        return scaled
+        each = params.reshape(-1, len(measures.sd) + 1)
+        scaled = each * np.append(1.0, measures.sd)
+        scaled[:, 0] += each[:, 1:] @ measures.mean
+        return scaled.reshape(params.shape)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
+from fridgestat._core import FAMILIES
 from fridgestat._inference.calibration import Observed, grouped
 from fridgestat._parallel import single_threaded_blas
 from fridgestat._report import axes, diagnostic_plots, plots
@@ -39,7 +40,7 @@ class Plotted(Fitted):
         """Draw what was observed against what the fit predicts, in groups of rows.
 
         There are up to ten groups, of equal weight. Their 95% intervals take the rows
-        to be independent.
+        to be independent. A multinomial fit's classes are drawn together.
 
         Parameters
         ----------
@@ -177,6 +178,10 @@ def _calibration(
         weights = np.where(complete_rows([made]), made.weights, 0.0)
         y, follow_up, predicted = made.y, made.follow_up, family.mean(made.eta[:, 0])
     quantity = "probability" if family.successes else name
+    if family.categorical:  # Each class of each row is a yes or a no.
+        y, weights = family.observed(y).ravel(), weights.repeat(family.n_classes)
+        predicted, quantity = predicted.ravel(), "probability of a class"
+        family = FAMILIES["binomial"]
     if time is not None:
         subjects = {option: test[option] for option in ("offset", "strata", "unseen")}
         predicted = 1 - fit.predict_survival(data, [time], **subjects).to_numpy()[:, 0]
@@ -206,12 +211,13 @@ def _residuals(fit: Fitted, name: str, ax: Any) -> Any:
         fitted, values = fit.fittedvalues, fit.resid_pearson
         plain = family.least_squares and (sample.weights is None or sample.sampling)
         labels = (
-            f"Fitted {'probability' if family.successes else name}",
+            f"Fitted {'probability' if family.has_classes else name}",
             "Residual" if plain else "Pearson residual",
         )
-    x, y = fitted.to_numpy()[used], values.to_numpy()[used]
+    x, y = fitted.to_numpy()[used].ravel(), values.to_numpy()[used].ravel()
     # A Pearson residual already allows for its row's precision.
     weights = (_weights(fit) if sample.sampling else sample.counts)[used]
+    weights = weights.repeat(len(x) // len(used))  # For each class.
     groups = grouped(x, Observed(y, weights, not sample.sampling), None)
     return diagnostic_plots.residuals(groups, x, y, *labels, ax)
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.discrete import discrete_model as discrete
 from statsmodels.duration import hazard_regression as ph
 from statsmodels.genmod import families
 from statsmodels.genmod import generalized_linear_model as glm
@@ -35,6 +37,7 @@ from fridgestat._types import CovType, Floats, Ints
 from fridgestat.exceptions import DataError
 from fridgestat.results._refit_results import (
     SelectedGLMResults,
+    SelectedMultinomialResults,
     SelectedOLSResults,
     SelectedPHRegResults,
     SelectedWLSResults,
@@ -47,6 +50,10 @@ _FREQUENCIES = (
 _STRATA = (
     "\nThe data are centred within strata, and the table allows for their intercepts.\n"
     "R-squared, the F test and the fitted values are those within the strata."
+)
+_CLASS_WEIGHTS = (
+    "\nThe table allows for the weights. statsmodels' own likelihood, pseudo\n"
+    "R-squared and marginal effects ignore them."
 )
 _WEIGHTS = (
     "\nThe table allows for the weights. statsmodels' own likelihood, residuals and\n"
@@ -76,6 +83,8 @@ def refit(
     if maximum is not None:
         if sample.family.survival:
             return _hazards(design, sample, index, selected, cov_type, maximum)
+        if sample.family.categorical:
+            return _classes(design, sample, index, selected, cov_type, maximum)
         objective = replace(sample.objective, family_options=maximum.family.options)
         sample = replace(sample, objective=objective)
     columns = _columns(design, sample, rows, index[rows], selected)
@@ -214,6 +223,39 @@ def _glm(
     for name in ("method", "mle_settings", "fit_history", "converged"):
         setattr(results, name, getattr(fit, name))
     return results
+
+
+def _classes(
+    design: Design,
+    sample: Sample,
+    index: pd.Index,
+    selected: Ints,
+    cov_type: CovType | None,
+    maximum: Maximum,
+) -> Any:
+    """Give MNLogit our own fit, since it takes no weights."""
+    rows = np.flatnonzero(sample.counts)
+    exog = _columns(design, sample, rows, index[rows], selected).exog
+    classes = pd.Categorical.from_codes(sample.y[rows].astype(int), design.classes)
+    model = discrete.MNLogit(
+        pd.Series(classes, index[rows], name=design.response.name),
+        exog,
+        check_rank=False,
+    )
+    names = [design.intercept] * sample.intercept + [design.slopes[j] for j in selected]
+    places = np.arange(len(maximum.slopes)).reshape(-1, len(names))
+    places = places[:, pd.Index(names).get_indexer(exog.columns)]
+    covariance = maximum.covariance[np.ix_(places.ravel(), places.ravel())]
+    fit = LikelihoodModelResults(model, maximum.slopes[places].T, covariance)
+    fit.mle_retvals = {"converged": maximum.converged}
+    fit.cov_type, fit.cov_kwds = cov_type or usual_cov_type(sample), {}
+    model.df_model = float(len(places) * (len(names) - 1))
+    model.df_resid = float(sample.counts.sum() - places.size)
+    results = SelectedMultinomialResults(model, fit)
+    if design.weighting is not None:
+        results.caveat += _CLASS_WEIGHTS
+    results._describe(design, selected)
+    return discrete.MultinomialResultsWrapper(results)
 
 
 def _hazards(

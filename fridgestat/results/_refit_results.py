@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.discrete import discrete_model as discrete
 from statsmodels.duration import hazard_regression as ph
 from statsmodels.genmod import generalized_linear_model as glm
 from statsmodels.iolib import summary, summary2
@@ -125,6 +126,10 @@ class SelectedWLSResults(Selected, lm.RegressionResults):  # type: ignore[misc]
 
 
 class SelectedGLMResults(Selected, glm.GLMResults):  # type: ignore[misc]
+    pass
+
+
+class SelectedMultinomialResults(Selected, discrete.MultinomialResults):  # type: ignore[misc]
     pass
 
 

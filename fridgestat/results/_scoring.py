@@ -74,7 +74,7 @@ def predictions(
         follow_up = FollowUp(observed.stop, observed.start, codes)
     what = f"{len(params) - 1:,} replicates" if len(params) > 1 else "a fit"
     require_memory(
-        3 * len(y) * len(params),
+        3 * len(y) * len(params) * family.n_predictors,
         f"Scoring {what} on {len(y):,} rows",
         "Use fewer test rows.",
     )
@@ -87,7 +87,10 @@ def predictions(
 
 def complete_rows(every: Sequence[Predictions]) -> Bools:
     """Find the rows that every fit and replicate can score, and warn of the rest."""
-    gaps = [np.isnan(one.eta.sum(axis=1) + one.y + one.weights) for one in every]
+    gaps = [
+        np.isnan(one.eta.sum(axis=tuple(range(1, one.eta.ndim))) + one.y + one.weights)
+        for one in every
+    ]
     complete: Bools = ~np.logical_or.reduce(gaps)
     if complete.all():
         return complete

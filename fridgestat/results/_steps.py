@@ -93,10 +93,10 @@ def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
             'debias(cov_type="CR2").'
         )
     sample = inputs.sample
-    selected = np.flatnonzero(record.estimate.params[1:])
+    selected = np.flatnonzero(record.effects)
     cov_type = check.cov_type(cov_type, inputs.design, sample.family)
     whole = None
-    if sample.family.pooled:
+    if sample.family.pooled or sample.family.categorical:
         with single_threaded_blas():
             whole = maximum_likelihood(sample, selected, cov_type)
     results = refit(inputs.design, sample, inputs.index, selected, cov_type, whole)
@@ -107,13 +107,15 @@ def refitted(inputs: Inputs, record: FitRecord, cov_type: Any) -> Any:
             sample.family.variance(np.asarray(results.fittedvalues)).min() < _CERTAIN
         )
     if doubtful:
-        _warn_of_separation(inputs, record, separating_together(sample, selected) + 1)
+        separating = separating_together(sample, selected)
+        _warn_of_separation(inputs, record, sample.places(separating))
     return results
 
 
 def _warn_of_separation(inputs: Inputs, record: FitRecord, places: Ints) -> None:
     """Warn of parameters that run off, unless the fit has already."""
-    if not np.isin(places[places > 0] - 1, record.separating).all():
+    columns = inputs.design.columns_at(places)
+    if not np.isin(columns[columns >= 0], record.separating).all():
         _warn(notes.separated_places(inputs.design, places), SeparationWarning)
 
 
@@ -252,5 +254,4 @@ def lazy_predictions(fit: Any, data: Any, **options: Any) -> Any:
     # Workers need neither the training rows nor any replicates.
     model = fit._model._of(replace(fit._inputs, rows=None, numbers=None))
     predict = partial(Results._CLASSES["fit"](model, fit._record).predict, **options)
-    predict(data._meta)  # So that a missing column is refused at once.
     return map_rows(data, predict)

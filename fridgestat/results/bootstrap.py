@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
+from fridgestat._core import FAMILIES, effects
 from fridgestat._design.lookup import Lookup
 from fridgestat._design.new_rows import NewRows
 from fridgestat._inference.bootstrap import Draws
@@ -48,7 +49,8 @@ class BootstrapResults(FridgeResults):
         """The coefficients of each replicate that succeeded, under its number."""
         design = self._inputs.design
         index = pd.Index(self._draws.numbers, name="replicate")
-        return pd.DataFrame(self._draws.params[:, design.order], index, design.names)
+        columns = design.index(design.order)
+        return pd.DataFrame(self._draws.params[:, design.order], index, columns)
 
     @property
     def bse(self) -> pd.Series:
@@ -68,13 +70,15 @@ class BootstrapResults(FridgeResults):
     @property
     def selection_frequency(self) -> pd.Series:
         """The share of the replicates in which each slope is not zero."""
-        shares = np.sign(np.abs(self._usable_draws[:, 1:])).mean(axis=0)
+        shares = np.sign(np.abs(self._effects(self._usable_draws))).mean(axis=0)
         return pd.Series(shares, list(self._inputs.design.slopes))
 
     @property
     def term_frequency(self) -> pd.Series:
         """The share of the replicates that have each term in `selected_terms`."""
-        shares = self._inputs.terms_in_use(self._usable_draws[:, 1:]).mean(axis=0)
+        shares = self._inputs.terms_in_use(self._effects(self._usable_draws)).mean(
+            axis=0
+        )
         enough = len(self._draws.numbers) > 1
         return pd.Series(
             shares if enough else np.nan, list(self._inputs.grouping.names)
@@ -87,7 +91,7 @@ class BootstrapResults(FridgeResults):
         A label is a tuple of names, as in `selected` or, by terms, `selected_terms`.
         """
         units = self._inputs.units
-        used = units.in_use(self._draws.params[:, 1:], with_margins=True)
+        used = units.in_use(self._effects(self._draws.params), with_margins=True)
         counts = Counter(tuple(np.array(units.names, object)[row]) for row in used)
         ranked = dict(counts.most_common())
         index = pd.Index(list(ranked), object, name="selected", tupleize_cols=False)
@@ -100,7 +104,7 @@ class BootstrapResults(FridgeResults):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the coefficients over the replicates."""
-        names = self._inputs.design.names
+        names = self.params.index
         require_memory(
             2 * len(names) ** 2,
             f"The covariance of {len(names):,} coefficients",
@@ -167,7 +171,8 @@ class BootstrapResults(FridgeResults):
         -------
         DataFrame
             ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``, as in
-            statsmodels' ``summary_frame``.
+            statsmodels' ``summary_frame``. A multinomial fit has a row for each row
+            and class.
         """
         check.choice("which", which, ("mean", "linear"))
         params = np.vstack([self._record.estimate.params, self._usable_draws])
@@ -180,9 +185,15 @@ class BootstrapResults(FridgeResults):
             noise = Stream(self._draws.seed).generator().normal(size=len(params) - 1)
             eta[:, 1:] += np.outer(np.sqrt(self.scale * variances), noise)
         eta[:, np.isnan(params[:, 0])] = np.nan
-        mean: Any = (
-            self._inputs.objective.family.mean if which == "mean" else np.asarray
-        )
+        family = self._inputs.objective.family
+        if family.categorical:
+            if which == "mean":  # Each class's log odds against all the others.
+                eta, family = _against_the_rest(eta), FAMILIES["binomial"]
+            index = _with_level(
+                index, self._inputs.design.classes, self.model.endog_names
+            )
+            eta = eta.swapaxes(1, 2).reshape(len(index), len(params))
+        mean: Any = family.mean if which == "mean" else np.asarray
         estimate, draws = eta[:, 0], eta[:, 1:].T
         lower, upper = mean(_limits(method, estimate, draws, alpha))
         frame = pd.DataFrame({"mean": mean(estimate)}, index)
@@ -249,12 +260,7 @@ class BootstrapResults(FridgeResults):
             curves=replicate_curves(sample, draws, eta[:, 1:], codes, at),
             alpha=alpha,
         )
-        subjects = fitted.index.repeat(len(at))
-        levels = map(subjects.get_level_values, range(subjects.nlevels))
-        index = pd.MultiIndex.from_arrays(
-            [*levels, np.tile(fitted.columns, len(fitted))],
-            names=[*fitted.index.names, "time"],
-        )
+        index = _with_level(fitted.index, fitted.columns, "time")
         return pd.DataFrame({"lower": lower.ravel(), "upper": upper.ravel()}, index)
 
     def evaluate(
@@ -361,7 +367,7 @@ class BootstrapResults(FridgeResults):
         view = self._view(standardized, exponentiate, details, title, digits, notes)
         shown = self._shown_with(labels)
         frame = shown._table(standardized, alpha, method)
-        frame["selected"] = shown.selection_frequency
+        frame["selected"] = shown._for_params(shown.selection_frequency)
         return shown._summary(frame, view, (self._draws, method))
 
     def plot(
@@ -426,6 +432,9 @@ class BootstrapResults(FridgeResults):
         params = self._draws.params
         return params if len(params) > 1 else np.full((2, params.shape[1]), np.nan)
 
+    def _effects(self, params: Floats) -> Floats:
+        return effects(params, len(self._inputs.design.slopes))
+
     def _table(
         self, standardized: bool, alpha: float, method: Interval
     ) -> pd.DataFrame:
@@ -441,6 +450,20 @@ class BootstrapResults(FridgeResults):
         if check.flag("standardized", standardized):
             return self._standardize(params), self._standardize(draws)
         return params, draws
+
+
+def _with_level(index: pd.Index, values: Any, name: str) -> pd.MultiIndex:
+    """Repeat each label for each of some values, which become a last level."""
+    rows = index.repeat(len(values))
+    levels = map(rows.get_level_values, range(rows.nlevels))
+    last = pd.Index(values)[np.tile(np.arange(len(values)), len(index))]
+    return pd.MultiIndex.from_arrays([*levels, last], names=[*index.names, name])
+
+
+def _against_the_rest(logits: Floats) -> Floats:
+    others = (np.delete(logits, k, axis=2) for k in range(logits.shape[2]))
+    with np.errstate(invalid="ignore"):
+        return logits - np.dstack([np.logaddexp.reduce(own, axis=2) for own in others])
 
 
 def _limits(method: Interval, estimate: Floats, draws: Floats, alpha: float) -> Floats:

@@ -128,9 +128,9 @@ class DebiasedResults(Coefficients):
         """
         check.choice("method", method, _ADJUSTMENTS)
         if method == "westfall-young":
-            observed = self.tvalues.abs().where(self._places > 0).to_numpy()
+            observed = self.tvalues.abs().where(self._columns >= 0).to_numpy()
             return self._labelled(self._bootstrapped(repr(method)).step_down(observed))
-        pvalues = self.pvalues.where(self._places > 0)
+        pvalues = self.pvalues.where(self._columns >= 0)
         if method == "holm":  # statsmodels' collects garbage, which slows a summary.
             rising = pvalues.dropna().sort_values()
             steps = rising * np.arange(len(rising), 0, -1)
@@ -219,7 +219,8 @@ class DebiasedResults(Coefficients):
             f"The covariance of {len(names):,} coefficients",
             "Name fewer columns in debias().",
         )
-        return pd.DataFrame(root @ root.T, names, names)
+        index = self.params.index
+        return pd.DataFrame(root @ root.T, index, index)
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses one by one.
@@ -308,7 +309,7 @@ class DebiasedResults(Coefficients):
         """
         grouping = self._inputs.grouping
         separating = grouping.term_of[
-            self._places[self._separating & (self._places > 0)] - 1
+            self._columns[self._separating & (self._columns >= 0)]
         ]
         terms, rows = [], []
         with self._tests() as wald:

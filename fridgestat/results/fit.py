@@ -74,7 +74,7 @@ class FridgeResults(Plotted):
         intervals = _steps.prediction_intervals(
             self, self._record, data, weights, offset, strata, unseen, stream, runner
         )
-        return self._new("prediction", mean.index, mean.to_numpy(), intervals)
+        return self._new("prediction", mean.index, mean.to_numpy().ravel(), intervals)
 
     def refit(self, cov_type: CovType | None = None) -> Any:
         """Fit the selected columns without a penalty, in statsmodels.
@@ -91,9 +91,10 @@ class FridgeResults(Plotted):
 
         Returns
         -------
-        RegressionResultsWrapper, GLMResultsWrapper or PHRegResults
-            From OLS, WLS, GLM or PHReg, on the rows of weight above 0. A Gaussian
-            offset is taken out of the response. An estimated α is estimated again.
+        RegressionResultsWrapper, GLMResultsWrapper, PHRegResults or the like
+            From OLS, WLS, GLM, PHReg or MNLogit, on the rows of weight above 0. A
+            Gaussian offset is taken out of the response. An estimated α is estimated
+            again.
         """
         results = _steps.refitted(self._inputs, self._record, cov_type)
         self._question_weights()
@@ -159,7 +160,8 @@ class FridgeResults(Plotted):
             unequal variances and any ``groups``, and gives each coefficient its own
             degrees of freedom. The others are statsmodels'. By default CR2, with two
             exceptions if there are no groups: with a nodewise penalty, and for a
-            binomial or Cox fit without sampling weights, they are as for `refit`.
+            binomial, multinomial or Cox fit without sampling weights, they are as for
+            `refit`.
         nodewise : float, optional
             The penalty of the Lasso of each column on the others, relative to its
             residuals' size. Less gives wider intervals with less bias, and 0 gives
@@ -254,7 +256,7 @@ class FridgeResults(Plotted):
         params = shown.params_standardized if view.standardized else shown.params
         frame = params.to_frame("coef")
         if view.details and self.tms and self.log_lam < np.inf:
-            frame["penalty share"] = shown.penalty_weights
+            frame["penalty share"] = shown._for_params(shown.penalty_weights)
         return shown._summary(frame, view)
 
     def report(
@@ -300,12 +302,12 @@ class FridgeResults(Plotted):
 
     def _summary(self, frame: pd.DataFrame, view: View, draws: Any = None) -> Summary:
         design, objective = self._inputs.design, self._inputs.objective
-        lone = np.flatnonzero(self._record.estimate.params[1:])
+        lone = np.flatnonzero(self._record.effects)
         known = self._inputs.rows is not None
         lone = on_one_row(self._inputs.sample, lone) if known else lone[:0]
         return fit_summary(design, objective, self._record, frame, view, draws, lone)
 
     def __repr__(self) -> str:
         response = self._inputs.design.response.name
-        what = f"{response}, TMS {self.tms}, {self.df_model} selected"
+        what = f"{response}, TMS {self.tms}, {len(self.selected)} selected"
         return f"<{type(self).__name__}: {what}>"

@@ -39,7 +39,8 @@ class FridgePath(Results):
     def params(self) -> pd.DataFrame:
         """The coefficients in the data's own units, a row for each λ."""
         design = self._inputs.design
-        return pd.DataFrame(self._path.params[:, design.order], columns=design.names)
+        columns = design.index(design.order)
+        return pd.DataFrame(self._path.params[:, design.order], columns=columns)
 
     @property
     def converged(self) -> Bools:
@@ -70,12 +71,17 @@ class FridgePath(Results):
         Returns
         -------
         DataFrame
-            A row for each row of ``data``, and a column for each λ.
+            A row for each row of ``data``, and a column for each λ, or each λ and
+            class.
         """
+        values, index = self._predict(
+            self._path.params, data, which, offset, unseen, strata=strata
+        )
+        columns = None
+        if classes := self._inputs.design.classes:
+            columns = pd.MultiIndex.from_product([range(values.shape[1]), classes])
         return pd.DataFrame(
-            *self._predict(
-                self._path.params, data, which, offset, unseen, strata=strata
-            )
+            values.reshape(len(index), np.prod(values.shape[1:])), index, columns
         )
 
     def plot(

@@ -21,7 +21,9 @@ class PredictionResults(Results):
     def predicted_mean(self) -> pd.Series:
         """What `FridgeResults.predict` gives."""
         index, mean, _ = self._values
-        return pd.Series(mean, index.copy(deep=True), copy=True)
+        if classes := self._inputs.design.classes:
+            mean = mean.reshape(len(index), len(classes))
+        return self._by_class(mean.copy(), index.copy(deep=True))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions, with a Gaussian fit's intervals for new responses.
@@ -35,10 +37,13 @@ class PredictionResults(Results):
         Returns
         -------
         DataFrame
-            ``mean`` and, for a Gaussian fit, ``obs_ci_lower`` and ``obs_ci_upper``.
+            ``mean`` and, for a Gaussian fit, ``obs_ci_lower`` and ``obs_ci_upper``. A
+            multinomial fit has each class's probability.
         """
         alpha = check.fraction("alpha", alpha)
-        frame = self.predicted_mean.to_frame("mean")
+        if isinstance(mean := self.predicted_mean, pd.DataFrame):
+            return mean
+        frame = mean.to_frame("mean")
         if self._conformal is not None:
             frame["obs_ci_lower"], frame["obs_ci_upper"] = self._conformal.limits(alpha)
         return frame

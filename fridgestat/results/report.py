@@ -217,7 +217,7 @@ def compose(steps: Steps, labels: Labels, time: float | None) -> Report:
     )
     view, together = (
         View(ratio=objective.family.ratio),
-        terms_together(design.order, objective),
+        terms_together(design, objective, design.order),
     )
     frame = _table(fit, boot, tests, view).iloc[together]
     paragraph = methods(analysis)
@@ -262,7 +262,7 @@ def _keeps_strata_whole(inputs: Inputs) -> bool:
 def _table(fit: Any, boot: Any, tests: Any, view: View) -> pd.DataFrame:
     frame = fit.params.to_frame("coef")
     if boot is not None:
-        frame["selected"] = boot.selection_frequency
+        frame["selected"] = boot._for_params(boot.selection_frequency)
     if tests is not None:
         adjusts = hasattr(tests, "pvalues_adjusted")
         if adjusts:
@@ -289,9 +289,9 @@ def _cautions(steps: Steps, fit: Any, tests: Any) -> list[Caution]:
 
 
 def _forest(tests: Any, view: View) -> list[Figure]:
-    if tests is None or not tests._places.any():
+    if tests is None or (tests._columns < 0).all():
         return []
-    count = len(tests._without_controls(tests.params[tests._places > 0]))
+    count = len(tests._without_controls(tests.params[tests._columns >= 0]))
     draw = partial(tests.plot, standardized=True, exponentiate=bool(view.ratio))
     caption = (
         "The intervals to quote, drawn per standard deviation of each column so that "

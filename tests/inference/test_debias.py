@@ -14,7 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 from statsmodels.stats.multitest import multipletests
 
 from fridgestat import DataError, Fridge, SeparationWarning, load
-from fridgestat._inference import debias
+from fridgestat._inference import estimator
 from tests import designs
 
 COV_TYPES = ["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"]
@@ -96,7 +96,7 @@ def without_controls(columns, j):
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 @pytest.mark.parametrize("shape", [(60, 20), (50, 70)])
 def test_the_formula_with_an_independent_lasso(family, shape, monkeypatch):
-    monkeypatch.setattr(debias, "relaxed", lambda model: model)  # It has its own test.
+    monkeypatch.setattr(estimator, "relaxed", lambda model: model)  # Tested apart.
     (y, x), labels = designs.of_family(family, *shape), np.arange(shape[0]) % 4
     fit = Fridge(y, x, family=family).fit(1, [0.1], folds=labels)
     ours, mu = fit.debias(["x2", "x20"], nodewise=0.25), fit.fittedvalues.to_numpy()

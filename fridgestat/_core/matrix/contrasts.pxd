@@ -12,6 +12,7 @@ cdef class Contrasts(Matrix):
     cdef Matrix base
     cdef double* shares
     cdef double* helmert  # Contrast c is this on the classes up to c, and then its rest.
+    cdef intp* order  # The classes, as the contrasts take them.
 
     cdef int refresh(self) except -1 nogil
     cdef void to_contrasts(self, const double* by_class, intp step, double* out) noexcept nogil

@@ -38,16 +38,19 @@ cdef struct Block:
 
 
 cdef class Contrasts(Matrix):
-    def __init__(self, Matrix base, intp n_classes):
+    def __init__(self, Matrix base, order):
+        cdef intp c, n_classes = len(order)
         if not 2 <= n_classes <= MOST_CLASSES:
             raise ValueError(f"There must be 2 to {MOST_CLASSES} classes, not {n_classes}.")
         super().__init__(base.width * (n_classes - 1), base.length * n_classes)
         self.base, self.n_classes, self.copies = base, n_classes, n_classes - 1
         self.gram_cost = 0.5 if base.is_sparse else 0.125
         self.floats(&self.helmert, self.copies)
-        cdef intp c
         for c in range(self.copies):
             self.helmert[c] = 1.0 / sqrt((c + 1.0) * (c + 2.0))
+        self.ints(&self.order, n_classes)
+        for c in range(n_classes):
+            self.order[c] = order[c]
 
     cdef int refresh(self) except -1 nogil:
         """Follow the base, which has been filled with other rows."""
@@ -65,8 +68,8 @@ cdef class Contrasts(Matrix):
         cdef double earlier = 0.0
         cdef intp c
         for c in range(self.copies):
-            earlier += by_class[c * step]
-            out[c] = self.helmert[c] * ((c + 1) * by_class[(c + 1) * step] - earlier)
+            earlier += by_class[self.order[c] * step]
+            out[c] = self.helmert[c] * ((c + 1) * by_class[self.order[c + 1] * step] - earlier)
 
     cdef void to_classes(self, const double* contrasts, double* out, intp step) noexcept nogil:
         """Multiply by Q."""
@@ -74,9 +77,9 @@ cdef class Contrasts(Matrix):
         cdef intp c
         for c in range(self.copies - 1, -1, -1):
             own = self.helmert[c] * contrasts[c]
-            out[(c + 1) * step] = (c + 1) * own - later
+            out[self.order[c + 1] * step] = (c + 1) * own - later
             later += own
-        out[0] = -later
+        out[self.order[0] * step] = -later
 
     cdef void products(
         self, const intp* columns, intp count, const double* vector, double* out

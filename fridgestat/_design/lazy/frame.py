@@ -261,7 +261,6 @@ def _refuse_width(n_columns: int, what: str = "The formula") -> None:
     )
 
 
-def map_rows(data: Any, predict: Callable[[pd.DataFrame], pd.Series]) -> Any:
-    """Return a lazy Series of the predictions for each partition."""
-    meta = pd.Series(index=data._meta.index, dtype=float)
-    return data.map_partitions(predict, meta=meta)
+def map_rows(data: Any, predict: Callable[[pd.DataFrame], Any]) -> Any:
+    """Return each partition's lazy predictions. A missing column is refused now."""
+    return data.map_partitions(predict, meta=predict(data._meta))
