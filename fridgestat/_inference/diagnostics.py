@@ -25,7 +25,7 @@ _SMALL_SANDWICH = 1.03
 _PARAMS_PER_GROUP = 0.15
 # Less than this widens no interval by more than a tenth.
 _LEAST_AUTOCORRELATION = 0.1
-_OUT_OF_PLACE = 0.03
+_OUT_OF_PLACE, _RISES_IN_A_BLOCK = 0.03, 3
 _FEW_ROWS = 3
 LEAST_SWAY = 2  # In standard errors.
 _EVENTS_FOR_A_TREND = 3
@@ -116,7 +116,10 @@ def examine(
     least = FEW_FOR_CR2 if cov_type == "CR2" else FEW_UNITS
     few = _effective_units(squares, noise) < least
     tested = ~running & (columns >= 0)
-    swayed, swaying = _sway(model, by_rows[known][tested], noise)
+    classical = np.hypot.reduce(influence[known][tested], axis=1, initial=0)
+    # An estimated dispersion would itself be swayed.
+    classical *= 0.0 if model.family.free_dispersion else math.sqrt(noise.scale)
+    swayed, swaying = _sway(model, by_rows[known][tested], noise, least_se=classical)
     return Findings(
         collinear=collinear[~np.isin(collinear, places[running])],
         separating=places[running],
@@ -130,12 +133,16 @@ def examine(
     )
 
 
-def _sway(model: Linearised, influence: Floats, noise: Noise) -> tuple[Ints, Ints]:
+def _sway(
+    model: Linearised, influence: Floats, noise: Noise, least_se: Floats
+) -> tuple[Ints, Ints]:
     """Find the estimates that a few rows move far, and those rows.
 
     The yardstick is the standard error that the other rows give. Under normal errors
     and columns, a row's part is a product of two normals over √n, with a tail like an
-    exponential's. So the bar has Bonferroni's logarithm.
+    exponential's. So the bar has Bonferroni's logarithm. Other errors are skewed, and a
+    few unlikely outcomes may rightly hold most of their variance. So the model's own
+    standard error is then the least yardstick.
     """
     sample, counts = model.problem.sample, noise.counts
     if sample.in_buckets or len(counts) <= _LEAST_ROWS or _is_exact(model, noise):
@@ -144,9 +151,11 @@ def _sway(model: Linearised, influence: Floats, noise: Noise) -> tuple[Ints, Int
     chance = 2 * math.log(n * sample.n_columns / _LEVEL) / math.sqrt(n)
     errors, swayed, swaying = noise.residual * inflation / counts, [], [_none()]
     for k, own in enumerate(influence):
-        parts = own / (np.abs(own).max() or 1.0) * errors  # Of one individual.
+        size = np.abs(own).max() or 1.0
+        parts = own / size * errors  # Of one individual.
         top = np.argpartition(np.abs(parts), -_FEW_ROWS)[-_FEW_ROWS:]
         others = math.sqrt(max(counts @ parts**2 - parts[top] @ parts[top], 0.0))
+        others = max(others, least_se[k] / size)
         moves = parts[top] * inflation[top]
         if abs(parts[top].sum()) > chance * others and (
             abs(moves.sum()) > LEAST_SWAY * others
@@ -205,7 +214,9 @@ def _is_sorted(y: Floats) -> bool:
     steps = np.diff(y)
     back, forth = sorted((-steps[steps < 0], steps[steps > 0]), key=len)
     dips = int(np.count_nonzero(back <= y.std() / 2))
-    return len(back) <= len(forth) / _LEAST_ROWS and dips <= _OUT_OF_PLACE * len(forth)
+    return len(back) <= len(forth) / _RISES_IN_A_BLOCK and dips <= _OUT_OF_PLACE * len(
+        forth
+    )
 
 
 def _nonproportional(model: Linearised, penalised: bool) -> Ints:

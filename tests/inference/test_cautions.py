@@ -172,3 +172,31 @@ def test_every_summary_lists_its_cautions(prostate):
     assert ["times as much" in note for note in counts.summary().cautions] == [True]
     chosen = prostate.fit_extreme().selective_inference().summary()
     assert any("TMS was itself chosen" in note for note in chosen.cautions)
+
+
+def strong_logistic(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(150, 5))
+    return 1.0 * (3 * x[:, 0] + rng.logistic(size=150) > 0), x
+
+
+def carried(y, x):
+    cautions = Fridge(y, x, family="binomial").fit(0, 0.03).debias().summary().cautions
+    return any("A few rows carry" in note for note in cautions)
+
+
+def test_a_few_unlikely_outcomes_are_no_cause_for_caution_but_an_outlier_is():
+    assert sum(carried(*strong_logistic(seed)) for seed in range(40)) <= 3
+    y, x = strong_logistic(0)
+    x[0, 0], y[0] = 15.0, 0.0
+    assert carried(y, x)
+
+
+def test_counts_that_are_sorted_within_a_factor_are_not_taken_for_a_series():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({"x": rng.normal(size=200), "s": np.arange(200) // 50})
+        data["y"] = rng.poisson(np.exp(1 + 0.3 * data.x))
+        rows = data.sort_values(["s", "y"])
+        fit = Fridge.from_formula("y ~ x + C(s)", rows, family="poisson").fit(0, 0.03)
+        assert "Neighbouring" not in " ".join(fit.debias().summary().cautions)
