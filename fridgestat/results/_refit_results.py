@@ -25,6 +25,10 @@ CAVEAT = (
     "columns, so they overstate the evidence. Quote debias() or, for a Gaussian\n"
     "extreme fit, selective_inference()."
 )
+_LACKS = (
+    "This refit's predictions would lack {}. Call predict() on the Fridge fit, which "
+    "if it is extreme has the refit's coefficients."
+)
 
 
 def _escaped(value: Any) -> Any:
@@ -100,8 +104,14 @@ class Selected:
         design, names = self.design, self.model.exog_names
         named = has_index(data) or isinstance(data, dict)
         built = not named or list(data.keys()) == names or not design.named
+        # Least squares has its offset, and its strata's means, taken out beforehand.
+        squares = isinstance(self.model, lm.RegressionModel)
+        if squares and design.strata and data is not None:
+            raise ValueError(_LACKS.format("the strata's intercepts"))
         if built or not options.get("transform", True):
             return data, options
+        if squares and design.has_offset:
+            raise ValueError(_LACKS.format("the offset"))
         new = NewRows(design, data)
         parts = new.parts(self.selected, "raise")
         dense = [part.toarray() if is_sparse(part) else part for part in parts]
@@ -110,7 +120,6 @@ class Selected:
         exog = pd.DataFrame(matrix, new.index, slopes).reindex(
             columns=names, fill_value=1.0
         )
-        # A least-squares refit has its offset taken out of the response.
         takes_offset = getattr(self.model, "offset", None) is not None
         if takes_offset and not (args or {"offset", "exposure"} & options.keys()):
             options = options | {"offset": new.offset(None)}
@@ -142,3 +151,9 @@ class SelectedPHRegResults(Selected, ph.PHRegResults):  # type: ignore[misc]
             endog, exog = None, endog
         exog, options = self._new_rows(exog, args, options)
         return ph.PHRegResults.predict(self, endog, exog, *args, **options)
+
+    def get_prediction(self, exog: Any = None, *args: Any, **options: Any) -> Any:
+        raise ValueError(
+            "A Cox refit has no get_prediction(). For curves with their intervals, "
+            "call bootstrap().conf_int_survival() on the Fridge fit."
+        )

@@ -95,3 +95,19 @@ def test_text_is_refused_inside_an_expression_too(frame):
     with pytest.raises(DataError, match="'a' holds numbers as text"):
         fit.predict({"a": ["2", "1"]})
     assert_allclose(fit.predict(frame.a), fit.fittedvalues)
+
+
+@pytest.mark.parametrize("special", ["offset(age)", "strata(gleason)"])
+@pytest.mark.parametrize("method", ["predict", "get_prediction"])
+def test_a_refit_does_not_predict_without_an_offset_or_an_intercept(special, method):
+    data = datasets.load_prostate()
+    refit = Fridge.from_formula(f"lpsa ~ lcavol + {special}", data).fit_extreme(1).refit()
+    with pytest.raises(ValueError, match="would lack"):
+        getattr(refit, method)(data)
+
+
+def test_a_cox_refit_says_where_its_intervals_are():
+    data = datasets.load_veteran()
+    fit = Fridge.from_formula("Surv(time, status) ~ karno", data, family="cox").fit(1, 0.0)
+    with pytest.raises(ValueError, match="conf_int_survival"):
+        fit.refit().get_prediction(data)
