@@ -193,7 +193,19 @@ def _width(plan: Plan, factors: Mapping[Variable, Factor]) -> int:
     return width
 
 
+def _refuse_unordered(factor: Factor, contrast: Any) -> None:
+    """A level that we add has no place in the order that some contrasts need."""
+    added = factor.merged_level or (factor.fill and factor.fill.level)
+    kind = contrast if isinstance(contrast, type) else type(contrast)
+    if added and issubclass(kind, patsy.Poly | patsy.Diff):
+        raise FormulaError(
+            f"`{factor.name}` needs levels in order, and {added} has no place among "
+            "them. Fill or merge those levels yourself, or use another contrast."
+        )
+
+
 def _code(factor: Factor, contrast: Any, full: bool | None) -> Coding | None:
+    _refuse_unordered(factor, contrast)
     if factor.levels is None:
         return None
     if len(factor.levels) > MAX_LEVELS:

@@ -275,3 +275,12 @@ def test_strata_stand_in_for_the_intercept_among_the_margins(holed):
         "y ~ a + g", holed.assign(s=np.arange(60) % 2), strata="s", terms=True
     )
     assert model.fit_extreme(2).selected_terms == ["g", "a"]
+
+
+@pytest.mark.parametrize("contrast", ["Poly", "Diff", "Poly(scores=[1, 2, 4, 8])"])
+@pytest.mark.parametrize("option", [{"missing": "fill"}, {"min_frequency": 10}])
+def test_an_added_level_is_not_put_in_an_order(contrast, option):
+    dose = np.repeat([1, 2, 3, 4, np.nan], [20, 20, 20, 3, 4])
+    data = pd.DataFrame({"dose": dose, "y": np.sin(np.arange(67))})
+    with pytest.raises(ValueError, match="has no place"):
+        Fridge.from_formula(f"y ~ C(dose, {contrast})", data, **option)
