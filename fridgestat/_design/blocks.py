@@ -194,7 +194,7 @@ def _width(plan: Plan, factors: Mapping[Variable, Factor]) -> int:
 
 
 def _refuse_unordered(factor: Factor, contrast: Any) -> None:
-    """A level that we add has no place in the order that some contrasts need."""
+    """Refuse a level of our own where the contrast needs the levels in order."""
     added = factor.merged_level or (factor.fill and factor.fill.level)
     kind = contrast if isinstance(contrast, type) else type(contrast)
     if added and issubclass(kind, patsy.Poly | patsy.Diff):

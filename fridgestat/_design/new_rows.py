@@ -155,7 +155,9 @@ class NewRows:
         """Look up each row's stratum in a table whose last row is the average."""
         codes = self.strata(given, unseen, averages=True)
         if unseen == "nan" and (new := (codes < 0) & (self.strata(given) >= 0)).any():
-            self.unseen["strata"] = new
+            names = [f.name for f in self._design.specials.get("strata", ())]
+            own = self._design.extras.get("strata") or "strata"
+            self.unseen[", ".join(names) or own] = new
         return np.where((codes < 0)[:, None], np.nan, values[codes])
 
     def _columns(self, role: str, given: Any) -> list[pd.Series]:

@@ -1,5 +1,6 @@
 """Sentences on what was done with the gaps and the rare levels."""
 
+from fridgestat._design.blocks import Run
 from fridgestat._design.design import Design
 from fridgestat._design.wording import counted
 from fridgestat._types import Ints
@@ -20,37 +21,40 @@ def gap_facts(design: Design) -> list[tuple[str, str]]:
 
 
 def gap_notes(design: Design, most: int | None = 6) -> list[str]:
-    """Say what was filled and what was merged, naming up to ``most`` columns."""
+    """Say what was filled and merged. More than ``most`` columns are only counted."""
     notes = []
     if design.filled:
-        notes.append(
-            f"Gaps were filled in {_tallied(design.filled, 'row', most)}. A number "
-            "took its median and gained an indicator, and a factor gained a level."
-        )
+        ways = []
+        if any(isinstance(b, Run) and b.marks_gaps for b in design.blocks):
+            ways.append("a number took its median and gained an indicator")
+        if any(f.fill and f.fill.level is not None for f in design.factors):
+            ways.append("a factor gained a level")
+        how = ", and ".join(ways or ["a number took its median"]).capitalize()
+        where = _tallied(design.filled, "row", most, "gap")
+        notes.append(f"Gaps were filled in {where}. {how}.")
     if design.merged:
         sizes = {name: len(levels) for name, levels in design.merged.items()}
-        notes.append(
-            f"Rare levels were merged into one in {_tallied(sizes, 'level', most)}."
-        )
+        where = _tallied(sizes, "level", most, "level")
+        notes.append(f"Rare levels were merged into one in {where}.")
     return notes
 
 
-def filled_caution(design: Design, places: Ints) -> str | None:
-    """Warn of the tests of some parameters, among which the intercept is 0."""
+def tested_gaps(design: Design, places: Ints) -> list[str]:
+    """List the filled columns that some parameters' tests rest on."""
     if not design.filled:
-        return None
-    inputs = list(design.slope_inputs())
-    tested = {name for j in design.columns_at(places) if j >= 0 for name in inputs[j]}
+        return []
+    inputs, columns = list(design.slope_inputs()), design.columns_at(places)
+    tested = {name for j in columns if j >= 0 for name in inputs[j]}
     own = {name: count for name, count in design.filled.items() if name in tested}
-    return (
-        f"Gaps were filled in {_tallied(own or design.filled, 'row', None)}, which "
-        "suits prediction. The tests and intervals of filled columns are biased, and "
-        "so are those that adjust for them. For inference, use multiply imputed tables."
-    )
+    return _tallies(own or design.filled, "row")
 
 
-def _tallied(counts: dict[str, int], noun: str, most: int | None) -> str:
+def _tallies(counts: dict[str, int], noun: str) -> list[str]:
     names = sorted(counts, key=lambda name: -counts[name])
-    text = ", ".join(f"{name} ({counted(counts[name], noun)})" for name in names[:most])
-    rest = len(names) - len(names[:most])
-    return f"{text} and {rest:,} more" if rest else text
+    return [f"{name} ({counted(counts[name], noun)})" for name in names]
+
+
+def _tallied(counts: dict[str, int], noun: str, most: int | None, unit: str) -> str:
+    if most is None or len(counts) <= most:
+        return ", ".join(_tallies(counts, noun))
+    return f"{len(counts):,} columns ({counted(sum(counts.values()), unit)} in all)"

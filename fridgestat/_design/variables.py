@@ -133,7 +133,7 @@ def read_all(
                     DataWarning,
                 )
     optional = {*names, *(name for v in others for name in (name_of(v), *inputs_of(v)))}
-    optional -= set(inputs_of(outcome))
+    optional -= {name for v in (outcome, *special) for name in inputs_of(v)}
     removable = optional.intersection(terms.variables) if source.formula else set()
     used = np.flatnonzero(
         complete_rows(gaps, table, tidying.missing, optional, removable)

@@ -5,7 +5,7 @@ import numpy as np
 from fridgestat._core import Objective
 from fridgestat._design.design import Design
 from fridgestat._design.grouping import formula_terms
-from fridgestat._design.notes import filled_caution, gap_facts, gap_notes
+from fridgestat._design.notes import gap_facts, gap_notes, tested_gaps
 from fridgestat._design.wording import counted
 from fridgestat._report.estimates import View
 from fridgestat._report.parts import Advised, Caution, Fact, in_words, names
@@ -90,11 +90,15 @@ def subjects_advice(design: Design, objective: Objective) -> str:
 
 
 def filling_cautions(design: Design, places: Ints) -> list[Caution]:
-    """Warn of tests that rest on filled gaps. The last sentence is the advice."""
-    if (note := filled_caution(design, places)) is None:
+    """Warn of tests that rest on filled gaps."""
+    if not (filled := tested_gaps(design, places)):
         return []
-    fact, _, advice = note.rpartition(". ")
-    return [Caution.of(f"{fact}.", advice)]
+    after = (
+        ", which suits prediction. The tests and intervals of filled columns are "
+        "biased, and so are those that adjust for them."
+    )
+    advice = "For inference, use multiply imputed tables."
+    return [Caution.naming("Gaps were filled in ", filled, after, advice)]
 
 
 def data_notes(design: Design, view: View) -> list[str]:

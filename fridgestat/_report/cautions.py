@@ -36,10 +36,13 @@ def debiased_cautions(
             ".",
         )
     if (findings := debiased.findings) is not None:
-        for own in findings.dependent:
-            yield Caution.naming(
-                "These determine each other: ", design.in_brief(own), "."
-            )
+        sets = [design.in_brief(own) for own in findings.dependent]
+        if len(sets) == 1:
+            yield Caution.naming("These determine each other: ", sets[0], ".")
+        elif sets:
+            groups = [f"({', '.join(own)})" for own in sorted(sets, key=len)]
+            before = "These determine each other, in sets: "
+            yield Caution.naming(before, groups, ".", most=3)
         yield from _of_columns(design, debiased, findings)
         yield from _of_levels(design, objective, findings, debiased.cov_type)
         yield from _of_rows(design, findings, rows)
@@ -64,7 +67,7 @@ def _of_columns(
     ):
         least = FEW_FOR_CR2 if debiased.cov_type == "CR2" else FEW_UNITS
         yield Caution.naming(
-            "Do not quote the tests of ",
+            "There is no reliable test of ",
             design.in_brief(few),
             f". In effect each rests on fewer than {least} "
             f"{'groups' if debiased.n_groups else 'rows'}, so its standard error can "
@@ -103,9 +106,9 @@ def _of_levels(
     if rare := [f"{name} = {levels[name]}" for name in own if name in levels]:
         after += f", such as the reference {' or '.join(rare)}"
     # A sandwich has only those rows to measure their variance by.
-    verb = "Beware of" if cov_type == "nonrobust" else "Do not quote"
+    verb = "only a rough" if cov_type == "nonrobust" else "no reliable"
     yield Caution.naming(
-        "No test is given for " if findings.withheld else f"{verb} the tests of ",
+        "No test is given for " if findings.withheld else f"There is {verb} test of ",
         design.in_brief(places),
         f"{after}, so its interval can be far too short.",
         "Merge such a level with another.",

@@ -220,6 +220,8 @@ def _nodewise_advice(
     n = design.n_counted if survival is None else survival.n_events
     if not debiased.nodewise or debiased.n_screened or len(design.names) >= n:
         return ""
+    if debiased.findings is not None and len(debiased.findings.separating):
+        return ""  # There is no such fit.
     advice = f"debias(nodewise=0) gives plain {_unpenalised(objective)}"
     if objective.family.least_squares:
         return Advised.of("", f"{advice}.")

@@ -36,6 +36,10 @@ _PENALTIES = {
     "mcp": "MCP",
     "custom": "user-defined",
 }
+MATCHED = (
+    "With one time of events, that is conditional logistic regression, and its hazard "
+    "ratios are odds ratios."
+)
 _LINKS = {"cloglog": "complementary log-log"}
 _WEIGHTS = {
     "precision": "precision weights",
@@ -60,6 +64,7 @@ class Analysis:
     inference: Debiased | Selective | None
     validated: bool
     n_test: int  # The test rows that were scored.
+    n_outside: int  # The table's rows that a subset left out, if they are known.
     whole_strata: bool  # Whether folds and resamples kept the small ones whole.
 
     @property
@@ -74,6 +79,13 @@ class Analysis:
         units = ["groups"] * ("groups" in self.design.extras)
         units += ["small strata"] * self.whole_strata
         return f" that kept {in_words(units)} whole" if units else ""
+
+    @property
+    def matched(self) -> bool:
+        """Whether a Cox model is of matched sets, whose events share one time."""
+        survival = self.record.measures.survival
+        one_time = survival is not None and len(np.unique(survival.time)) == 1
+        return one_time and len(self.design.strata) > 1
 
     @property
     def unpenalised(self) -> bool:
@@ -141,6 +153,12 @@ def _family_options(a: Analysis) -> str:
     return ""
 
 
+def _subset(a: Analysis) -> str:
+    if not a.n_outside:
+        return ""
+    return f"A subset of the table was analysed, without {counted(a.n_outside, 'row')}."
+
+
 def _dropped(a: Analysis) -> str:
     if not (count := a.design.n_dropped):
         return ""
@@ -179,7 +197,8 @@ def _strata(a: Analysis) -> str:
         return ""
     own = "intercept, which was absorbed by centring within strata"
     own = "baseline hazard" if a.family.survival else own
-    return f"Each of {len(a.design.strata):,} strata had its own {own}."
+    note = f"Each of {len(a.design.strata):,} strata had its own {own}."
+    return f"{note} {MATCHED}" if a.matched else note
 
 
 def _estimator(a: Analysis) -> str:
@@ -421,6 +440,7 @@ def _software(a: Analysis) -> str:
 
 _FACTS: tuple[Callable[[Analysis], str], ...] = (
     _model,
+    _subset,
     _dropped,
     _imputed,
     _gaps,

@@ -34,9 +34,14 @@ class Caution(Advised):
 
     @classmethod
     def naming(
-        cls, before: str, labels: Sequence[str], after: str, advice: str = ""
+        cls,
+        before: str,
+        labels: Sequence[str],
+        after: str,
+        advice: str = "",
+        most: int = _MOST_NAMED,
     ) -> "Caution":
-        note = cls.of(f"{before}{names(labels)}{after}", advice)
+        note = cls.of(f"{before}{names(labels, most)}{after}", advice)
         note._whole = f"{before}{', '.join(labels)}{after} {advice}".strip()
         return note
 

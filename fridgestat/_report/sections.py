@@ -39,7 +39,8 @@ def rows_and_gaps(a: Analysis) -> str:
     design, survival = a.design, a.record.measures.survival
     used, dropped = (n // design.n_tables for n in (design.nobs, design.n_dropped))
     note = f"{used:,} of" if dropped else "All"
-    note += f" {counted(used + dropped, 'row')} were used"
+    note += f" {counted(used + dropped, 'row')}{' of the subset' * bool(a.n_outside)}"
+    note += " were used"
     if design.n_tables > 1:
         note += f", in each of {design.n_tables:,} imputed tables"
     if design.n_counted > used:
@@ -78,6 +79,7 @@ def estimates(a: Analysis, frame: pd.DataFrame, places: Ints, view: View) -> lis
 
     short, whole = body(details=False), body(details=True)
     legend = [without_advice(short.footer), *scale_notes(view, 0 in places)]
+    legend += ["For matched sets, those are odds ratios."] * a.matched
     parts: list[Part] = [replace(short, footer=" ".join(legend).strip())]
     if len(whole.rows) > len(short.rows):
         parts.append(Folded("Show every level", whole))
@@ -154,6 +156,11 @@ def performance(a: Analysis, scores: pd.DataFrame) -> Body:
         legend.insert(0, f"Quote 'test', which is on {counted(a.n_test, 'test row')}.")
     elif "corrected" in scores:
         legend.insert(0, "Quote 'corrected'.")
+    if "test" in scores and a.family.survival:
+        legend.append(
+            "The deviance grows with the number of rows at risk, so that of 'test' "
+            "does not compare with the others."
+        )
     if "calibration_slope" in scores.index:
         legend.append(
             "A calibration slope below 1 means that predictions are too extreme."

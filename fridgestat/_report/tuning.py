@@ -78,7 +78,7 @@ def _default_tms_note(curve: TMSCurve) -> str:
     if curve.separated:
         choice = f"TMS {curve.tms} was chosen, from sizes up to {curve.candidates[-1]}."
         return (
-            f"{choice if curve.candidates[-1] else 'The TMS is 0.'} "
+            f"{choice if curve.candidates[-1] else 'No target was used.'} "
             "A larger subset fits far better, but separates the outcomes."
         )
     if curve.candidates[-1] == 0:

@@ -16,8 +16,8 @@ from statsmodels.regression import linear_model as lm
 from fridgestat._core import is_sparse
 from fridgestat._design.design import Design
 from fridgestat._design.new_rows import NewRows
-from fridgestat._design.notes import filled_caution
 from fridgestat._design.table import has_index
+from fridgestat._report.about_data import filling_cautions
 from fridgestat._types import Ints
 
 CAVEAT = (
@@ -71,8 +71,8 @@ class Selected:
 
     def _describe(self, design: Design, selected: Ints) -> None:
         self.design, self.selected = design, selected
-        if caution := filled_caution(design, selected + 1):
-            self.caveat += "\n" + textwrap.fill(caution, 78)
+        for caution in filling_cautions(design, selected + 1):
+            self.caveat += "\n" + textwrap.fill(caution.whole, 78)
 
     def summary(self, *args: Any, **options: Any) -> Any:
         return self._with_caveat(super().summary(*args, **options))  # type: ignore[misc]

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fridgestat import _options as check
-from fridgestat._design.wording import described
+from fridgestat._design.wording import counted, described, listing
 from fridgestat._inputs import Inputs
 from fridgestat._report import document, page, sections
 from fridgestat._report.document import Document, Figure, Missing, Part
@@ -21,7 +22,7 @@ from fridgestat._report.listing import terms_together
 from fridgestat._report.methods import Analysis, methods, model_name, selected_of_all
 from fridgestat._report.notes import choices_not_repeated
 from fridgestat._report.parts import Caution
-from fridgestat.exceptions import DataError, FridgeWarning
+from fridgestat.exceptions import DataError, DataWarning, FridgeWarning, _warn
 from fridgestat.results._base import Results
 from fridgestat.results._plots import check_time
 from fridgestat.results._scoring import complete_rows, predictions
@@ -165,7 +166,18 @@ class Steps:
 
     def _score(self) -> pd.Series:
         params = self.fit._record.estimate.params[None]
-        made = predictions(self.fit, params, weights=None, offset=None, **self.test)
+        predict = partial(predictions, self.fit, params, weights=None, offset=None)
+        made = predict(**self.test)
+        if unseen := made.unseen:
+            with suppress(DataError):  # An old file lacks the levels' shares.
+                made = predict(**self.test | {"unseen": "average"})
+                self.test["unseen"] = "average"
+                count = np.count_nonzero(np.any(list(unseen.values()), axis=0))
+                _warn(
+                    f"A level of {listing(unseen)} is new in "
+                    f"{counted(int(count), 'test row')}, and takes the average effect.",
+                    DataWarning,
+                )
         rows = complete_rows([made])
         scores = pd.Series(made.metrics(rows))
         self.n_test = int(np.count_nonzero(made.weights[rows]))
@@ -213,6 +225,7 @@ def compose(steps: Steps, labels: Labels, time: float | None) -> Report:
         inference=tests._inference if tests else None,
         validated="corrected" in steps.scores,
         n_test=steps.n_test,
+        n_outside=_outside_subset(steps.fit._inputs),
         whole_strata=_keeps_strata_whole(steps.fit._inputs),
     )
     view, together = (
@@ -245,6 +258,13 @@ def compose(steps: Steps, labels: Labels, time: float | None) -> Report:
     )
     cautions = _cautions(steps, boot or fit, tests)
     return Report(Document(title, subtitle, cautions, contents), frame, paragraph)
+
+
+def _outside_subset(inputs: Inputs) -> int:
+    design = inputs.design
+    if inputs.rows is None or design.n_buckets:
+        return 0
+    return (len(inputs.rows.labels) - design.nobs - design.n_dropped) // design.n_tables
 
 
 def _keeps_strata_whole(inputs: Inputs) -> bool:

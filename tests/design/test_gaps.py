@@ -12,7 +12,8 @@ from scipy import sparse
 from sklearn.preprocessing import OneHotEncoder
 
 from fridgestat import DataError, DataWarning, Fridge, load
-from fridgestat._design.notes import filled_caution, gap_notes
+from fridgestat._design import notes
+from fridgestat._design.notes import gap_notes
 from fridgestat.estimators import FridgeClassifier, FridgeRegressor
 
 
@@ -179,8 +180,8 @@ def test_what_was_done_is_told(holed):
     assert design.filled == {"a": 9, "g": 8}
     assert "in a (9 rows), g (8 rows)." in gap_notes(design)[0]
     assert "in g (1 level)" in gap_notes(design)[1]
-    assert "in a (9 rows), which" in filled_caution(design, [design.names.index("a")])
-    assert filled_caution(filled("y ~ b", holed)._design, [1]) is None
+    assert notes.tested_gaps(design, [design.names.index("a")]) == ["a (9 rows)"]
+    assert notes.tested_gaps(filled("y ~ b", holed)._design, [1]) == []
     with pytest.warns(DataWarning, match='missing="fill"'):
         Fridge.from_formula("y ~ a + g", holed)
 

@@ -40,7 +40,7 @@ def test_clean_data_seldom_get_one(family, n, p):
         fired.append(
             cautions(Fridge(response(family, x[:, 0] / 2, rng), x, family=family))
         )
-    for words in ("Neighbouring", "A few rows", "proportional", "Do not quote"):
+    for words in ("Neighbouring", "A few rows", "proportional", "no reliable test"):
         assert np.mean([words in one for one in fired]) <= 0.03
 
 
@@ -130,7 +130,7 @@ def test_a_rare_level_has_no_test_by_default(family, tmp_path):
     assert ours.pvalues.dropna().equals(named.pvalues.drop("g[T.c]"))
     assert ours.bootstrap(19).pvalues.isna()["g[T.c]"]
     assert "No test is given for g[T.c]." in ours.summary().cautions[0]
-    assert "Beware of the tests of g[T.c]." in named.summary().cautions[0]
+    assert "only a rough test of g[T.c]." in named.summary().cautions[0]
     rest = named.wald_test("g[T.b] = 0, g[T.d] = 0").pvalue
     assert ours.wald_test_terms().pvalue["g"] == pytest.approx(rest)
     with pytest.raises(ValueError, match="withheld"):

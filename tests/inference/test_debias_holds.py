@@ -230,8 +230,8 @@ def test_a_sandwich_that_rests_on_one_unit_is_reported(groups):
     x[:, 1] = np.arange(200) < (1 if groups is None else 5)
     fit = Fridge(y, x, groups=groups).fit(1, 0.1)
     result = fit.debias(cov_type="HC1" if groups is None else None)
-    assert "Do not quote the tests of x2." in text(result)
-    assert "Do not quote" not in text(fit.debias(cov_type="nonrobust"))
+    assert "no reliable test of x2." in text(result)
+    assert "no reliable test" not in text(fit.debias(cov_type="nonrobust"))
 
 
 @pytest.mark.parametrize("slope", [0, 2])

@@ -262,3 +262,36 @@ def test_small_strata_are_said_to_stay_whole(frame, size, whole):
     assert "uncentered" not in str(model.fit(1).summary())
     assert f"Each of {60 // size} strata had its own intercept" in methods
     assert ("kept small strata whole" in methods) == whole
+
+
+def test_the_methods_are_true_of_a_subset_and_of_what_was_filled():
+    data = datasets.load_prostate()
+    data.iloc[::10, :8] = np.nan
+    model = Fridge.from_formula(
+        "lpsa ~ .", data, subset=data.index > 16, missing="fill"
+    )
+    report = model.fit(1, 0.1).report(reps=2)
+    left_out = len(data) - model.nobs
+    assert (
+        f"subset of the table was analysed, without {left_out} rows" in report.methods
+    )
+    assert "rows of the subset were used" in words(report)
+    assert "filled in 8 columns (64 gaps in all). A number took" in report.methods
+    assert "factor" not in report.methods
+
+
+def test_every_test_row_is_scored_also_with_a_new_level():
+    data = datasets.load_veteran()
+    train = data[data.celltype != "large"]
+    fit = Fridge.from_formula("np.log(time) ~ celltype", train).fit(0, 0.0)
+    report = fit.report(data, reps=2)
+    assert "on 137 test rows" in words(report)
+    assert f"{fit.metrics(data, unseen='average')['mse']:.3g}" in words(report)
+    assert "'celltype' is new in 27 test rows" in report.cautions[-1]
+
+
+def test_matched_sets_are_said_to_give_odds_ratios():
+    rng = np.random.default_rng(0)
+    y = np.c_[np.ones(60), np.arange(60) % 3 == 0]
+    model = Fridge(y, rng.normal(size=(60, 2)), family="cox", strata=np.arange(60) // 3)
+    assert "conditional logistic" in model.fit(1, 0.1).report(reps=2).methods

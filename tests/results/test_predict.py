@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from fridgestat import DataError, FormulaError, Fridge
+from fridgestat import DataError, FormulaError, Fridge, datasets
 
 
 @pytest.fixture
@@ -101,13 +101,17 @@ def test_text_is_refused_inside_an_expression_too(frame):
 @pytest.mark.parametrize("method", ["predict", "get_prediction"])
 def test_a_refit_does_not_predict_without_an_offset_or_an_intercept(special, method):
     data = datasets.load_prostate()
-    refit = Fridge.from_formula(f"lpsa ~ lcavol + {special}", data).fit_extreme(1).refit()
+    refit = (
+        Fridge.from_formula(f"lpsa ~ lcavol + {special}", data).fit_extreme(1).refit()
+    )
     with pytest.raises(ValueError, match="would lack"):
         getattr(refit, method)(data)
 
 
 def test_a_cox_refit_says_where_its_intervals_are():
     data = datasets.load_veteran()
-    fit = Fridge.from_formula("Surv(time, status) ~ karno", data, family="cox").fit(1, 0.0)
+    fit = Fridge.from_formula("Surv(time, status) ~ karno", data, family="cox").fit(
+        1, 0.0
+    )
     with pytest.raises(ValueError, match="conf_int_survival"):
         fit.refit().get_prediction(data)
