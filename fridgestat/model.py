@@ -3,26 +3,20 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, NoReturn, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fridgestat import _options as check
-from fridgestat._core import Objective, Penalty, Problem, Sample, response_of
+from fridgestat._building import given_roles, make_inputs, objective_of, tidying_of
+from fridgestat._core import Penalty, Problem, Sample
 from fridgestat._design import sources
-from fridgestat._design.build import build
 from fridgestat._design.context import caller_namespace
 from fridgestat._design.design import Design
-from fridgestat._design.grouping import chosen_terms
 from fridgestat._design.imputed import Imputed, is_imputed, on_stack
 from fridgestat._design.lazy.frame import LazySource
-from fridgestat._design.penalty_factors import penalty_factors
 from fridgestat._design.table import is_dask
-from fridgestat._design.tidying import Tidying
-from fridgestat._design.variables import Source
-from fridgestat._design.weights import weighting
 from fridgestat._design.wording import described
 from fridgestat._inputs import Inputs
 from fridgestat._parallel import Runner, single_threaded_blas
@@ -146,8 +140,8 @@ class Fridge:
         standardize: bool = True,
         missing: Literal["raise", "drop", "fill"] = "raise",
     ) -> None:
-        objective = _objective(family, standardize)
-        extras = _given(
+        objective = objective_of(family, standardize)
+        extras = given_roles(
             weights=weights,
             offset=offset,
             exposure=exposure,
@@ -156,7 +150,7 @@ class Fridge:
         )
         intercept = check.flag("intercept", intercept)
         source = sources.from_arrays(endog, exog, intercept, extras, objective.family)
-        vars(self)["_inputs"] = _inputs(
+        vars(self)["_inputs"] = make_inputs(
             source,
             objective,
             penalty,
@@ -164,7 +158,7 @@ class Fridge:
             keep,
             penalty_factor,
             terms,
-            _tidying(missing, None, weight_type),
+            tidying_of(missing, None, weight_type),
         )
 
     @classmethod
@@ -224,8 +218,8 @@ class Fridge:
         -------
         Fridge
         """
-        objective = _objective(family, standardize)
-        extras = _given(
+        objective = objective_of(family, standardize)
+        extras = given_roles(
             weights=weights,
             offset=offset,
             exposure=exposure,
@@ -240,7 +234,7 @@ class Fridge:
 
         source = Imputed.read(data, source_of) if is_imputed(data) else source_of(data)
         return cls._of(
-            _inputs(
+            make_inputs(
                 source,
                 objective,
                 penalty,
@@ -248,7 +242,7 @@ class Fridge:
                 keep,
                 penalty_factor,
                 terms,
-                _tidying(missing, min_frequency, weight_type),
+                tidying_of(missing, min_frequency, weight_type),
             )
         )
 
@@ -550,69 +544,3 @@ class Fridge:
     def __repr__(self) -> str:
         shape = f"{self.nobs:,} rows, {len(self._design.slopes):,} columns"
         return f"<Fridge: {self.endog_names}, {shape}>"
-
-
-def _objective(family: Any, standardize: bool) -> Objective:
-    name, options = check.family(family)
-    scaled = check.flag("standardize", standardize)
-    return Objective(name, standardize=scaled, family_options=options)
-
-
-def _given(**roles: Any) -> dict[str, Any]:
-    return {role: value for role, value in roles.items() if value is not None}
-
-
-def _tidying(missing: str, least: Any, weight_type: Any) -> Tidying:
-    check.choice("missing", missing, ("drop", "raise", "fill"))
-    if isinstance(least, float | np.floating) and least < 1:
-        least = check.fraction("min_frequency", least)
-    elif least is not None:
-        least = check.whole("min_frequency", least, 1)
-    return Tidying(missing, least, by_frequency=weight_type == "frequency")
-
-
-def _inputs(
-    source: Source | LazySource | Imputed,
-    objective: Objective,
-    penalty: Any,
-    weight_type: Any,
-    keep: Any,
-    factors: Any,
-    terms: Any,
-    tidying: Tidying,
-) -> Inputs:
-    check.weight_type(weight_type, weighted="weights" in source.given)
-    if not callable(penalty) or isinstance(penalty, type):
-        objective = replace(objective, penalty=check.penalty(penalty))
-
-    def with_units(design: Design) -> Objective:
-        by_terms = isinstance(terms, Mapping) or terms is True or terms is np.True_
-        own = replace(
-            objective, factors=penalty_factors(design, keep, factors, by_terms)
-        )
-        return replace(own, grouping=chosen_terms(design, own, terms))
-
-    if isinstance(source, LazySource):
-        design = source.design(tidying)
-        objective = with_units(design)  # Which may refuse, before the second pass.
-        design, rows, numbers = source.reduce(design, weight_type)
-    else:
-        design, rows, numbers = (
-            source.build(objective.family, tidying)
-            if isinstance(source, Imputed)
-            else build(source, objective.family, tidying)
-        )
-        if design.counts_trials:
-            check.trial_weights(weight_type)
-            weight_type = "precision"
-        meaning = weighting(weight_type, rows, response_of(numbers), objective.family)
-        design = replace(design, weighting=meaning)
-        if design.categorical:
-            options = {"n_classes": len(design.classes)}
-            objective = replace(objective, family_options=options)
-            check.class_weights(design, rows, response_of(numbers))
-        objective = with_units(design)
-    if callable(penalty):
-        sample = Inputs(design, rows, numbers, objective).sample
-        objective = replace(objective, penalty=check.own_penalty(penalty, sample))
-    return Inputs(design, rows, numbers, objective)

@@ -17,7 +17,7 @@ LAYERS = [
     ["simulation"],
     ["loading", "comparison", "penalty", "datasets", "estimators"],
     ["model"],
-    ["results"],
+    ["results", "_building"],
     ["_inputs", "_report", "_storage", "_options"],
     ["_design"],
     ["_inference"],
