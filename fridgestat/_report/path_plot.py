@@ -77,7 +77,7 @@ def path_plot(
     axis.draw(ax, _name_lines(ax, x[0], slopes[0], named, names, colours))
     what = "standardised coefficient" if standardized else "coefficient"
     if params.shape[1] > len(path.sd) + 1:
-        what = f"length of the classes' {what}s"
+        what = f"norm of {what}s"
     axes.caption(ax, "", what.capitalize())
     _explain(ax, len(named), len(ranked), fit is not None, first > 0, bool(hidden))
     return ax
