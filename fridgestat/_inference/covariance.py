@@ -38,6 +38,8 @@ class Noise:
         Whether the residuals are from fits that had not seen their rows.
     strata : Cells or None
         The hat matrix of any absorbed strata. ``leverage`` always includes theirs.
+    curvature_ratio : (n,) ndarray or float
+        Each residual has been divided by the root of this.
     """
 
     residual: Floats
@@ -49,6 +51,7 @@ class Noise:
     corrects_clusters: bool = True
     held_out: bool = False
     strata: Cells | None = None
+    curvature_ratio: Floats | float = 1.0
 
     @property
     def n_groups(self) -> int | None:

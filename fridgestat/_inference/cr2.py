@@ -90,9 +90,8 @@ class CR2:
             parts = parts / np.sqrt(noise.counts)[:, None]
         else:
             parts = group_sums(parts, noise.groups)
-        pooled = max(
-            noise.scale, float(noise.residual @ noise.residual) / noise.df_resid
-        )
+        squares = np.sum(noise.curvature_ratio * noise.residual**2)
+        pooled = max(noise.scale, float(squares) / noise.df_resid)
         return triangular_root(np.vstack([parts, math.sqrt(pooled) * self._pooled.T]))
 
     def df(self) -> Floats:

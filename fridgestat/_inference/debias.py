@@ -145,7 +145,7 @@ def debias(
         estimator = unpenalised(dense.problem, start, places, chosen, quasi)
     noise, gaussian = estimator.noise, sample.family.least_squares
     rowwise = estimator.by_rows()
-    df_inference = noise.df_resid if gaussian else math.inf
+    df_inference = noise.df_resid if sample.family.free_dispersion else math.inf
     findings = examine(
         estimator.model,
         estimator.basis,

@@ -66,6 +66,28 @@ class Estimator(NamedTuple):
         """Fill in what is not identified, so that contrasts of it can be."""
         return self if self.solution is None else self._replace(influence=self.solution)
 
+    def observed(self) -> "Estimator":
+        """Weigh an unpenalised fit's rows by their own curvature, not its expectation.
+
+        A large amount then has the leverage by which it pulled the fit. Without that,
+        a sandwich is too small for a skewed response.
+        """
+        model, noise = self.model, self.noise
+        if model.family.canonical or noise.held_out:
+            return self
+        ratio = model.curvature_ratio()
+        values, vectors = np.linalg.eigh((self.basis * ratio) @ self.basis.T)
+        whiten = vectors / np.sqrt(values)
+        basis = whiten.T @ self.basis * np.sqrt(ratio)
+        noise = replace(
+            noise,
+            residual=noise.residual / np.sqrt(ratio),
+            leverage=model.leverage(basis) / noise.counts,
+            curvature_ratio=ratio,
+        )
+        influence = self.influence @ self.basis.T @ whiten @ basis
+        return self._replace(influence=influence, basis=basis, noise=noise)
+
     def by_rows(self) -> "Estimator":
         """Give ``influence`` a place for each row, which a sandwich needs.
 
@@ -135,10 +157,10 @@ class Estimator(NamedTuple):
         if cov_type == "nonrobust":
             return covariance_root(cov_type, self.influence, self.noise), None
         if cov_type == "CR2":
-            sandwich = self.bias_reduced()
+            sandwich = self.observed().bias_reduced()
             root, df = sandwich.covariance_root(), sandwich.df()
         else:
-            own = self.by_rows()
+            own = self.observed().by_rows()
             root, df = covariance_root(cov_type, own.influence, own.noise), None
         if isinstance(self.model, LinearisedRisks):
             # Score residuals are the fit's own, so do not show what it has missed.

@@ -111,6 +111,12 @@ class Linearised:
         shift = self.leverage(basis) * self.family.firth_term(self.mu) / 2
         return self.weighted(shift / self.problem.weights[self.problem.rows])
 
+    def curvature_ratio(self) -> Floats:
+        """Return each row's second derivative over its expectation."""
+        outcomes = self.problem.outcomes
+        curvature = self.family.response(outcomes).derivatives(self.eta)[2]
+        return _floored(curvature[: len(self.eta)] / outcomes.weight / self.information)
+
     def span(self, columns: Ints | slice = slice(None)) -> Span:
         return Span.of(self.columns[columns], self.tolerance)
 

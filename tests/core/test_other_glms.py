@@ -83,6 +83,19 @@ def test_a_refits_sandwiches_are_statsmodels(name):
     assert_allclose(fit.refit("HC0").bse, glm(name, y, x, "HC0").bse, rtol=1e-7)
     known = glm(name, y, x, "cluster", {"groups": groups})
     assert_allclose(fit.refit().bse, known.bse, rtol=1e-7)
+    assert_allclose(fit.debias(cov_type="cluster").bse, known.bse, rtol=1e-6)
+
+
+def test_the_default_gamma_errors_have_the_observed_leverage():
+    y, x = data("gamma", dispersion=2.0)
+    known, exog = glm("gamma", y, x), sm.add_constant(x)
+    influence = np.linalg.solve(-known.model.hessian(known.params, scale=1.0), exog.T)
+    leverage = y / known.mu * np.sum(exog.T * influence, axis=0)
+    variances = influence**2 @ ((y / known.mu - 1) ** 2 / (1 - leverage))
+    debiased = Fridge(y, x, family="gamma").fit().debias()
+    assert_allclose(debiased.bse, np.sqrt(variances), rtol=1e-6)
+    one = debiased.wald_test("x2 = 0")
+    assert one.pvalue == pytest.approx(debiased.pvalues["x2"])
 
 
 @each_family
