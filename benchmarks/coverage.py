@@ -22,6 +22,7 @@ from inference_designs import (
     EVERYDAY,
     HOSTILE,
     NODEWISE,
+    OTHER_FAMILIES,
     SMALL_FOUR,
     TREATMENTS,
     Case,
@@ -120,7 +121,8 @@ def debiased(
     design: Design, rng: np.random.Generator, cautions: bool = False
 ) -> Scores:
     result = design.model(rng).fit(TMS).debias(cov_type=design.cov_type)
-    real, slopes = design.truth != 0, slice(-design.p, None)
+    real = design.truth != 0
+    slopes = result.params.index.get_level_values(-1) != "Intercept"
     limits = result.conf_int()[slopes]
     covered = holds(limits, design.truth)
     discovered = result.pvalues_adjusted().to_numpy()[slopes] < ALPHA
@@ -256,6 +258,7 @@ STUDIES: dict[str, tuple[Trial, dict[str, Any]]] = {
         {name: name for name in ("gaussian", "gaussian, MICEData", "binomial")},
     ),
     "debiased": (debiased, DESIGNS),
+    "families": (debiased, OTHER_FAMILIES),
     "hostile": (partial(debiased, cautions=True), HOSTILE),
     "simultaneous": (
         simultaneous,

@@ -2,12 +2,14 @@
 
 import argparse
 import warnings
+from functools import partial
 
 import abess
 import joblib
 import numpy as np
 import pandas as pd
 import scenarios
+from outcomes import FAMILIES, as_argument
 from timing import print_headings, print_row
 
 from fridgestat import Fridge, datasets
@@ -27,15 +29,16 @@ def trial(scenario: scenarios.Scenario, number: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     y, x, target, new_x = scenario(np.random.default_rng([STREAM, number]))
     family = getattr(scenario, "family", "gaussian")
-    fits = {
-        name: Fridge(y, x, family=family, penalty=g).fit(0)
-        for name, g in PENALTIES.items()
-    }
-    fits["Fridge"] = Fridge(y, x, family=family).fit()
+    model = partial(Fridge, y, x, family=as_argument(family))
+    fits = {name: model(penalty=g).fit(0) for name, g in PENALTIES.items()}
+    fits["Fridge"] = model().fit()
     etas = {name: fit.predict(new_x, which="linear") for name, fit in fits.items()}
-    subset = ABESS[family]().fit(x, y)
-    etas["abess"] = subset.intercept_ + new_x @ subset.coef_
-    errors = {k: scenarios.test_error(eta, target, family) for k, eta in etas.items()}
+    if family in ABESS:
+        subset = ABESS[family]().fit(x, y)
+        etas["abess"] = subset.intercept_ + new_x @ subset.coef_
+    errors = dict.fromkeys(PEERS, np.nan)
+    for name, eta in etas.items():
+        errors[name] = scenarios.test_error(np.asarray(eta), target, family)
     return errors | {"tms": fits["Fridge"].tms}
 
 
@@ -44,7 +47,7 @@ def report(name: str, trials: pd.DataFrame) -> float:
     best = mean[PEERS].idxmin()
     ratio = mean["Fridge"] / mean[best]
     se = (trials["Fridge"] - ratio * trials[best]).sem() / mean[best]
-    peers = [f"{mean[peer] / mean[best]:.2f}" for peer in PEERS]
+    peers = [f"{mean[peer] / mean[best]:.2f}".replace("nan", "") for peer in PEERS]
     ours = f"**{ratio:.2f}** ({se:.2f})", f"{mean['tms']:.1f}"
     print_row(name, f"{mean[best]:.3g}", *peers, *ours)
     return ratio
@@ -59,6 +62,7 @@ def main() -> None:
     given = parser.parse_args()
     groups = {
         "held-back": scenarios.HELD_BACK,
+        "families": scenarios.in_families(*FAMILIES),
         "development": scenarios.PAPER | scenarios.DEVELOPMENT,
         "real": {
             "prostate": scenarios.real("lpsa ~ .", datasets.load_prostate("all")),

@@ -1,6 +1,7 @@
 """The generated data that the benchmarks share."""
 
 import numpy as np
+from outcomes import drawn
 from scipy.special import expit
 
 Problem = tuple[np.ndarray, np.ndarray]
@@ -54,6 +55,19 @@ def survival(n: int, p: int, ties: bool = False) -> Problem:
     death, leaving = rng.exponential(size=n) / np.exp(_signal(x)), rng.exponential(3, n)
     time = np.minimum(death, leaving)
     return np.column_stack([np.ceil(10 * time) if ties else time, death < leaving]), x
+
+
+def in_family(family: str, n: int, p: int) -> Problem:
+    """Return y and X: as `counts`, for one of the families in `outcomes`."""
+    x = ten_effects(n, p)[1]
+    return drawn(family, 0.7 * _signal(x), np.random.default_rng(1)), x
+
+
+def classes(n: int, p: int, count: int) -> Problem:
+    """Return y and X: the ten even effects have a normal size in each class."""
+    x, rng = ten_effects(n, p)[1], np.random.default_rng(1)
+    used = x[:, np.linspace(0, p - 1, min(10, p // 2)).astype(int)]
+    return drawn("multinomial", used @ rng.normal(0, 0.5, (len(used.T), count)), rng), x
 
 
 def _signal(x: np.ndarray) -> np.ndarray:

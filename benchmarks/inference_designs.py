@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from designs import autoregressive
+from outcomes import FAMILIES, as_argument, drawn
 
 from fridgestat import Fridge, datasets
 
@@ -91,16 +92,20 @@ class Design:
     spacing: int = 5
     level: float = 0.0
     cov_type: str | None = None
+    dispersion: float = 1.0
+    classes: int = 2
 
     @property
     def truth(self) -> np.ndarray:
-        beta = np.zeros(self.p)
-        beta[self.spacing * np.arange(len(self.effects))] = self.effects
-        return beta
+        """Each class after the second has the same effects, on the columns in turn."""
+        beta = np.zeros((self.classes - 1, self.p))
+        for k, own in enumerate(beta):
+            own[self.spacing * np.arange(len(self.effects))] = np.roll(self.effects, k)
+        return beta.ravel()
 
     def draw(self, rng: np.random.Generator) -> tuple[Any, np.ndarray, dict[str, Any]]:
         """Return y, X and the model's options."""
-        n, options = self.n, {"family": self.family}
+        n, options = self.n, {"family": as_argument(self.family)}
         x = self.columns(n, self.p, rng=rng)
         if self.twist == "clustered":  # Half of every variance is the group's.
             groups, count = np.arange(n) // GROUP_SIZE, n // GROUP_SIZE
@@ -110,7 +115,11 @@ class Design:
         if self.twist == "survey":
             weights = 1000 * rng.lognormal(sigma=0.7, size=n)
             options |= {"weights": weights, "weight_type": "sampling"}
-        eta = self.level + x @ self.truth
+        eta = self.level + np.squeeze(x @ self.truth.reshape(-1, self.p).T)
+        if self.family == "multinomial":
+            eta = np.column_stack([np.zeros(n), eta])
+        if self.family in FAMILIES:
+            return drawn(self.family, eta, rng, self.dispersion), x, options
         if self.family == "binomial":
             return rng.logistic(size=n) < eta, x, options
         if self.family == "cox":  # The level sets how many rows are censored.
@@ -183,6 +192,36 @@ DESIGNS = {
     "cox, wide": Design(100, 150, ar1(0.5), HALF_FOUR, "cox", level=1.0),
     "cox, 85% censored": Design(300, 40, ar1(0.5), HALF_FOUR, "cox", level=-2.0),
     "cox, strong": Design(150, 40, ar1(0.5), FOUR, "cox", level=1.0),
+}
+
+GAMMA = partial(Design, effects=HALF_FOUR, family="gamma")
+TWEEDIE = partial(Design, effects=HALF_FOUR, family="tweedie", dispersion=2.0)
+PROBIT = partial(Design, effects=HALF_FOUR, family="probit")
+CLOGLOG = partial(Design, effects=HALF_FOUR, family="cloglog", level=-1.0)
+CLASSES = partial(Design, effects=HALF_FOUR, family="multinomial", classes=3)
+OTHER_FAMILIES = {
+    "Gamma, tall": GAMMA(100, 5, spacing=1),
+    "Gamma, tall, shape 0.4": GAMMA(200, 10, spacing=2, dispersion=2.5),
+    "Gamma, small": GAMMA(40, 8, spacing=2),
+    "Gamma": GAMMA(150, 40),
+    "Gamma, shape 10": GAMMA(150, 40, dispersion=0.1),
+    "Gamma, wide": GAMMA(100, 150),
+    "Tweedie, tall": TWEEDIE(100, 5, spacing=1),
+    "Tweedie, tall, 70% zeros": TWEEDIE(400, 20, dispersion=6.0),
+    "Tweedie": TWEEDIE(150, 40),
+    "Tweedie, wide": TWEEDIE(100, 150),
+    "probit, tall": PROBIT(400, 20),
+    "probit": PROBIT(200, 40),
+    "probit, wide": PROBIT(150, 200),
+    "cloglog, tall": CLOGLOG(400, 20),
+    "cloglog": CLOGLOG(200, 40),
+    "cloglog, wide": CLOGLOG(150, 200),
+    "3 classes, tall": CLASSES(300, 10, spacing=2),
+    "3 classes": CLASSES(200, 40),
+    "3 classes, strong": CLASSES(200, 20, effects=FOUR),
+    "3 classes, wide": CLASSES(150, 200),
+    "6 classes, tall": CLASSES(600, 10, spacing=2, classes=6),
+    "6 classes": CLASSES(300, 20, classes=6),
 }
 
 # Meant to break the method. Any that does must say so in its summary.

@@ -24,22 +24,28 @@ GROUPS = [
     ("binomial", [(20_000, 50), (200_000, 50)]),
     ("binomial", [(200, 10_000), (200, 100_000)]),
 ]
-FIT = """
-import re, time
+PEAK = """
+import re
 from pathlib import Path
-from designs import ten_effects
-from fridgestat import Fridge
 
 def megabytes(key):
     status = Path("/proc/self/status").read_text()
     return int(re.search(key + r":\\s+(\\d+)", status)[1]) * 1024 / 1e6
 
+def peak_of(work):
+    Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
+    before = megabytes("VmRSS")
+    work()
+    return megabytes("VmHWM") - before
+"""
+FIT = """
+import time
+from designs import ten_effects
+from fridgestat import Fridge
+
 family = "{family}"
 y, x = ten_effects({n}, {p}, binary=family == "binomial")
-Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
-before = megabytes("VmRSS")
-Fridge(y, x, family=family).fit(tms=3)
-peak, times = megabytes("VmHWM") - before, []
+peak, times = peak_of(lambda: Fridge(y, x, family=family).fit(tms=3)), []
 for _ in range(3 if x.size < 1e7 else 1):
     start = time.perf_counter()
     Fridge(y, x, family=family).fit(tms=3)
@@ -76,7 +82,7 @@ def memory() -> None:
         last = None
         for n, p in group:
             (peak, seconds), size = (
-                run(FIT.format(family=family, n=n, p=p)),
+                run(PEAK + FIT.format(family=family, n=n, p=p)),
                 8 * n * p / 1e6,
             )
             growth = f"{peak / last[0]:.1f}, {seconds / last[1]:.1f}" if last else ""

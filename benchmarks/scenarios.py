@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from designs import autoregressive
+from outcomes import FAMILIES, drawn, excess_deviance
 from scipy.special import expit
 
 from fridgestat import Fridge, simulation
@@ -42,6 +43,7 @@ class Simulated:
     shared: float = 0.0  # The part of the variance that all columns have in common.
     adjacent: bool = False  # Whether the effects are instead neighbours, of one sign.
     family: str = "gaussian"
+    classes: int = 0
 
     def __call__(self, rng: np.random.Generator) -> Split:
         n, rows, count = self.n, self.n + TEST_ROWS, len(self.effects)
@@ -50,14 +52,20 @@ class Simulated:
         places, signs = rng.permutation(self.p)[:count], rng.choice([-1, 1], count)
         if self.adjacent:
             places, signs = np.arange(count), np.ones(count)
-        signal = x[:, places] @ (signs * self.effects)
+        if self.classes:  # Each column has its own pattern over the classes.
+            signs = rng.normal(size=(self.classes, count))
+            signs -= signs.mean(axis=0)
+            signs /= signs.std(axis=0)
+        signal = x[:, places] @ (signs * self.effects).T
         signal *= np.sqrt(self.snr) / signal.std()
-        if self.family == "poisson":  # Or else a few counts would swamp the rest.
+        if self.family in ("poisson", *FAMILIES):  # Or a few rows would swamp the rest.
             signal /= 2
         return Split(respond(signal[:n], self.family, rng), x[:n], signal[n:], x[n:])
 
 
 def respond(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarray:
+    if family in FAMILIES:
+        return drawn(family, eta, rng)
     if family == "poisson":
         return rng.poisson(np.exp(eta)).astype(float)
     if family == "binomial":
@@ -67,6 +75,8 @@ def respond(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarra
 
 def test_error(eta: np.ndarray, target: np.ndarray, family: str) -> float:
     """Return the mean squared error, or the deviance above that of the truth."""
+    if family in FAMILIES:
+        return excess_deviance(family, eta, target)
     if family == "gaussian":
         return np.mean((eta - target) ** 2)
     if family == "poisson":
@@ -156,13 +166,22 @@ HELD_BACK = {
     "6 on one factor, 130 × 90": Simulated(130, 90, 0.0, (1,) * 6, 3, shared=0.7),
     "6 graded, 1,000 × 25": Simulated(1000, 25, 0.5, (1, 2, 3, 4, 5, 6), 0.3),
 }
-HELD_BACK |= {
-    f"{family}, {name}": replace(design, family=family)
-    for family in ("binomial", "poisson")
-    for name, design in {
-        "4 equal, 400 × 40": Simulated(400, 40, 0.4, (1,) * 4, 3),
-        "15 decaying, 250 × 80": Simulated(250, 80, 0.5, _DECAYING, 3),
-        "20 equal, 300 × 50": Simulated(300, 50, 0.3, (1,) * 20, 2),
-        "3 equal, 120 × 200": Simulated(120, 200, 0.3, (1,) * 3, 4),
-    }.items()
+_FOR_EACH_FAMILY = {
+    "4 equal, 400 × 40": Simulated(400, 40, 0.4, (1,) * 4, 3),
+    "15 decaying, 250 × 80": Simulated(250, 80, 0.5, _DECAYING, 3),
+    "20 equal, 300 × 50": Simulated(300, 50, 0.3, (1,) * 20, 2),
+    "3 equal, 120 × 200": Simulated(120, 200, 0.3, (1,) * 3, 4),
 }
+
+
+def in_families(*families: str) -> dict[str, Simulated]:
+    return {
+        f"{family}, {name}": replace(
+            design, family=family, classes=4 * (family == "multinomial")
+        )
+        for family in families
+        for name, design in _FOR_EACH_FAMILY.items()
+    }
+
+
+HELD_BACK |= in_families("binomial", "poisson")
