@@ -115,7 +115,7 @@ COLUMNS_PER_ITERATION = 8  # New curvature costs an iteration for every so many 
 # A rough fit trusts a likelihood's model this far, and so many standard errors at most.
 TRUSTED_STEP, TRUSTED_ERRORS = 3e-3, 0.6
 FEW_SPARSE_COLUMNS = 64  # With more of them active, naive updates are the quicker.
-FEW_CONTRASTS = 750  # The same, for the coefficients of a dense multinomial model.
+FEW_CONTRASTS = 750  # The same for a dense multinomial model, if it has so many rows.
 
 WATCHED_SHARE = 0.85  # Zeros above this share of the threshold are checked most often.
 # A score seldom moves by more than this share of its bound. A rough fit of many terms

@@ -14,9 +14,8 @@ from fridgestat._tuning.cv import CrossValidation, CVCurve
 
 def _is_tall(problem: Problem) -> bool:
     rows = min(problem.spare_rows, len(problem.rows))
-    return problem.n_penalised <= min(
-        (1 - control.SPARE_ROWS) * rows, control.MOST_TALL
-    )
+    coefficients = problem.n_penalised * problem.terms.copies
+    return coefficients <= min((1 - control.SPARE_ROWS) * rows, control.MOST_TALL)
 
 
 def horizons(walk: Walk) -> list[Horizon]:
@@ -58,7 +57,7 @@ def has_turned(
         if min(problem.n_obs, problem.n_penalised) > control.MANY_ROWS:
             return bool(clear and growth >= control.GROWTH_PAST_BEST)
         # Among a few correlated columns, the error can rise before the signal enters.
-        filled = sizes[-1] >= control.SPARE_ROWS * problem.n_obs
+        filled = sizes[-1] * problem.terms.copies >= control.SPARE_ROWS * problem.n_obs
         past = (len(sizes) - 1 - best) * walk.stride >= control.POINTS_PAST_BEST
         return bool(filled and past and rise > control.WIDE_RISE_IN_SE * se)
     if not clear or growth < 2 or curve.metric is not None:

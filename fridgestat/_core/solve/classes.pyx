@@ -19,7 +19,7 @@ cdef class ClassExpansion(Expansion):
     def __init__(self, loss, penalty):
         super().__init__(loss, penalty)
         if not (<Contrasts>self.matrix).base.is_sparse:
-            self.few_sparse = control.FEW_CONTRASTS
+            self.few_sparse = min(control.FEW_CONTRASTS, len(self.response.outcomes.y))
 
     cdef bint allows_naive(self) noexcept nogil:
         return self.matrix.copies > 1
