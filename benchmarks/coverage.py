@@ -43,7 +43,7 @@ NEW_ROWS = 200
 # The studies that have fewer than 500 data sets.
 SETS = {"hostile": 150, "prediction": 100, "percentile": 100, "validation": 100}
 SETS |= {"everyday": 300, "nodewise": 100, "treatment": 100, "tenths": 20}
-SETS |= {"imputed": 300}
+SETS |= {"imputed": 300, "families": 150}
 KINDS = {"time": "Neighbouring", "rows": "A few rows carry", "hazards": "proportional"}
 
 Scores = dict[str, float]

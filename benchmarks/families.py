@@ -16,7 +16,8 @@ from timing import R, median_seconds, print_headings, print_row, seconds, times
 
 from fridgestat import Fridge, FridgeWarning
 
-CLASSES = [(150, 4, 3), (1000, 20, 5), (3000, 200, 3), (5000, 50, 10), (200, 5000, 4)]
+CLASSES = [(150, 4, 3), (1000, 20, 5), (3000, 200, 3), (5000, 50, 10)]
+CLASSES += [(300, 100, 5), (400, 400, 3), (200, 1000, 6), (200, 5000, 4)]
 SHAPES = [(100, 5), (200, 40), (100, 600), (5000, 20), (20000, 40)]
 MEMORY = """
 from designs import classes
