@@ -10,9 +10,11 @@ FAMILIES = ("gamma", "tweedie", "probit", "cloglog", "multinomial")
 
 
 def as_argument(family: str) -> Any:
+    if family != "tweedie":
+        return family
     import statsmodels.api as sm  # Not above, where it would count as start-up.
 
-    return sm.families.Tweedie(var_power=POWER) if family == "tweedie" else family
+    return sm.families.Tweedie(var_power=POWER)
 
 
 def drawn(
