@@ -76,6 +76,7 @@ class Debiased:
     # between them, with a column for each, and one table's degrees of freedom.
     between: Floats | None = None
     complete_df: Floats | None = None
+    observed: bool = False  # Whether CR2 has the observed Hessian, not the expected.
 
     def solved(self) -> tuple[Floats, Floats]:
         """Return the params and the root, with one solution for any aliased ones."""
@@ -172,7 +173,11 @@ def debias(
         withheld=cov_type is None and sample.family.has_classes,
     )
     n_columns = local.n_columns
-    root, own_df = estimator.solved().covariance(chosen)
+    # The default for amounts, which are skewed. A named CR2 is clubSandwich's.
+    amounts = sample.family.free_dispersion and not gaussian
+    observed = amounts and cov_type is None and chosen == "CR2" and not nodewise
+    solved = estimator.solved()
+    root, own_df = (solved.observed() if observed else solved).covariance(chosen)
     lost, aliased = np.isnan(estimator.params), None
     if lost.any() and n_columns < len(problem.rows) - problem.n_absorbed:
         free, sets = dependencies(estimator.model, dense.local(places[lost]))
@@ -213,6 +218,7 @@ def debias(
         n_screened=n_columns if n_columns < sample.n_columns else 0,
         own_df=None if own_df is None else np.where(lost, np.nan, own_df),
         aliased=aliased,
+        observed=observed,
     )
 
 

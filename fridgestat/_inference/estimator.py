@@ -73,7 +73,7 @@ class Estimator(NamedTuple):
         a sandwich is too small for a skewed response.
         """
         model, noise = self.model, self.noise
-        if model.family.canonical or noise.held_out:
+        if not model.family.observed_sandwich or noise.held_out:
             return self
         ratio = model.curvature_ratio()
         values, vectors = np.linalg.eigh((self.basis * ratio) @ self.basis.T)
@@ -157,7 +157,7 @@ class Estimator(NamedTuple):
         if cov_type == "nonrobust":
             return covariance_root(cov_type, self.influence, self.noise), None
         if cov_type == "CR2":
-            sandwich = self.observed().bias_reduced()
+            sandwich = self.bias_reduced()
             root, df = sandwich.covariance_root(), sandwich.df()
         else:
             own = self.observed().by_rows()

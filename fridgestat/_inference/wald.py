@@ -47,7 +47,8 @@ class Wald:
     def _sandwich(self) -> CR2 | None:
         if self._estimator is None:
             return None
-        return self._estimator().solved().observed().bias_reduced()
+        solved = self._estimator().solved()
+        return (solved.observed() if self._debiased.observed else solved).bias_reduced()
 
     def of_terms(self, grouping: Grouping) -> list[Hypothesis]:
         """Return a hypothesis for each term that was debiased whole."""

@@ -41,7 +41,9 @@ def most_notable(strength: pd.Series, how: str) -> tuple[list[str], str]:
 
 
 def covariance_name(objective: Objective, debiased: Debiased) -> str:
-    """Tell a likelihood's own errors from those that a dispersion has widened."""
+    """Tell a likelihood's own errors from those that a default has widened."""
+    if debiased.observed:
+        return "CR2, observed"
     family = objective.family
     widened = debiased.scale > 1 and not (
         family.least_squares or family.free_dispersion

@@ -370,7 +370,8 @@ def _errors(a: Analysis, debiased: Debiased) -> str:
     )
     if debiased.cov_type == "CR2":
         df = ", with Satterthwaite's degrees of freedom" * (debiased.between is None)
-        return f"bias-reduced sandwich (CR2) standard errors{clusters}{df}"
+        hessian = " from the observed information" * debiased.observed
+        return f"bias-reduced sandwich (CR2) standard errors{hessian}{clusters}{df}"
     if debiased.cov_type != "nonrobust":
         return f"sandwich ({debiased.cov_type}) standard errors{clusters}"
     if covariance_name(a.objective, debiased) != debiased.cov_type:

@@ -344,6 +344,7 @@ RECORDS = {
         "complete_df: vector | null?",
         "term_df: vector | null?",
         "aliased: aliased | null?",
+        "observed: flag?",
     ),
     "aliased": _record(
         Aliased, "params: vector", "covariance_root = root: matrix", "free: matrix"

@@ -108,7 +108,7 @@ def refit(
         root_weights = np.sqrt(weights * sample.family.information(results.mu))
         errors = endog.to_numpy() - results.mu
         residual = errors * np.sqrt(weights / sample.family.variance(results.mu))
-        if not sample.family.canonical:
+        if sample.family.observed_sandwich:
             # statsmodels' sandwich has the observed Hessian.
             curvature = results.model.hessian_factor(results.params, scale=1.0)
             observed = np.sqrt(np.maximum(curvature, control.LEAST_VARIANCE))

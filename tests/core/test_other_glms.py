@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import fridgestat
-from fridgestat import DataError, Fridge, SeparationWarning
+from fridgestat import DataError, Fridge, SeparationWarning, load
 from fridgestat._core import FAMILIES, Outcomes
 from fridgestat._core.subset.search import SubsetSearch
 from tests import designs
@@ -86,7 +86,7 @@ def test_a_refits_sandwiches_are_statsmodels(name):
     assert_allclose(fit.debias(cov_type="cluster").bse, known.bse, rtol=1e-6)
 
 
-def test_the_default_gamma_errors_have_the_observed_leverage():
+def test_the_default_gamma_errors_have_the_observed_leverage(tmp_path):
     y, x = data("gamma", dispersion=2.0)
     known, exog = glm("gamma", y, x), sm.add_constant(x)
     influence = np.linalg.solve(-known.model.hessian(known.params, scale=1.0), exog.T)
@@ -96,6 +96,26 @@ def test_the_default_gamma_errors_have_the_observed_leverage():
     assert_allclose(debiased.bse, np.sqrt(variances), rtol=1e-6)
     one = debiased.wald_test("x2 = 0")
     assert one.pvalue == pytest.approx(debiased.pvalues["x2"])
+    debiased.save(tmp_path / "a.fridge")
+    assert "CR2, observed" in str(load(tmp_path / "a.fridge").summary())
+
+
+@pytest.mark.parametrize(
+    ("family", "cov_type"),
+    [(GLMS["gamma"], "CR2"), (sm.families.NegativeBinomial(alpha=0.5), "HC2")],
+)
+def test_a_named_cr2_and_counts_have_the_expected_leverage(family, cov_type):
+    y, x = data("gamma", dispersion=2.0)
+    y, exog = np.ceil(y), sm.add_constant(x)
+    mu = sm.GLM(y, exog, family).fit(tol=1e-13).mu
+    weights = family.weights(mu)
+    influence = np.linalg.solve(exog.T * weights @ exog, exog.T * weights)
+    leverage = np.sum(exog.T * influence, axis=0)
+    expected = np.sqrt(influence**2 @ ((y / mu - 1) ** 2 / (1 - leverage)))
+    fit = Fridge(y, x, family=family).fit_extreme(7)
+    assert_allclose(fit.debias(cov_type=cov_type).bse, expected, rtol=1e-5)
+    if cov_type == "HC2":
+        assert_allclose(fit.refit(cov_type).bse, expected, rtol=1e-5)
 
 
 @each_family

@@ -26,6 +26,8 @@ class Family(_Fields):
     link: ClassVar[str]
     # Whether that link makes the Hessian the same whatever the response.
     canonical: ClassVar[bool] = True
+    # Whether HC and cluster errors have the observed Hessian, and not the expected.
+    observed_sandwich: ClassVar[bool] = False
     # Whether the variance has a factor φ that is always estimated, as Pearson's.
     free_dispersion: ClassVar[bool] = False
     # Whether the loss is the RSS, so that X'X is enough.

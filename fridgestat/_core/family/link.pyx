@@ -53,6 +53,7 @@ class Link(Binomial):
     """A subclass gives `log_chances`, and the link with its slopes as functions of μ."""
 
     canonical = False
+    observed_sandwich = True
     ratio = None
 
     def log_chances(self, eta):

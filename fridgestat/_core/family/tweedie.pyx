@@ -79,6 +79,7 @@ class Tweedie(Family):
     name = "tweedie"
     link = "log"
     canonical = False
+    observed_sandwich = True
     free_dispersion = True
     response_range = (0, math.inf)
     response_rule = "an amount, and so not negative"
