@@ -49,7 +49,7 @@ default-rule: .venv/benchmark/ready
 
 benchmark: .venv/benchmark/ready
 	for name in speed sparse_speed subsets resources shortcuts rough_folds terms \
-	    families beyond_memory wide_formula; do \
+	    families structure beyond_memory wide_formula; do \
 	    .venv/benchmark/bin/python benchmarks/$$name.py || exit; done
 
 coverage: .venv/benchmark/ready
