@@ -45,7 +45,7 @@ def strata() -> None:
 
 
 def imputed() -> None:
-    """A tenth of the predictors' values differ from table to table."""
+    """Let a tenth of the predictors' values differ from table to table."""
     print_headings("family", "rows × columns", "one", f"{TABLES}, times as long")
     for family, n, p in IMPUTED:
         data, rng = table(n, p, family), np.random.default_rng(1)
