@@ -74,7 +74,7 @@ def _put_together(parts: dict[str, Any]) -> pd.Index:
         case "range":
             return pd.RangeIndex(*parts["range"])
         case "multi":
-            return pd.MultiIndex.from_arrays(parts["levels"])
+            return _nested(parts["levels"])
         case "category":
             return pd.CategoricalIndex(pd.Categorical.from_codes(*parts["parts"]))
         case "interval":
@@ -97,3 +97,13 @@ def _put_together(parts: dict[str, Any]) -> pd.Index:
                 return pd.Index(values, dtype=parts["dtype"], tupleize_cols=False)
             except UnicodeEncodeError:  # Arrow's text cannot hold a lone surrogate.
                 return pd.Index(values, dtype=object, tupleize_cols=False)
+
+
+def _nested(levels: Any) -> pd.MultiIndex:
+    index = pd.MultiIndex.from_arrays(levels)
+    if all(index.get_level_values(k).equals(own) for k, own in enumerate(levels)):
+        return index
+    # pandas 2.0 takes all the text that it cannot encode for one label.
+    distinct = [pd.Index(list(dict.fromkeys(own)), own.dtype) for own in levels]
+    codes = [d.get_indexer(own) for d, own in zip(distinct, levels, strict=True)]
+    return pd.MultiIndex(distinct, codes, names=index.names)

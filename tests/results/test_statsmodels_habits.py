@@ -56,7 +56,9 @@ def test_a_glm_refit_takes_the_tables_exposure_and_has_margins(frame):
     fit = Fridge.from_formula("n ~ a + b", frame, family="poisson").fit(0, 0)
     known = smf.glm("n ~ a + b", frame, family=sm.families.Poisson()).fit()
     refit = fit.refit("nonrobust")
-    assert_allclose(refit.get_margeff().margeff, known.get_margeff().margeff, rtol=1e-5)
+    if hasattr(known, "get_margeff"):  # The oldest statsmodels has none for a GLM.
+        ours, theirs = refit.get_margeff(), known.get_margeff()
+        assert_allclose(ours.margeff, theirs.margeff, rtol=1e-5)
     assert_allclose(
         refit.get_influence().hat_matrix_diag,
         known.get_influence().hat_matrix_diag,
