@@ -39,7 +39,7 @@ from fridgestat._core.separation import (
     separation_advice,
 )
 from fridgestat._core.status import CONVERGED, SEPARATED, STALLED
-from fridgestat._core.strata import Absorbed, linked, numbered, stratum_sums
+from fridgestat._core.strata import linked, numbered, stratum_sums
 from fridgestat._core.subset.extreme import (
     Extreme,
     ExtremeFits,
@@ -60,7 +60,6 @@ __all__ = [
     "SCAD",
     "SEPARATED",
     "STALLED",
-    "Absorbed",
     "Adaptive",
     "Cox",
     "Custom",

@@ -100,11 +100,10 @@ class Wald:
         if debiased.own_df is None:
             return debiased.df_inference
         if debiased.between is not None and debiased.complete_df is not None:
-            own = debiased.complete_df
             return pooled_df(
                 between=hypothesis.matrix @ debiased.between[hypothesis.used],
                 total=self.effects(hypothesis)[1],
-                complete_df=np.nanmin(own if np.isnan(own[used]).any() else own[used]),
+                complete_df=_fewest(debiased.complete_df, used),
             )
         if len(used) == 1:
             return float(debiased.own_df[used[0]])
@@ -112,8 +111,7 @@ class Wald:
             return float(debiased.term_df[hypothesis.term])
         if self._sandwich is None:
             self.guessed_df = True
-            own = debiased.own_df
-            return float(np.nanmin(own if np.isnan(own[used]).any() else own[used]))
+            return _fewest(debiased.own_df, used)
         return self._sandwich.joint_df(hypothesis.used, hypothesis.matrix)
 
     def f(self, hypothesis: Hypothesis, chi2: float) -> tuple[float, float]:
@@ -139,6 +137,11 @@ class Wald:
             return chi2, math.inf, float(chdtrc(count, chi2))
         statistic, df = self.f(hypothesis, chi2)
         return statistic, df, float(fdtrc(count, df, statistic))
+
+
+def _fewest(df: Floats, used: Ints) -> float:
+    """Return the least of some coefficients' df, or of all if one of them has none."""
+    return float(np.nanmin(df if np.isnan(df[used]).any() else df[used]))
 
 
 def _rare_directions(debiased: Debiased) -> Floats:
