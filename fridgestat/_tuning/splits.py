@@ -164,15 +164,19 @@ def make_folds(
     return parts
 
 
+def training_rows(problem: Problem, train_fraction: float) -> int:
+    """Return about how many rows a split fits on."""
+    n = problem.n_obs + problem.n_absorbed
+    count = n if _divides_rows(problem) else int(_units(problem)[0].max()) + 1
+    return _training_units(count, train_fraction) * n // count
+
+
 def training_size(problem: Problem, train_fraction: float) -> int:
-    """Return about how many rows a split fits on, less its absorbed intercepts."""
-    count = problem.n_obs + problem.n_absorbed
-    if not _divides_rows(problem):
-        count = int(_units(problem)[0].max()) + 1
-    size = _training_units(count, train_fraction)
+    """Return those rows, less the split's absorbed intercepts."""
+    rows = training_rows(problem, train_fraction)
     if problem.sample.units is None:  # Then a split has nearly every stratum.
-        return max(size - problem.n_absorbed, 1)
-    return size * problem.n_obs // count
+        return max(rows - problem.n_absorbed, 1)
+    return rows * problem.n_obs // (problem.n_obs + problem.n_absorbed)
 
 
 def _training_units(count: int, train_fraction: float) -> int:

@@ -22,6 +22,7 @@ from fridgestat._tuning.splits import (
     Purpose,
     Stream,
     held_out_part,
+    training_rows,
     training_size,
 )
 from fridgestat._types import Floats
@@ -67,8 +68,8 @@ def choose_tms(
     search: Search = "auto",
 ) -> TMSCurve:
     """Fit each size on a part of the rows, score it on the rest, and repeat."""
-    n_train = training_size(problem, plan.train_fraction)
-    largest = problem.sample.largest_tms(n_train)
+    n_train = training_rows(problem, plan.train_fraction)
+    largest = problem.sample.largest_tms(training_size(problem, plan.train_fraction))
     candidates = plan.candidates or tuple(range(min(largest, LARGEST_DEFAULT) + 1))
 
     in_splits: Search = "local" if search == "local" else "quick"

@@ -209,3 +209,9 @@ def test_strata_that_cannot_be_absorbed_are_refused(options, message):
     data = panel([5] * 8).assign(y=1.0, y2=range(40))
     with pytest.raises(ValueError, match=message):
         Fridge.from_formula("y ~ a", data, **options)
+
+
+@pytest.mark.parametrize("sizes", [[2] * 40, [20] * 4])
+def test_a_splits_printed_size_is_its_rows(sizes):
+    selection = Fridge.from_formula(ABSORBED, panel(sizes)).select_tms(repeats=2)
+    assert "40, 40" in str(selection.summary(details=True))
